@@ -1,0 +1,72 @@
+"""One process-wide store, bounded in bytes, for tables that depend only on a combiner or a band."""
+
+import dataclasses
+import hashlib
+import threading
+from collections.abc import Callable, Hashable
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar
+
+import numpy as np
+from cachetools import LRUCache
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+DEFAULT_BYTES = 128 * 2**20
+_ENTRY_OVERHEAD_BYTES = 1024
+
+
+def _size(value: object) -> int:
+    if isinstance(value, np.ndarray):
+        return value.nbytes
+    if isinstance(value, tuple | list):
+        return sum(map(_size, value))
+    if dataclasses.is_dataclass(value):
+        return sum(map(_size, vars(value).values()))
+    return 0
+
+
+def _new_store(max_bytes: int) -> LRUCache[Hashable, Any]:
+    return LRUCache(max_bytes, getsizeof=lambda value: _size(value) + _ENTRY_OVERHEAD_BYTES)
+
+
+_lock = threading.Lock()
+_store = _new_store(DEFAULT_BYTES)
+
+
+def reset(max_bytes: int = DEFAULT_BYTES) -> None:
+    """Empty the store and set its size."""
+    global _store
+    with _lock:
+        _store = _new_store(max_bytes)
+
+
+def stored_bytes() -> int:
+    return int(_store.currsize)
+
+
+def digest(array: np.ndarray) -> Hashable:
+    """A key that two arrays share only when their contents are the same."""
+    return array.shape, array.dtype.str, hashlib.sha256(np.ascontiguousarray(array).data).digest()
+
+
+def cached(build: Callable[P, T]) -> Callable[P, T]:
+    """Memoise `build`, whose result nobody may then write to.
+
+    An argument with a `key` attribute is known by that, so the store never keeps the argument alive.
+    """
+
+    @wraps(build)
+    def lookup(*args: P.args, **kwargs: P.kwargs) -> T:
+        key = (build, *kwargs, *(getattr(arg, "key", arg) for arg in (*args, *kwargs.values())))
+        with _lock:
+            if key in _store:
+                return _store[key]
+        value = build(*args, **kwargs)
+        with _lock:
+            if _store.getsizeof(value) <= _store.maxsize:
+                _store[key] = value
+        return value
+
+    return lookup

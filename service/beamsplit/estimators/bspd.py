@@ -1,0 +1,117 @@
+"""Beam split pattern detection: Algorithm 1 of Tan and Dai."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from beamsplit.arrays import ComplexArray, IndexArray, blocks
+from beamsplit.cache import cached
+from beamsplit.estimators.peaks import visible_directions
+from beamsplit.estimators.support_fit import fit_supports, run_starts
+from beamsplit.estimators.types import Estimate, Measurement, Options
+from beamsplit.interrupt import checkpoint
+from beamsplit.physics.combiner import Combiner, angle_adjoint, bin_gains
+from beamsplit.physics.patterns import pattern_offsets, pattern_power
+
+_MAX_TABLE_ELEMENTS = 2**22
+_MIN_WINDOW_EIGENVALUE = 0.02
+# Single precision may decide only when the best pattern leads by well over its rounding error.
+_SAFE_LEAD = 2e-5
+
+
+def bspd(measurement: Measurement, options: Options) -> Estimate:
+    """Find L directions one by one, then fit each subcarrier on the union of their windows."""
+    wrap = options.pattern_edge == "wrap"
+    offsets = pattern_offsets(measurement.array, measurement.band, wrap)
+    found = _detect_through_gram(measurement, options, offsets) or _detect(measurement, options, offsets)
+    fit = fit_supports(measurement.Y, measurement.combiner, *_windows(measurement, options, offsets, found))
+    visible = visible_directions(measurement, wrap)
+    directions = measurement.array.grid_directions()[[index for index in found if visible[index]]]
+    return Estimate(fit.H, directions, fit.residual_energy, fit.warnings)
+
+
+def _window_bins(centres: IndexArray, window: int, num_antennas: int) -> IndexArray:
+    reach = min(window, num_antennas // 2)
+    return (centres[..., None] + np.arange(-reach, reach + 1)) % num_antennas
+
+
+def _windows(
+    measurement: Measurement, options: Options, offsets: IndexArray, patterns: list[int]
+) -> tuple[IndexArray, IndexArray]:
+    """The runs of subcarriers over which the patterns stand still, and the bins around them."""
+    count = measurement.array.num_antennas
+    centres = offsets[:, patterns] % count
+    starts = run_starts(centres)
+    return starts, _window_bins(centres[starts], options.window, count).reshape(len(starts), -1)
+
+
+def _detect(measurement: Measurement, options: Options, offsets: IndexArray) -> list[int]:
+    """Steps 3 to 12 as written, for any combiner."""
+    adjoint, residual = angle_adjoint(measurement.combiner), measurement.Y
+    found: list[int] = []
+    for _ in range(options.assumed_paths):
+        if found:
+            windows = _windows(measurement, options, offsets, found[-1:])
+            residual = residual - adjoint.conj().T @ fit_supports(residual, measurement.combiner, *windows).H
+        found.append(int(pattern_power(residual.T @ adjoint.T, offsets).argmax()))
+    return found
+
+
+@dataclass(frozen=True, eq=False)
+class _GramTables:
+    """In single precision and transposed, to act on rows of (M, N) correlations."""
+
+    correlator: ComplexArray
+    gram: ComplexArray
+    bins: IndexArray
+    window_inverses: ComplexArray
+
+
+@cached
+def _gram_tables(combiner: Combiner, window: int) -> _GramTables | None:
+    """None when the tables would be large, or a window is too ill-conditioned for single precision."""
+    count, width = combiner.num_antennas, 2 * window + 1
+    if width > min(count, combiner.num_rows) or count * max(count, width**2) > _MAX_TABLE_ELEMENTS:
+        return None
+    correlator = angle_adjoint(combiner).T / np.sqrt(bin_gains(combiner).max())
+    gram = correlator.conj().T @ correlator
+    bins = _window_bins(np.arange(count), window, count)
+    windows = gram[bins[:, :, None], bins[:, None, :]]
+    try:
+        np.linalg.cholesky(windows - _MIN_WINDOW_EIGENVALUE * np.eye(width))
+    except np.linalg.LinAlgError:
+        return None
+    single = np.complex64
+    return _GramTables(correlator.astype(single), gram.astype(single), bins, np.linalg.inv(windows).astype(single))
+
+
+def _detect_through_gram(measurement: Measurement, options: Options, offsets: IndexArray) -> list[int] | None:
+    """The choices of `_detect` from one single-precision product, or None if one is too close to call.
+
+    Removing a window's fit from the residual changes the correlations by a few rows of the Gram matrix.
+    """
+    tables = _gram_tables(measurement.combiner, options.window)
+    if tables is None:
+        return None
+    count, Y = measurement.array.num_antennas, measurement.Y
+    correlations = np.empty((Y.shape[1], count), np.complex64)
+    for block in blocks(Y.shape[1], count):
+        np.matmul(Y[:, block].astype(np.complex64).T, tables.correlator, out=correlations[block])
+    found: list[int] = []
+    first_score = 0.0
+    for _ in range(options.assumed_paths):
+        checkpoint()
+        if found:
+            centres = offsets[:, found[-1:]] % count
+            for start, stop in pairwise([*run_starts(centres).tolist(), len(centres)]):
+                run, centre = correlations[start:stop], centres[start, 0]
+                bins = tables.bins[centre]
+                run -= run.take(bins, axis=1) @ tables.window_inverses[centre] @ tables.gram.take(bins, axis=0)
+        scores = pattern_power(correlations, offsets)
+        runner_up, best = np.sort(np.r_[0.0, scores])[-2:]
+        first_score = first_score or best
+        if not best - runner_up > _SAFE_LEAD * np.sqrt(best * first_score) or best < 1e-8 * first_score:
+            return None
+        found.append(int(scores.argmax()))
+    return found
