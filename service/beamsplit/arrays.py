@@ -17,8 +17,8 @@ _BLOCK_ELEMENTS = 2**19
 
 
 def energy(values: ComplexArray) -> float:
-    """Sum of squared magnitudes."""
-    flat = values.ravel(order="K")
+    """Sum of squared magnitudes, added up in double precision."""
+    flat = values.ravel(order="K").astype(complex, copy=False)
     return float(np.vdot(flat, flat).real)
 
 
@@ -40,6 +40,13 @@ def phasor(phase: RealArray) -> ComplexArray:
     np.cos(phase, out=result.real)
     np.sin(phase, out=result.imag)
     return result
+
+
+def single_phasor(phase: RealArray) -> ComplexArray:
+    """exp(1j * phase) as complex64. Whole turns go first, so a large phase loses nothing."""
+    turns = phase * (0.5 / np.pi)
+    turns -= np.rint(turns)
+    return phasor(np.multiply(turns, 2 * np.pi, out=np.empty(turns.shape, np.float32), casting="same_kind"))
 
 
 def blocks(count: int, elements_each: int) -> Iterator[slice]:

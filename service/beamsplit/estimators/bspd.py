@@ -7,7 +7,7 @@ import numpy as np
 
 from beamsplit.arrays import ComplexArray, IndexArray, blocks
 from beamsplit.cache import cached
-from beamsplit.estimators.peaks import visible_directions
+from beamsplit.estimators.sight import UNSEEN_WARNING, patterns_in_sight
 from beamsplit.estimators.support_fit import fit_supports, run_starts
 from beamsplit.estimators.types import Estimate, Measurement, Options
 from beamsplit.interrupt import checkpoint
@@ -26,9 +26,9 @@ def bspd(measurement: Measurement, options: Options) -> Estimate:
     offsets = pattern_offsets(measurement.array, measurement.band, wrap)
     found = _detect_through_gram(measurement, options, offsets) or _detect(measurement, options, offsets)
     fit = fit_supports(measurement.Y, measurement.combiner, *_windows(measurement, options, offsets, found))
-    visible = visible_directions(measurement, wrap)
-    directions = measurement.array.grid_directions()[[index for index in found if visible[index]]]
-    return Estimate(fit.H, directions, fit.residual_energy, fit.warnings)
+    seen = patterns_in_sight(measurement.combiner, measurement.array, measurement.band, wrap)[found]
+    warnings = fit.warnings if seen.all() else (*fit.warnings, UNSEEN_WARNING)
+    return Estimate(fit.H, measurement.array.grid_directions()[found][seen], fit.residual_energy, warnings)
 
 
 def _window_bins(centres: IndexArray, window: int, num_antennas: int) -> IndexArray:

@@ -34,10 +34,10 @@ def synthesize(array: LinearArray, band: Band, paths: Paths) -> ComplexArray:
     spectra = paths.gains * phasor(-2 * np.pi * np.outer(band.offsets_hz, paths.delays_s))
     phase_steps = -np.pi * array.stretch * np.outer(band.ratios, paths.directions)
     plane = np.isinf(paths.distances_m)
-    h = _plane_waves(array.num_antennas, spectra[:, plane], phase_steps[:, plane])
+    h = plane_waves(array.num_antennas, spectra[:, plane], phase_steps[:, plane])
     for path in np.flatnonzero(~plane):
         checkpoint()
-        wave = _plane_waves(array.num_antennas, spectra[:, [path]], phase_steps[:, [path]])
+        wave = plane_waves(array.num_antennas, spectra[:, [path]], phase_steps[:, [path]])
         h += wave * wavefront_bend(array, band, paths.directions[path], paths.distances_m[path])
     return h
 
@@ -64,7 +64,7 @@ def _powers(base: ComplexArray, count: int) -> ComplexArray:
     return result.transpose(1, 0, 2)
 
 
-def _plane_waves(num_antennas: int, spectra: ComplexArray, phase_steps: RealArray) -> ComplexArray:
+def plane_waves(num_antennas: int, spectra: ComplexArray, phase_steps: RealArray) -> ComplexArray:
     """Sum over l of spectra[m, l] * exp(1j n phase_steps[m, l]), shape (N, M).
 
     Writing n = side * a + b turns the N L exponentials of a subcarrier into one small matrix product.

@@ -1,0 +1,47 @@
+"""The best estimate with no tuning: strong paths, plus a diffuse part when the data call for one."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from beamsplit.arrays import decibels, energy
+from beamsplit.estimators.gridless import CHECK_THE_CAPTURE, paths_alone
+from beamsplit.estimators.parametric import diffuse, prediction
+from beamsplit.estimators.parametric.problem import Problem
+from beamsplit.estimators.parametric.report import Remainder, build_estimate, with_warning
+from beamsplit.estimators.parametric.search import Found, find_paths
+from beamsplit.estimators.parametric.waves import DELAY
+from beamsplit.estimators.types import Estimate, Measurement, Options
+
+_POOR_NMSE = 0.15
+
+
+def auto(measurement: Measurement, options: Options) -> Estimate:
+    """Estimate the channel, and predict the NMSE of that estimate without the truth."""
+    problem = Problem.of(measurement, options)
+    found = find_paths(problem, options, stop_if_dense=True)
+    if diffuse.is_called_for(problem, found):
+        part = diffuse.fit_diffuse(problem, found)
+        estimate, error = _with_diffuse(problem, found, part), prediction.error_with_diffuse(problem, found, part)
+    else:
+        estimate, error = paths_alone(problem, found), prediction.error_of_paths(problem, found)
+    size = energy(estimate.H) / problem.scale**2
+    predicted = error / (error + size) if size else 1.0
+    if size and predicted > _POOR_NMSE:
+        estimate = with_warning(
+            estimate,
+            f"Poor fit: the predicted NMSE is {decibels(predicted):.1f} dB. Use more pilot slots or more "
+            f"power, and {CHECK_THE_CAPTURE}",
+        )
+    return replace(estimate, predicted_nmse=predicted)
+
+
+def _with_diffuse(problem: Problem, found: Found, part: diffuse.Diffuse) -> Estimate:
+    paths = found.fit.paths
+    noise = problem.residual_power(energy(part.residual), paths.unknowns + part.unknowns)
+    # The paths were fitted with the diffuse part still in the data, so it is what limits them.
+    grid_s = problem.grid.delays.delays_s
+    nearest = np.rint(paths.rows[:, DELAY] / problem.waves.span_hz / (np.ptp(grid_s[:2]) or 1)).astype(np.intp)
+    disturbance = np.maximum(found.surface[nearest % len(grid_s)].mean(axis=1), noise)
+    remainder = Remainder(problem.grid.channel(part.cells), disturbance, noise)
+    return build_estimate(problem, replace(found, phases_rad=part.phases_rad), remainder)

@@ -1,0 +1,46 @@
+"""Maximum-likelihood paths with continuous direction, delay, gain and distance."""
+
+import numpy as np
+
+from beamsplit.estimators.parametric import diffuse
+from beamsplit.estimators.parametric.problem import Problem
+from beamsplit.estimators.parametric.report import Remainder, build_estimate, with_warning
+from beamsplit.estimators.parametric.search import MAX_FOUND_PATHS, Found, find_paths
+from beamsplit.estimators.parametric.waves import num_nodes
+from beamsplit.estimators.transforms import OVERSAMPLING, num_delays
+from beamsplit.estimators.types import Estimate, Measurement, Options
+from beamsplit.physics import Band, LinearArray
+
+CHECK_THE_CAPTURE = "check that A is the combiner as applied (already conjugated) and that the band is right."
+
+
+def table_size(array: LinearArray, band: Band, rows: int, options: Options) -> int:
+    """Entries in the largest array that `gridless` or `auto` builds."""
+    directions, nodes = len(array.grid_directions(OVERSAMPLING)), num_nodes(array, band)
+    return max(
+        num_delays(band) * max(directions, array.num_antennas, 0 if band.lattice else band.num_subcarriers),
+        nodes * max(band.num_subcarriers, rows * (options.num_paths or MAX_FOUND_PATHS)),
+    )
+
+
+def gridless(measurement: Measurement, options: Options) -> Estimate:
+    """Fit as many paths as stand out of the noise, or `num_paths` of them."""
+    problem = Problem.of(measurement, options)
+    found = find_paths(problem, options)
+    estimate = paths_alone(problem, found)
+    if diffuse.is_called_for(problem, found):
+        return with_warning(
+            estimate,
+            f"Poor fit: {len(found.fit.paths)} paths leave power that is not noise. If the channel has more "
+            f"paths or is clustered, use algorithm auto without num_paths; otherwise {CHECK_THE_CAPTURE}",
+        )
+    return estimate
+
+
+def paths_alone(problem: Problem, found: Found) -> Estimate:
+    """The estimate that takes everything the paths leave for noise."""
+    fit = found.fit
+    disturbance = np.full(len(fit.paths), problem.noise_level(fit.cost, fit.paths.unknowns))
+    noise = problem.residual_power(fit.cost, fit.paths.unknowns)
+    estimate = build_estimate(problem, found, Remainder(None, disturbance, noise))
+    return estimate if len(fit.paths) else with_warning(estimate, "No path stands out of the noise, so H is zero.")

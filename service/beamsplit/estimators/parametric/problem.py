@@ -1,0 +1,60 @@
+"""The measurement as the fits see it: whitened, scaled, in single precision, subcarriers first."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from beamsplit.arrays import ComplexArray, energy
+from beamsplit.estimators.parametric.grid import Grid
+from beamsplit.estimators.parametric.waves import Waves
+from beamsplit.estimators.types import Measurement, Options
+from beamsplit.physics.combiner import whiten
+
+# Single precision leaves a misfit of about 1e-13 of the data's energy, which must not pass for a path.
+_PRECISION_FLOOR = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """`data` (M, Q) has unit mean power, and is `scale` times smaller than the whitened Y.
+
+    Whitened rows have unit norm, so the noise in `data` is the antenna noise over scale ** 2.
+    `samples` counts its independent entries, and `slots` the groups of rows that share a phase.
+    """
+
+    measurement: Measurement
+    data: ComplexArray
+    scale: float
+    samples: int
+    slots: int
+    given_noise: float | None
+    waves: Waves
+    grid: Grid
+
+    @classmethod
+    def of(cls, measurement: Measurement, options: Options) -> Self:
+        combiner, array, band = measurement.combiner, measurement.array, measurement.band
+        A, Y = whiten(combiner, combiner.A), whiten(combiner, measurement.Y)
+        samples = int(A.any(axis=1).sum()) * band.num_subcarriers
+        scale = float(np.sqrt(energy(Y) / samples)) or 1.0
+        grid = Grid.of(A, combiner, array, band)
+        return cls(
+            measurement,
+            np.ascontiguousarray(Y.T / scale, np.complex64),
+            scale,
+            samples,
+            combiner.num_rows // (combiner.rf_chains or 1),
+            None if options.noise_power is None else min(options.noise_power / scale**2, 1e30),
+            Waves.of(A, array, band),
+            grid,
+        )
+
+    def residual_power(self, residual_energy: float, fitted: float) -> float:
+        """The residual's power a sample, allowing for `fitted` complex degrees of freedom."""
+        return residual_energy / max(self.samples - fitted, 1)
+
+    def noise_level(self, residual_energy: float, fitted: float) -> float:
+        """The noise power that significance is judged against: the user's, or else the residual's."""
+        noise = self.residual_power(residual_energy, fitted) if self.given_noise is None else self.given_noise
+        return max(noise, _PRECISION_FLOOR * self.samples)

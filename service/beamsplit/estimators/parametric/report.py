@@ -1,0 +1,133 @@
+"""From fitted rows to an `Estimate` in the contract's terms, with standard errors and warnings."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from beamsplit.arrays import BoolArray, ComplexArray, RealArray, decibels, energy, phasor
+from beamsplit.estimators.parametric import slot_phase
+from beamsplit.estimators.parametric.fit import Fit, linearise
+from beamsplit.estimators.parametric.problem import Problem
+from beamsplit.estimators.parametric.search import Found
+from beamsplit.estimators.parametric.waves import CURVATURE, DELAY, DIRECTION
+from beamsplit.estimators.sight import UNSEEN_WARNING
+from beamsplit.estimators.types import Estimate, PathErrors
+from beamsplit.physics import Paths, to_angle
+
+_NOISE_MISMATCH = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class Remainder:
+    """What a model holds besides its paths.
+
+    `channel` (M, N) is added to theirs, `disturbance` is the power that disturbs each path, and
+    `noise` the power a sample that the whole model leaves, all in the units of the data.
+    """
+
+    channel: ComplexArray | None
+    disturbance: RealArray
+    noise: float
+
+
+def build_estimate(problem: Problem, found: Found, remainder: Remainder) -> Estimate:
+    measurement, paths = problem.measurement, found.fit.paths
+    seen = _seen(problem, found.fit)
+    first_rad = 0.0 if found.phases_rad is None else float(found.phases_rad[0])
+    unit = complex(problem.scale * np.exp(1j * first_rad))
+    channel = problem.waves.channel(paths.rows[seen], paths.gains[seen])
+    if remainder.channel is not None:
+        channel += remainder.channel
+    h = channel.T.astype(complex) * unit
+
+    received = (measurement.combiner.A @ h).T
+    phases_rad = None
+    if found.phases_rad is not None:
+        phases_rad = np.unwrap(found.phases_rad) - first_rad
+        received = slot_phase.rotate(problem, received, phases_rad)
+    described, errors = _describe(problem, found, remainder.disturbance, unit)
+    order = np.argsort(-np.abs(described.gains), kind="stable")
+    order = order[seen[order]]
+    described = Paths(*(values[order] for values in vars(described).values()))
+    return Estimate(
+        H=to_angle(h),
+        directions=described.directions,
+        residual_energy=energy(measurement.Y.T - received),
+        warnings=tuple(_warnings(problem, found, remainder.noise, seen)),
+        paths=described,
+        path_errors=PathErrors(*(values[order] for values in vars(errors).values())),
+        noise_power=remainder.noise * problem.scale**2,
+        slot_phases_rad=phases_rad,
+    )
+
+
+def with_warning(estimate: Estimate, warning: str) -> Estimate:
+    return replace(estimate, warnings=(*estimate.warnings, warning))
+
+
+def _seen(problem: Problem, fit: Fit) -> BoolArray:
+    grid = problem.grid.steering.directions
+    return problem.grid.seen[np.abs(fit.paths.rows[:, [DIRECTION]] - grid).argmin(axis=1)]
+
+
+def _describe(problem: Problem, found: Found, disturbance: RealArray, unit: complex) -> tuple[Paths, PathErrors]:
+    """Refer gains and delays to antenna 0 and the carrier, and carry the covariance along."""
+    waves, array, band = problem.waves, problem.measurement.array, problem.measurement.band
+    rows, free, count = found.fit.paths.rows, found.fit.paths.free, len(found.fit.paths)
+    linear = linearise(waves, found.fit, free)
+    covariance = linear.inverse() / 2
+    # Each path's own covariance, over (real gain, imaginary gain, direction, delay, curvature).
+    places = linear.unpack(np.arange(len(covariance), dtype=float))[1].astype(np.intp)
+    own = np.c_[np.arange(count), count + np.arange(count), places[:, : CURVATURE + 1]]
+    own_covariance = covariance[own[:, :, None], own[:, None, :]] * disturbance[:, None, None]
+
+    def spread(*weights: complex | np.ndarray) -> RealArray:
+        slopes = np.stack([np.broadcast_to(weight, count) for weight in weights], axis=1)
+        return np.sqrt(np.einsum("li,lij,lj->l", slopes.conj(), own_covariance, slopes).real.clip(min=0))
+
+    rad_per_direction = np.pi * array.stretch * (array.num_antennas - 1) / 2
+    s_per_direction = rad_per_direction / (2 * np.pi * band.carrier_hz)
+    centre_delays_s = rows[:, DELAY] / waves.span_hz
+    delays_s = centre_delays_s - s_per_direction * rows[:, DIRECTION]
+    delay_errors_s = spread(0, 0, -s_per_direction, 1 / waves.span_hz, 0)
+    rad_per_s = 2 * np.pi * (waves.middle_hz - band.carrier_hz)
+    gains = found.fit.paths.gains
+    gain_errors = spread(1, 1j, 1j * gains * rad_per_direction, 1j * gains * rad_per_s / waves.span_hz, 0)
+    if found.phases_rad is not None and count:
+        gain_errors = np.hypot(gain_errors, np.abs(gains) * _reference_error_rad(problem, found, disturbance))
+    gains = unit * gains * phasor(rad_per_direction * rows[:, DIRECTION] + rad_per_s * centre_delays_s)
+    if band.lattice is not None:
+        # Into [0, period), except that a delay of 0 measured a little short stays near 0.
+        period_s = band.delay_period_s
+        turns = np.floor((delays_s + np.minimum(4 * delay_errors_s, 0.5 / waves.span_hz)) / period_s)
+        delays_s = delays_s - turns * period_s
+        gains = gains * phasor(-2 * np.pi * (band.lattice.start_hz - band.carrier_hz) * period_s * turns)
+    if band.num_subcarriers == 1:
+        delay_errors_s = np.full(count, np.inf)
+
+    near = free[:, CURVATURE] & (rows[:, CURVATURE] > 0)
+    curvatures = np.where(near, rows[:, CURVATURE], np.nan)
+    distances_m = waves.half_aperture * array.spacing_m(band.carrier_hz) / curvatures
+    distance_errors_m = spread(0, 0, 0, 0, 1) * distances_m / curvatures
+    return (
+        Paths(rows[:, DIRECTION].clip(-1, 1), delays_s, gains, np.where(near, distances_m, np.inf)),
+        PathErrors(spread(0, 0, 1, 0, 0), delay_errors_s, gain_errors * abs(unit), distance_errors_m),
+    )
+
+
+def _reference_error_rad(problem: Problem, found: Found, disturbance: RealArray) -> float:
+    """The standard error of slot 0's phase against the others, which every gain inherits."""
+    energies = slot_phase.slot_energies(problem, found.data - found.fit.residual) + 1e-30
+    return float(np.sqrt(disturbance.mean() / 2 * (1 / energies[0] - 1 / energies.sum())))
+
+
+def _warnings(problem: Problem, found: Found, noise: float, seen: BoolArray) -> list[str]:
+    warnings = [] if seen.all() else [UNSEEN_WARNING]
+    if found.drifting:
+        also = "" if problem.measurement.combiner.rf_chains else " and give rf_chains"
+        warnings.append(f"The residual looks like phase drift between pilot slots. Set track_slot_phase{also}.")
+    given = problem.given_noise
+    if given is not None and noise > _NOISE_MISMATCH * problem.noise_level(0, 0):
+        ratio = f"{decibels(noise / given):.1f} dB" if given else "far"
+        warnings.append(f"Poor fit: the residual is {ratio} above noise_power. Check noise_power, or leave it out.")
+    return warnings
