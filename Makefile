@@ -20,7 +20,7 @@ lint: $(READY)
 setup: $(READY)
 
 openapi: $(READY)
-	$(BIN)/python -m beamsplit.api.openapi > openapi/openapi.json
+	$(BIN)/python openapi/generate.py
 
 $(READY): pyproject.toml clients/python/pyproject.toml
 	$(PYTHON) -m venv $(VENV)

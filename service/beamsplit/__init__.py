@@ -1,0 +1,24 @@
+"""Wideband THz massive-MIMO channel estimation.
+
+capture = beamsplit.simulate(snr_db=10, seed=1)
+result = beamsplit.estimate(**capture.fields(), algorithm="auto")
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from beamsplit.errors import BeamsplitError, InputError, LimitError
+from beamsplit.limits import Limits
+
+if TYPE_CHECKING:
+    from beamsplit.library import Result, Simulation, estimate, simulate
+
+__version__ = "0.1.0"
+__all__ = ["BeamsplitError", "InputError", "LimitError", "Limits", "Result", "Simulation", "estimate", "simulate"]
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use: the supervisor and the file readers' child processes need no SciPy.
+    if name in __all__:
+        return getattr(importlib.import_module("beamsplit.library"), name)
+    raise AttributeError(f"module 'beamsplit' has no attribute {name!r}")

@@ -21,5 +21,13 @@ class TooLargeError(LimitError):
     """A body, or what it unpacks to, has more bytes than a configured limit."""
 
 
+class UnavailableError(BeamsplitError):
+    """Something that the request needs cannot be had now: room in a queue, the data folder, the scheduler."""
+
+
+class NotFoundError(BeamsplitError):
+    """No sweep has this id."""
+
+
 class InterruptError(BeamsplitError):
     """The work was stopped from outside: its deadline passed or its caller left."""

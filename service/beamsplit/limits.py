@@ -17,12 +17,17 @@ class Limits:
     max_subcarriers: int = 16384
     max_users: int = 64
     max_elements: int = 2**25
+    max_table_elements: int = 2**24
     max_rows: int = 4096
     max_paths: int = 256
     max_rays: int = 4096
     max_sparsity: int = 1024
     max_depth: int = 16
     max_variables: int = 10_000
+    max_sweep_trials: int = 100_000
+    max_sweep_points: int = 256
+    max_sweep_total: int = 1_000_000
+    max_queued_sweeps: int = 16
 
     def check(self, name: str, value: int, what: str) -> None:
         """Refuse `value`, which `what` describes, if it is past the limit called `name`."""

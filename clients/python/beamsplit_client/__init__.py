@@ -1,0 +1,38 @@
+"""The Python client of the beamsplit channel estimation service."""
+
+from beamsplit_client.async_client import AsyncClient
+from beamsplit_client.client import Client
+from beamsplit_client.errors import (
+    AuthenticationError,
+    BeamsplitError,
+    ConnectionFailedError,
+    DeadlineError,
+    InvalidRequestError,
+    NotFoundError,
+    ServiceError,
+    SweepFailedError,
+    TimedOutError,
+    TooLargeError,
+    UnavailableError,
+)
+from beamsplit_client.results import Result, Simulation, Sweep
+
+__version__ = "0.1.0"
+__all__ = [
+    "AsyncClient",
+    "AuthenticationError",
+    "BeamsplitError",
+    "Client",
+    "ConnectionFailedError",
+    "DeadlineError",
+    "InvalidRequestError",
+    "NotFoundError",
+    "Result",
+    "ServiceError",
+    "Simulation",
+    "Sweep",
+    "SweepFailedError",
+    "TimedOutError",
+    "TooLargeError",
+    "UnavailableError",
+]

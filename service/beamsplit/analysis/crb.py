@@ -28,21 +28,21 @@ class Bound:
 
 
 def cramer_rao_bound(
-    array: LinearArray, band: Band, combiner: Combiner, paths: Paths, noise_power: float
+    array: LinearArray, band: Band, combiner: Combiner, paths: Paths, noise_power: float, white: bool = False
 ) -> Bound:
-    """The bound for noise of `noise_power` at each antenna, drawn anew in each slot.
+    """The bound for noise of `noise_power` at each antenna, drawn anew in each slot, or `white` behind A.
 
     With D the derivatives of h by the real parameters and W the whitener, the Fisher information is
     J = 2 Re(D^H A^H W^H W A D) / noise_power, and the bound on |error|^2 is trace(J^-1 Re(D^H D)).
     """
     near = np.isfinite(paths.distances_m)
     size = 4 * len(paths) + int(near.sum())
-    white = whiten(combiner, combiner.A)
+    whitened = combiner.A if white else whiten(combiner, combiner.A)
     information, metric, total = np.zeros((size, size)), np.zeros((size, size)), 0.0
     for block in blocks(band.num_subcarriers, size * array.num_antennas):
         part = Band(band.carrier_hz, band.frequencies_hz[block])
         derivatives = channel_derivatives(array, part, paths)
-        information += 2 * _real_gram(white @ derivatives)
+        information += 2 * _real_gram(whitened @ derivatives)
         metric += _real_gram(derivatives)
         total += energy(synthesize(array, part, paths))
 

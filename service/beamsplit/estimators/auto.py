@@ -22,7 +22,7 @@ def auto(measurement: Measurement, options: Options) -> Estimate:
     found = find_paths(problem, options, stop_if_dense=True)
     if diffuse.is_called_for(problem, found):
         part = diffuse.fit_diffuse(problem, found)
-        estimate, error = _with_diffuse(problem, found, part), prediction.error_with_diffuse(problem, found, part)
+        estimate, error = (_with_diffuse(problem, found, part), prediction.error_with_diffuse(problem, found, part))
     else:
         estimate, error = paths_alone(problem, found), prediction.error_of_paths(problem, found)
     size = energy(estimate.H) / problem.scale**2

@@ -20,6 +20,7 @@ class Algorithm:
     summary: str
     options: tuple[str, ...]
     needs_truth: bool = False
+    finds_paths: bool = False
     slow: bool = False
     table_size: Callable[[LinearArray, Band, int, Options], int] | None = None
 
@@ -43,6 +44,7 @@ ALGORITHMS: dict[str, Algorithm] = {
         gridless.gridless,
         "Maximum-likelihood paths, with standard errors.",
         _PARAMETRIC,
+        finds_paths=True,
         slow=True,
         table_size=gridless.table_size,
     ),
@@ -50,6 +52,7 @@ ALGORITHMS: dict[str, Algorithm] = {
         auto.auto,
         "Strong paths plus a diffuse part, with a predicted NMSE.",
         _PARAMETRIC,
+        finds_paths=True,
         slow=True,
         table_size=gridless.table_size,
     ),

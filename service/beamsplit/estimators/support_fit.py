@@ -65,9 +65,7 @@ def fit_supports(Y: ComplexArray, combiner: Combiner, starts: IndexArray, suppor
     return SupportFit(H, max(energy(Y) - explained, 0.0), warnings)
 
 
-def _solve_normal_equations(
-    rows: ComplexArray, correlation: ComplexArray, strongest: float
-) -> ComplexArray | None:
+def _solve_normal_equations(rows: ComplexArray, correlation: ComplexArray, strongest: float) -> ComplexArray | None:
     """Solve (rows rows^H) x = correlation by Cholesky, or give None if that would be inaccurate."""
     size = len(rows)
     if not 0 < size <= rows.shape[1]:

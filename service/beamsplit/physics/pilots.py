@@ -3,6 +3,7 @@
 import numpy as np
 
 from beamsplit.arrays import ComplexArray, RealArray, phasor
+from beamsplit.physics.array import to_angle, to_antenna
 from beamsplit.physics.combiner import Combiner, slot_modes
 
 
@@ -17,19 +18,30 @@ def random_combiner(rng: np.random.Generator, num_antennas: int, rf_chains: int,
     return Combiner(phasor(phases) / np.sqrt(num_antennas), rf_chains)
 
 
+def with_unit_columns(combiner: Combiner) -> Combiner:
+    """The combiner whose A-bar has columns of unit norm, as the paper's Lemmas 3 and 4 assume."""
+    adjoint = to_angle(combiner.A.conj().T)
+    adjoint /= np.linalg.norm(adjoint, axis=1, keepdims=True)
+    return Combiner(np.ascontiguousarray(to_antenna(adjoint).conj().T), combiner.rf_chains)
+
+
 def receive(
     rng: np.random.Generator,
     combiner: Combiner,
     h: ComplexArray,
     noise_power: float,
     slot_phases_rad: RealArray | None = None,
+    white: bool = False,
 ) -> ComplexArray:
     """Y = A h + noise for h of shape (N, M), with each slot's signal turned by its phase.
 
     The noise enters at the antennas, anew in each slot. It is drawn behind the combiner with the
-    covariance A_p A_p^H, which is the same law from N_RF draws in place of N.
+    covariance A_p A_p^H, which is the same law from N_RF draws in place of N. `white` noise
+    enters behind the combiner instead.
     """
     modes, gains = slot_modes(combiner)
+    if white:
+        gains = np.ones_like(gains)
     # The symmetric root does not depend on the phases that LAPACK gives the eigenvectors.
     root = (modes * np.sqrt(noise_power * gains)[:, None, :]) @ modes.conj().transpose(0, 2, 1)
     noise = root @ complex_normal(rng, *gains.shape, h.shape[1])

@@ -9,7 +9,7 @@ from beamsplit.physics.array import LinearArray
 from beamsplit.physics.band import Band
 from beamsplit.physics.channel import Paths, synthesize
 from beamsplit.physics.combiner import Combiner
-from beamsplit.physics.pilots import complex_normal, random_combiner, receive
+from beamsplit.physics.pilots import complex_normal, random_combiner, receive, with_unit_columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +32,7 @@ class Scenario:
     angle_spread_deg: float = 0.0
     delay_spread_s: float = 0.0
     slot_phase_std_rad: float = 0.0
+    lemma_model: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +55,8 @@ def draw_scene(scenario: Scenario, seed: int) -> Scene:
 
     users, slots, array = scenario.num_users, scenario.pilot_slots, scenario.array
     combiner = random_combiner(stream(0), array.num_antennas, scenario.rf_chains, slots)
+    if scenario.lemma_model:
+        combiner = with_unit_columns(combiner)
     paths = tuple(_draw_paths(stream(1, user), scenario, user) for user in range(users))
     h = np.empty((users, array.num_antennas, scenario.band.num_subcarriers), complex)
     Y = np.empty((users, combiner.num_rows, scenario.band.num_subcarriers), complex)
@@ -61,7 +64,7 @@ def draw_scene(scenario: Scenario, seed: int) -> Scene:
     for user in range(users):
         phases[user, 1:] = stream(2, user).normal(0, scenario.slot_phase_std_rad, slots - 1).cumsum()
         h[user] = synthesize(array, scenario.band, paths[user])
-        Y[user] = receive(stream(3, user), combiner, h[user], scenario.noise_power, phases[user])
+        Y[user] = receive(stream(3, user), combiner, h[user], scenario.noise_power, phases[user], scenario.lemma_model)
     return Scene(scenario, combiner, paths, h, Y, phases)
 
 
@@ -87,6 +90,4 @@ def _scatter(rng: np.random.Generator, scenario: Scenario, centres: Paths) -> Pa
     angles_rad = np.arcsin(centres.directions)[:, None] + rng.laplace(0, spread_rad / np.sqrt(2), shape)
     delays_s = centres.delays_s[:, None] + rng.exponential(scenario.delay_spread_s, shape)
     gains = centres.gains[:, None] * phasor(rng.uniform(0, 2 * np.pi, shape)) / np.sqrt(shape[1])
-    return Paths(
-        np.sin(angles_rad).ravel(), delays_s.ravel(), gains.ravel(), centres.distances_m.repeat(shape[1])
-    )
+    return Paths(np.sin(angles_rad).ravel(), delays_s.ravel(), gains.ravel(), centres.distances_m.repeat(shape[1]))

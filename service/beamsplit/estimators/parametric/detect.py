@@ -10,13 +10,7 @@ from scipy.special import gammaincinv
 from beamsplit.arrays import ComplexArray, RealArray, energy, power, single_phasor
 from beamsplit.estimators.parametric.fit import Fit, PathSet
 from beamsplit.estimators.parametric.problem import Problem
-from beamsplit.estimators.parametric.waves import (
-    CURVATURE,
-    DELAY,
-    DIRECTION,
-    MAX_CURVATURE,
-    NUM_PARAMETERS,
-)
+from beamsplit.estimators.parametric.waves import CURVATURE, DELAY, DIRECTION, MAX_CURVATURE, NUM_PARAMETERS
 from beamsplit.estimators.transforms import OVERSAMPLING
 
 FALSE_ALARM = 1e-3
@@ -92,29 +86,24 @@ def _vertex(before: RealArray, top: RealArray, after: RealArray) -> tuple[RealAr
     return offset, (1 + (high - low) * offset / 4) ** 2
 
 
-def best_start(problem: Problem, residual: ComplexArray, peak: Peak, margin: float) -> Fit:
-    """One path at `peak`, with its least-squares gain: curved if that explains `margin` more energy."""
+def starts(problem: Problem, residual: ComplexArray, peak: Peak, margin: float) -> Iterator[Fit]:
+    """Single paths that could have made `peak`: one in its direction, and one in each alias in view.
+
+    Aliases look the same in mid-band, and a narrow band parts them only once each has been refined.
+    A start is curved if that explains `margin` more energy.
+    """
     waves = problem.waves
     gathered = waves.gather(residual, peak.row[DELAY])
-    best = min((_with_gain(problem, residual, row) for row in _aliases(problem, peak.row)), key=lambda f: f.cost)
-    curved = _focus(problem, gathered, best.paths.rows[0], margin)
-    if curved is not None:
-        rival = _with_gain(problem, residual, curved)
-        if rival.cost < best.cost - margin:
-            return rival
-    return best
-
-
-def _aliases(problem: Problem, row: RealArray) -> Iterator[RealArray]:
-    """`row`, and the directions in view that look the same in mid-band. A narrow band barely parts them."""
-    waves = problem.waves
     period = 2 * np.pi * waves.half_aperture / waves.middle_wavenumber
     reach = int(2 * waves.max_direction / period)
     for turn in sorted(range(-reach, reach + 1), key=abs):
-        alias = row.copy()
-        alias[DIRECTION] += turn * period
-        if turn == 0 or abs(alias[DIRECTION]) <= waves.max_direction:
-            yield waves.clip(alias)
+        row = peak.row.copy()
+        row[DIRECTION] += turn * period
+        if turn == 0 or abs(row[DIRECTION]) <= waves.max_direction:
+            plane = _with_gain(problem, residual, waves.clip(row))
+            focused = _focus(problem, gathered, plane.paths.rows[0], margin)
+            curved = plane if focused is None else _with_gain(problem, residual, focused)
+            yield curved if curved.cost < plane.cost - margin else plane
 
 
 def _with_gain(problem: Problem, residual: ComplexArray, row: RealArray) -> Fit:
@@ -136,7 +125,7 @@ def _focus(problem: Problem, gathered: ComplexArray, row: RealArray, margin: flo
     bends = np.arange(0, min(_MAX_BEND_RAD, MAX_CURVATURE * rad_per_curvature), _BEND_STEP_RAD)
     if len(bends) < 2:
         return None
-    at_antennas = np.vecdot(waves.fronts(row)[0], gathered @ waves.A.conj().T, axis=0)
+    at_antennas = (waves.fronts(row)[0].conj() * (gathered @ waves.A.conj().T)).sum(axis=0)
     size = scipy.fft.next_fast_len(4 * count)
     spectra = power(scipy.fft.ifft(at_antennas * single_phasor(np.outer(bends, x**2)), size, norm="forward"))
     tilts = scipy.fft.fftfreq(size) * (2 * np.pi * waves.half_aperture)

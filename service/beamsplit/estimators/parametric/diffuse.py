@@ -28,7 +28,8 @@ _SHAPES: tuple[Shape, ...] = ((1, 1), (1, 15), (9, 1), (9, 15))
 _FALSE_PATCH, _FALSE_CALL = 3e-4, 1e-3
 # The variance, in noise powers, from which a patch starts to grow.
 _SEED = 0.05
-_PASSES, _STEPS = 12, 5
+_FAINT = 10.0
+_PASSES, _STEPS = 13, 4
 # The squared overlap of neighbouring cells, sinc(1/2) ** 2, scaled up to cover the farther ones.
 _OVERLAP = np.array([0.405, 1, 0.405]) * OVERSAMPLING / 1.81
 
@@ -37,16 +38,16 @@ _OVERLAP = np.array([0.405, 1, 0.405]) * OVERSAMPLING / 1.81
 class Diffuse:
     """The posterior mean `cells`, and the `residual` (M, Q) that they and the paths leave.
 
-    `clutter` is the power that disturbs a wave at each delay, `unknowns` the complex degrees of
-    freedom spent, and `uncertainty` the posterior's error energy, all in the units of the data.
+    `unknowns` counts the complex degrees of freedom spent, and `uncertainty` is the posterior's
+    error energy in the units of the data, of which `faint_uncertainty` lies in cells near the clutter.
     """
 
     cells: ComplexArray
     residual: ComplexArray
     phases_rad: RealArray | None
-    clutter: RealArray
     unknowns: float
     uncertainty: float
+    faint_uncertainty: float
 
 
 def is_called_for(problem: Problem, found: Found) -> bool:
@@ -78,25 +79,28 @@ def fit_diffuse(problem: Problem, found: Found) -> Diffuse:
     for passes_left in reversed(range(_PASSES)):
         variance = sum(map(_smooth, patches, _SHAPES), np.float32(0)) * grid.seen + 1e-6 * noise
         density = convolve1d(convolve1d(variance, _OVERLAP, axis=0, mode="wrap"), _OVERLAP, axis=1)
-        _solve(problem, cells, residual, correlation, variance, density, noise, _STEPS * (1 if passes_left else 2))
+        # Regularising by the clutter, not the noise, keeps the steps well conditioned at high SNR.
+        _solve(problem, cells, residual, correlation, variance, density, clutter, _STEPS * (1 if passes_left else 2))
+        evidence = power((cells * (density / variance) + correlation) / (clutter + density))
         clutter = _clutter(problem, variance, density, noise, clutter)
         precision = 1 / (clutter + density)
-        spent = (variance * precision).sum(axis=1, dtype=float)
+        spent = variance * precision
         if not passes_left:
             break
-        evidence = power((cells * (density / variance) + correlation) / (noise + density))
         for patch, shape, level in zip(patches, _SHAPES, levels, strict=True):
             growth = _smooth(evidence, shape) / (level * _smooth(precision, shape) + 1e-30)
             np.maximum(patch, (growth > 1) * (_SEED * clutter), out=patch)
             patch *= np.minimum(growth, 1e3)
-        unknowns = min(spent.sum() + found.fit.paths.unknowns, 0.95 * problem.samples)
-        noise = problem.noise_level(energy(residual), float(unknowns))
+        unknowns = min(float(spent.sum()) + found.fit.paths.unknowns, 0.95 * problem.samples)
+        noise = problem.noise_level(energy(residual), unknowns)
         if phases is not None:
             model = of_paths + grid.forward(cells)
             phases = slot_phase.best_phases(problem, model)
             residual = slot_phase.derotate(problem, phases) - model
             correlation = grid.adjoint(residual)
-    return Diffuse(cells, residual, phases, clutter[:, 0], float(spent.sum()), float(spent @ clutter[:, 0]))
+    errors = spent * clutter
+    faint = errors[density < _FAINT * clutter]
+    return Diffuse(cells, residual, phases, float(spent.sum()), float(errors.sum()), float(faint.sum()))
 
 
 def _smooth(values: RealArray, shape: Shape) -> RealArray:
@@ -109,7 +113,9 @@ def _smooth(values: RealArray, shape: Shape) -> RealArray:
 
 def _chance_level(problem: Problem, shape: Shape, odds: float) -> float:
     """The mean power over a patch that unit noise passes with these odds."""
-    delays, directions = (max(1, min(width, size) / OVERSAMPLING) for width, size in zip(shape, problem.grid.shape, strict=True))
+    delays, directions = (
+        max(1, min(width, size) / OVERSAMPLING) for width, size in zip(shape, problem.grid.shape, strict=True)
+    )
     # Directions seen through few rows are not independent.
     rows = problem.samples / len(problem.data)
     independent = delays / (1 / directions + (1 - 1 / directions) / rows)
@@ -140,12 +146,12 @@ def _solve(
     correlation: ComplexArray,
     variance: RealArray,
     density: RealArray,
-    noise: float,
+    clutter: RealArray,
     steps: int,
 ) -> None:
-    """Conjugate-gradient steps on |residual|^2 + noise |cells|^2 / variance, updating the first three in place."""
+    """Conjugate-gradient steps on |residual|^2 + clutter |cells|^2 / variance, updating the first three in place."""
     grid = problem.grid
-    penalty, preconditioner = noise / variance, variance / (noise + density)
+    penalty, preconditioner = clutter / variance, variance / (clutter + density)
     downhill = correlation - penalty * cells
     direction, previous = np.zeros_like(cells), np.inf
     for _ in range(steps):

@@ -19,9 +19,9 @@ from beamsplit.estimators.parametric.search import Found
 _WEAK_RANGE = 10.0
 # So few paths say nothing about a population.
 _HANDFUL = 3
-# The posterior leaves out the rays under the patches' thresholds, and treats its prior as known.
-# The factor is empirical; benchmarks/accuracy.py checks it on simulated and outside clusters.
-_POSTERIOR_SHORTFALL = 3.0
+# The posterior treats its learned prior as known, and leaves out the rays that were too faint to raise a
+# patch, which go with the faint ones that did. Both factors are empirical: docs/methods/auto.md has the check.
+_LEARNED_PRIOR, _MISSED_PER_FAINT = 2.0, 3.0
 # A fit that spends more than this share of the samples is checked on held-out rows.
 _HEAVY_LOAD = 0.1
 _HOLD_OUT_EVERY = 8
@@ -34,15 +34,16 @@ def error_of_paths(problem: Problem, found: Found) -> float:
     # A peak between there and the threshold is a path or noise, in proportion to how common each is.
     peaks = np.array([peak.energy / noise for peak in find_peaks(problem, found.surface, hidden * noise, 64)])
     doubtful = (peaks * density / (density + peaks * noise_peaks_above(problem, peaks) + 1e-300)).sum()
-    return _at_antennas(problem, noise * (_unknowns(problem, found) + density * hidden + doubtful))
+    return _at_antennas(problem, noise * (_unknowns(problem, found) + density * hidden + doubtful) + _drift(found))
 
 
 def error_with_diffuse(problem: Problem, found: Found, part: Diffuse) -> float:
     """|h_est - h|^2, in the units of the data, for paths and a diffuse part."""
     noise = problem.noise_level(energy(part.residual), found.fit.paths.unknowns + part.unknowns)
     density, hidden = _weak_paths(problem, found, noise)
-    of_paths = noise * (_unknowns(problem, found) + density * hidden)
-    error = _at_antennas(problem, of_paths + _POSTERIOR_SHORTFALL * part.uncertainty)
+    missed = max(noise * density * hidden, _MISSED_PER_FAINT * part.faint_uncertainty)
+    absorbed = noise * _unknowns(problem, found) + _LEARNED_PRIOR * part.uncertainty
+    error = _at_antennas(problem, absorbed + missed + _drift(found))
     rows, antennas = problem.grid.A.shape
     if part.unknowns > _HEAVY_LOAD * problem.samples and _HOLD_OUT_EVERY <= rows < antennas:
         return max(error, _held_out_error(problem, found))
@@ -55,6 +56,11 @@ def _weak_paths(problem: Problem, found: Found, noise: float) -> tuple[float, fl
     weak = np.count_nonzero(power(paths.gains) * problem.samples < _WEAK_RANGE * threshold * noise)
     trust = min(max((len(paths) - _HANDFUL) / 2, 0), 1)
     return float(trust * (weak + 1) / np.log(_WEAK_RANGE)), threshold + float(np.log(FALSE_ALARM))
+
+
+def _drift(found: Found) -> float:
+    """The fit takes the slots' mean phase, from which slot 0 of a random walk is twice as far in power as most."""
+    return 2 * found.drift
 
 
 def _unknowns(problem: Problem, found: Found) -> float:

@@ -40,7 +40,7 @@ def build_estimate(problem: Problem, found: Found, remainder: Remainder) -> Esti
         channel += remainder.channel
     h = channel.T.astype(complex) * unit
 
-    received = (measurement.combiner.A @ h).T
+    received: ComplexArray = (measurement.combiner.A @ h).T
     phases_rad = None
     if found.phases_rad is not None:
         phases_rad = np.unwrap(found.phases_rad) - first_rad
@@ -123,7 +123,7 @@ def _reference_error_rad(problem: Problem, found: Found, disturbance: RealArray)
 
 def _warnings(problem: Problem, found: Found, noise: float, seen: BoolArray) -> list[str]:
     warnings = [] if seen.all() else [UNSEEN_WARNING]
-    if found.drifting:
+    if found.drift:
         also = "" if problem.measurement.combiner.rf_chains else " and give rf_chains"
         warnings.append(f"The residual looks like phase drift between pilot slots. Set track_slot_phase{also}.")
     given = problem.given_noise

@@ -6,7 +6,7 @@ import numpy as np
 
 from beamsplit.arrays import ComplexArray, RealArray, power
 from beamsplit.estimators.parametric import slot_phase
-from beamsplit.estimators.parametric.detect import Peak, best_start, detection_threshold, find_peaks, quiet_level
+from beamsplit.estimators.parametric.detect import Peak, detection_threshold, find_peaks, quiet_level, starts
 from beamsplit.estimators.parametric.fit import Fit, Linearisation, PathSet, linearise, refine
 from beamsplit.estimators.parametric.problem import Problem
 from beamsplit.estimators.parametric.waves import COMA, CURVATURE, TAPER
@@ -26,7 +26,7 @@ _DENSE_RATIO = 24
 class Found:
     """The fit to `data`, which is the problem's with any slot phases undone, and its residual's map.
 
-    `crowded` says that significant peaks were left over, and `drifting` that slot phases went untracked.
+    `crowded` says that significant peaks were left over, and `drift` is the energy lost to untracked slot phases.
     """
 
     data: ComplexArray
@@ -34,7 +34,7 @@ class Found:
     surface: RealArray
     phases_rad: RealArray | None
     crowded: bool
-    drifting: bool
+    drift: float
 
 
 def find_paths(problem: Problem, options: Options, stop_if_dense: bool = False) -> Found:
@@ -56,13 +56,13 @@ class _Search:
         self.fit = Fit(PathSet.empty(), self.data)
 
     def run(self) -> Found:
-        drifting = False
+        drift = 0.0
         for _ in range(self.room + _SPARE_ROUNDS):
             surface = power(self.problem.grid.adjoint(self.fit.residual))
             peaks = self._peaks(surface)
-            if self.phases is None and len(self.fit.paths) and not drifting:
+            if self.phases is None and len(self.fit.paths):
                 model = self.data - self.fit.residual
-                drifting = slot_phase.looks_like_drift(self.problem, model, self._noise(), float(surface.max()))
+                drift = max(drift, slot_phase.drift_energy(self.problem, model, self._noise(), float(surface.max())))
             before = self.fit
             dense = self.stop_if_dense and self._is_dense(surface)
             if dense or not self._add(peaks):
@@ -73,7 +73,7 @@ class _Search:
         if not dense:
             self._polish()
         crowded = float(surface.max()) > 1.5 * self._needed() and len(self.fit.paths) >= self.room
-        return Found(self.data, self.fit, surface, self.phases, crowded, drifting)
+        return Found(self.data, self.fit, surface, self.phases, crowded, drift)
 
     def _noise(self, fit: Fit | None = None) -> float:
         fit = fit or self.fit
@@ -110,10 +110,13 @@ class _Search:
         added = False
         for peak in peaks:
             residual, noise = self.fit.residual, self._noise()
-            single = best_start(self.problem, residual, peak, _PARAMETER_THRESHOLD * noise)
-            if added and self.fit.cost - single.cost < 0.6 * peak.energy:
+            rivals = list(starts(self.problem, residual, peak, _PARAMETER_THRESHOLD * noise))
+            best = self.fit.cost - min(rival.cost for rival in rivals)
+            if added and best < 0.6 * peak.energy:
                 continue  # A sidelobe of a path added since the map was made.
-            single = refine(self.waves, residual, single, max(noise, 2e-3 * peak.energy), steps=6)
+            rivals = [rival for rival in rivals if self.fit.cost - rival.cost >= best - 0.2 * abs(best)]
+            enough = max(noise, 2e-3 * peak.energy) if len(rivals) == 1 else 0.1 * noise
+            single = min((refine(self.waves, residual, rival, enough, 6) for rival in rivals), key=lambda f: f.cost)
             gained = self.fit.cost - single.cost
             if gained > self._needed(single.cost) or (self.forced and not added and gained > 0):
                 self.fit, added = Fit(self.fit.paths + single.paths, single.residual), True
@@ -141,7 +144,7 @@ class _Search:
         """The parameters to fit, by a Wald test one step ahead, and the noise level after that step."""
         paths, inverse = self.fit.paths, linear.inverse()
         step = inverse @ linear.gradient
-        noise = self.problem.noise_level(max(self.fit.cost - step @ linear.gradient, 0), paths.unknowns)
+        noise = self.problem.noise_level(max(self.fit.cost - float(step @ linear.gradient), 0), paths.unknowns)
         values = paths.rows + linear.unpack(step)[1]
         free = linear.free & (values**2 > _PARAMETER_THRESHOLD * noise * linear.unpack(inverse.diagonal())[1])
         free[:, :CURVATURE] = True

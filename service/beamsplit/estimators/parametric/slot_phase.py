@@ -51,18 +51,18 @@ def tracked_threshold(problem: Problem, threshold: float) -> float:
     return float(gammainccinv(problem.slots, np.exp(-threshold)))
 
 
-def looks_like_drift(problem: Problem, model: ComplexArray, noise: float, rival: float) -> bool:
-    """Whether turning each slot would explain more than noise could, and far more than `rival`, a new path.
+def drift_energy(problem: Problem, model: ComplexArray, noise: float, rival: float) -> float:
+    """What turning each slot would explain, if that is far more than noise or `rival`, a new path, could; else 0.
 
     Missing paths disturb a slot's amplitude as much as its phase; an oscillator disturbs the phase alone.
     """
     energies = slot_energies(problem, model)
     live = energies > 1e-9 * energies.max()
     if live.sum() < 2:
-        return False
+        return 0.0
     energies, overlaps = energies[live], _by_slot(problem, model.conj() * problem.data)[live]
     sizes = np.abs(overlaps)
     by_phase = (sizes.sum() ** 2 - abs(overlaps.sum()) ** 2) / energies.sum()
     by_amplitude = (sizes**2 / energies).sum() - sizes.sum() ** 2 / energies.sum()
     by_chance = noise * gammainccinv((len(sizes) - 1) / 2, _FALSE_WARNING)
-    return bool(by_phase > max(by_chance, 2 * rival, _PHASE_OVER_AMPLITUDE * by_amplitude))
+    return float(by_phase * (by_phase > max(by_chance, 2 * rival, _PHASE_OVER_AMPLITUDE * by_amplitude)))

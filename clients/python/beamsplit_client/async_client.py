@@ -1,0 +1,92 @@
+"""The asyncio client."""
+
+import asyncio
+import time
+from collections.abc import Callable
+from typing import Any, Self
+
+import httpx
+from numpy.typing import ArrayLike
+
+from beamsplit_client import calls, policy
+from beamsplit_client.calls import Call, T
+from beamsplit_client.results import Result, Simulation, Sweep
+
+
+class AsyncClient:
+    """`Client` for asyncio: the same arguments and methods, awaited."""
+
+    def __init__(
+        self,
+        url: str = policy.DEFAULT_URL,
+        *,
+        api_key: str | None = None,
+        timeout: float = policy.DEFAULT_TIMEOUT_S,
+        retries: int = policy.DEFAULT_RETRIES,
+    ) -> None:
+        self._http = httpx.AsyncClient(**policy.http_options(url, api_key, timeout))
+        self._retries = retries
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *exception: object) -> None:
+        await self.aclose()
+
+    async def aclose(self) -> None:
+        await self._http.aclose()
+
+    async def estimate(self, Y: ArrayLike | None = None, A: ArrayLike | None = None, **fields: Any) -> Result:
+        return await self._send(calls.estimate({"Y": Y, "A": A} | fields))
+
+    async def simulate(self, **spec: Any) -> Simulation:
+        return await self._send(calls.simulate(spec))
+
+    async def algorithms(self) -> list[dict[str, Any]]:
+        return await self._send(calls.algorithms())
+
+    async def health(self) -> dict[str, str]:
+        return await self._send(calls.health())
+
+    async def submit_sweep(self, preset: str | None = None, **fields: Any) -> Sweep:
+        return await self._send(calls.submit_sweep({"preset": preset} | fields))
+
+    async def get_sweep(self, sweep: Sweep | str) -> Sweep:
+        return await self._send(calls.sweep("GET", sweep))
+
+    async def list_sweeps(self, limit: int = 100, offset: int = 0) -> list[Sweep]:
+        return await self._send(calls.sweeps(limit, offset))
+
+    async def cancel_sweep(self, sweep: Sweep | str) -> Sweep:
+        return await self._send(calls.sweep("DELETE", sweep))
+
+    async def export_sweep(self, sweep: Sweep | str, format: str = "csv") -> bytes:
+        return await self._send(calls.export_sweep(sweep, format))
+
+    async def wait_for_sweep(
+        self,
+        sweep: Sweep | str,
+        progress: Callable[[Sweep], object] | None = None,
+        timeout: float | None = None,
+        poll_s: float = 0.5,
+    ) -> Sweep:
+        started = time.monotonic()
+        while True:
+            sweep = await self.get_sweep(sweep)
+            if progress:
+                progress(sweep)
+            if policy.wait_is_over(sweep, started, timeout):
+                return sweep
+            await asyncio.sleep(poll_s)
+
+    async def _send(self, call: Call[T]) -> T:
+        retries = policy.Retries(self._retries, call.repeatable)
+        while True:
+            try:
+                response = await self._http.send(call.build(self._http))
+            except httpx.HTTPError as error:
+                await asyncio.sleep(retries.after_failure(error))
+                continue
+            if (pause_s := retries.after_reply(response)) is None:
+                return call.read(response)
+            await asyncio.sleep(pause_s)

@@ -1,0 +1,133 @@
+"""Each call as data: what to send and how to read the reply. The sync and async clients only carry them."""
+
+import io
+import json
+import math
+import zipfile
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
+from urllib.parse import quote
+
+import httpx
+import numpy as np
+
+from beamsplit_client.errors import BeamsplitError, InvalidRequestError, error_of
+from beamsplit_client.results import Result, Simulation, Sweep
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Call(Generic[T]):
+    """`repeatable` calls change nothing on the service, so one whose connection broke may be sent again."""
+
+    method: str
+    path: str
+    parse: Callable[[httpx.Response], T]
+    content: bytes | None = None
+    content_type: str | None = None
+    params: dict[str, str] = field(default_factory=dict)
+    repeatable: bool = True
+
+    def build(self, http: httpx.Client | httpx.AsyncClient) -> httpx.Request:
+        headers = {"Content-Type": self.content_type} if self.content_type else None
+        return http.build_request(self.method, self.path, content=self.content, params=self.params, headers=headers)
+
+    def read(self, response: httpx.Response) -> T:
+        if not response.is_success:
+            raise error_of(response)
+        try:
+            return self.parse(response)
+        except (ValueError, TypeError, KeyError, EOFError, zipfile.BadZipFile) as error:
+            raise BeamsplitError(f"{response.url} did not answer as a beamsplit service does.") from error
+
+
+def estimate(fields: dict[str, Any]) -> Call[Result]:
+    # `strict` makes a misspelt keyword an error, where a file's unknown variable is only a warning.
+    params = {"format": "npz", "strict": "true"}
+    return Call("POST", "v1/estimate", lambda r: Result.of(_from_npz(r)), _to_npz(fields), "application/x-npz", params)
+
+
+def simulate(spec: dict[str, Any]) -> Call[Simulation]:
+    content, params = _to_json(spec), {"format": "npz"}
+    return Call("POST", "v1/simulate", lambda r: Simulation.of(_from_npz(r)), content, "application/json", params)
+
+
+def algorithms() -> Call[list[dict[str, Any]]]:
+    return Call("GET", "v1/algorithms", lambda r: r.json()["algorithms"])
+
+
+def health() -> Call[dict[str, str]]:
+    return Call("GET", "healthz", lambda r: r.json())
+
+
+def submit_sweep(fields: dict[str, Any]) -> Call[Sweep]:
+    return Call("POST", "v1/sweeps", _sweep, _to_json(fields), "application/json", repeatable=False)
+
+
+def sweep(method: str, which: Sweep | str) -> Call[Sweep]:
+    return Call(method, _sweep_path(which), _sweep)
+
+
+def sweeps(limit: int, offset: int) -> Call[list[Sweep]]:
+    params = {"limit": str(limit), "offset": str(offset)}
+    return Call("GET", "v1/sweeps", lambda r: [Sweep.of(entry) for entry in r.json()["sweeps"]], params=params)
+
+
+def export_sweep(which: Sweep | str, format: str) -> Call[bytes]:
+    return Call("GET", _sweep_path(which), lambda r: r.content, params={"format": format})
+
+
+def _sweep(response: httpx.Response) -> Sweep:
+    return Sweep.of(response.json())
+
+
+def _sweep_path(which: Sweep | str) -> str:
+    return "v1/sweeps/" + quote(which if isinstance(which, str) else which.id, safe="").replace(".", "%2E")
+
+
+def _plain(value: Any) -> Any:
+    """NumPy's values and complex numbers as the service's JSON writes them."""
+    if isinstance(value, dict):
+        return {name: _plain(item) for name, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if _holds_complex(value):
+        return {"real": np.real(value).tolist(), "imag": np.imag(value).tolist()}
+    if isinstance(value, list | tuple | range):
+        return [None if isinstance(item, float) and item == math.inf else _plain(item) for item in value]
+    return value
+
+
+def _holds_complex(value: Any) -> bool:
+    return any(map(_holds_complex, value)) if isinstance(value, list | tuple) else bool(np.iscomplexobj(value))
+
+
+def _to_json(fields: dict[str, Any]) -> bytes:
+    return json.dumps(_plain(fields)).encode()
+
+
+def _to_npz(fields: dict[str, Any]) -> bytes:
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for name, value in fields.items():
+            if value is None:
+                continue
+            try:
+                array = np.asarray(_to_json(value) if isinstance(value, dict) else value)
+                with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                    np.lib.format.write_array(member, array, allow_pickle=False)
+            except ValueError as error:
+                raise InvalidRequestError(
+                    f"{name} is a ragged list or an object array; expected numbers.", 422
+                ) from error
+    return buffer.getvalue()
+
+
+def _from_npz(response: httpx.Response) -> dict[str, Any]:
+    with np.load(io.BytesIO(response.content), allow_pickle=False) as archive:
+        arrays = dict(archive)
+    return {
+        name: array.tolist() if array.ndim == 0 or array.dtype.kind == "U" else array for name, array in arrays.items()
+    }

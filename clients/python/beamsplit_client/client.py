@@ -1,0 +1,100 @@
+"""The blocking client."""
+
+import time
+from collections.abc import Callable
+from typing import Any, Self
+
+import httpx
+from numpy.typing import ArrayLike
+
+from beamsplit_client import calls, policy
+from beamsplit_client.calls import Call, T
+from beamsplit_client.results import Result, Simulation, Sweep
+
+
+class Client:
+    """A connection to a beamsplit service.
+
+    `api_key` defaults to BEAMSPLIT_API_KEY, `timeout` is in seconds, and a call that finds the service
+    busy is tried again up to `retries` times.
+    """
+
+    def __init__(
+        self,
+        url: str = policy.DEFAULT_URL,
+        *,
+        api_key: str | None = None,
+        timeout: float = policy.DEFAULT_TIMEOUT_S,
+        retries: int = policy.DEFAULT_RETRIES,
+    ) -> None:
+        self._http = httpx.Client(**policy.http_options(url, api_key, timeout))
+        self._retries = retries
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._http.close()
+
+    def estimate(self, Y: ArrayLike | None = None, A: ArrayLike | None = None, **fields: Any) -> Result:
+        """Estimate from pilots Y (Q x M) and combiner A (Q x N). `fields` are those of POST /v1/estimate."""
+        return self._send(calls.estimate({"Y": Y, "A": A} | fields))
+
+    def simulate(self, **spec: Any) -> Simulation:
+        """Draw a capture; with no fields, at the paper's setting."""
+        return self._send(calls.simulate(spec))
+
+    def algorithms(self) -> list[dict[str, Any]]:
+        return self._send(calls.algorithms())
+
+    def health(self) -> dict[str, str]:
+        return self._send(calls.health())
+
+    def submit_sweep(self, preset: str | None = None, **fields: Any) -> Sweep:
+        """Queue a sweep. `fields` are those of POST /v1/sweeps."""
+        return self._send(calls.submit_sweep({"preset": preset} | fields))
+
+    def get_sweep(self, sweep: Sweep | str) -> Sweep:
+        return self._send(calls.sweep("GET", sweep))
+
+    def list_sweeps(self, limit: int = 100, offset: int = 0) -> list[Sweep]:
+        return self._send(calls.sweeps(limit, offset))
+
+    def cancel_sweep(self, sweep: Sweep | str) -> Sweep:
+        return self._send(calls.sweep("DELETE", sweep))
+
+    def export_sweep(self, sweep: Sweep | str, format: str = "csv") -> bytes:
+        """The results so far as a `csv`, `png` or `svg` file."""
+        return self._send(calls.export_sweep(sweep, format))
+
+    def wait_for_sweep(
+        self,
+        sweep: Sweep | str,
+        progress: Callable[[Sweep], object] | None = None,
+        timeout: float | None = None,
+        poll_s: float = 0.5,
+    ) -> Sweep:
+        """Poll until the sweep is done or cancelled, showing each state to `progress`. Raises if it fails."""
+        started = time.monotonic()
+        while True:
+            sweep = self.get_sweep(sweep)
+            if progress:
+                progress(sweep)
+            if policy.wait_is_over(sweep, started, timeout):
+                return sweep
+            time.sleep(poll_s)
+
+    def _send(self, call: Call[T]) -> T:
+        retries = policy.Retries(self._retries, call.repeatable)
+        while True:
+            try:
+                response = self._http.send(call.build(self._http))
+            except httpx.HTTPError as error:
+                time.sleep(retries.after_failure(error))
+                continue
+            if (pause_s := retries.after_reply(response)) is None:
+                return call.read(response)
+            time.sleep(pause_s)

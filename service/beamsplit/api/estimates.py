@@ -1,0 +1,132 @@
+"""The routes /v1/estimate, /v1/simulate and /v1/algorithms."""
+
+from collections.abc import Callable
+from functools import partial
+
+from fastapi import APIRouter, Request, Response
+from pydantic import BaseModel
+
+from beamsplit.api import schemas
+from beamsplit.api.exchange import Exchange, Upload
+from beamsplit.estimators import ALGORITHMS
+from beamsplit.formats import codec, json
+from beamsplit.formats.codec import Format
+from beamsplit.requests import intake
+from beamsplit.requests.estimation import EstimateJob
+from beamsplit.requests.fields import EstimateRequest
+from beamsplit.requests.simulation import SimulationJob, SimulationSpec
+
+router = APIRouter(prefix="/v1", tags=["estimation"])
+
+Job = EstimateJob | SimulationJob
+# Some tens of milliseconds: ten times the paper's `bspd`, or twice its reply as JSON.
+_LIGHT_EFFORT, _LIGHT_JSON_ELEMENTS = 2 * 10**8, 2**19
+_SMALL = {"num_antennas": 32, "num_subcarriers": 16, "rf_chains": 4, "pilot_slots": 4, "seed": 1}
+_ESTIMATE_EXAMPLES: dict[str, schemas.Schema] = {
+    "A simulation at the paper's setting": {"simulation": {"seed": 1}, "algorithm": "auto", "domain": "none"},
+    "One path at 30 degrees, seen by four antennas": {
+        "Y": {"real": [[1], [0], [-1], [0]], "imag": [[0], [-1], [0], [1]]},
+        "A": [[1, 0, 0, 0], [0, 1, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1]],
+        "carrier_hz": 100e9,
+        "bandwidth_hz": 1e9,
+        "algorithm": "gridless",
+        "num_paths": 1,
+    },
+}
+
+
+@router.post(
+    "/estimate",
+    responses=schemas.file_reply("Result"),
+    openapi_extra=schemas.file_request(EstimateRequest, _ESTIMATE_EXAMPLES),
+)
+async def estimate(request: Request) -> Response:
+    """Estimate the channel and the path directions from a capture, or from a simulation."""
+    exchange = Exchange(request)
+
+    def prepare(upload: Upload) -> tuple[Job, Format | None]:
+        taken = intake.read(upload.data, upload.query, EstimateRequest, exchange.limits)
+        fields = EstimateRequest.parse_matched(taken.fields)
+        exchange.visit.algorithm = fields.algorithm
+        return EstimateJob.of(fields, exchange.limits, taken.held, taken.warnings), taken.format
+
+    return await _serve(exchange, prepare)
+
+
+@router.post(
+    "/simulate",
+    responses=schemas.file_reply("Simulation"),
+    openapi_extra=schemas.file_request(SimulationSpec, {"A small array": _SMALL}),
+)
+async def simulate(request: Request) -> Response:
+    """Draw a capture; `{}` is the paper's setting. The reply can be posted to /v1/estimate as it is."""
+    exchange = Exchange(request)
+
+    def prepare(upload: Upload) -> tuple[Job, Format | None]:
+        # This reply has no warnings in which to list ignored variables.
+        taken = intake.read(upload.data, upload.query, SimulationSpec, exchange.limits, strict=True)
+        return SimulationJob.of(SimulationSpec.parse_matched(taken.fields), exchange.limits), taken.format
+
+    return await _serve(exchange, prepare)
+
+
+async def _serve(exchange: Exchange, prepare: Callable[[Upload], tuple[Job, Format | None]]) -> Response:
+    def finish(job: Job, format: Format) -> bytes:
+        return codec.encode(job.run().fields(), format)
+
+    def begin(upload: Upload) -> tuple[Job | bytes, Format]:
+        job, asked = prepare(upload)
+        format = asked or _accepted(exchange.request.headers.get("accept", ""))
+        as_text = job.reply_elements if format == "json" else 0
+        what = "The size in bytes of this reply as JSON, which format=npz or format=mat would avoid,"
+        exchange.limits.check("max_decompressed_bytes", as_text * 2 * json.BYTES_PER_NUMBER, what)
+        light = job.effort <= _LIGHT_EFFORT and as_text <= _LIGHT_JSON_ELEMENTS
+        return finish(job, format) if light else job, format
+
+    outcome, format = await exchange.receive(begin)
+    if not isinstance(outcome, bytes):
+        exchange.queue.hold(exchange.ticket, outcome.held_bytes)
+        outcome = await exchange.run("slow", partial(finish, outcome, format))
+    return exchange.reply(outcome, codec.MEDIA_TYPES[format], headers={"Vary": "Accept"})
+
+
+def _accepted(header: str) -> Format:
+    """The format that an Accept header ranks highest. npz and mat go by many media types; any that names one counts."""
+    marks: dict[str, Format] = {
+        "json": "json",
+        "npz": "npz",
+        "numpy": "npz",
+        "matlab": "mat",
+        "-mat": "mat",
+        "/mat": "mat",
+    }
+    best: tuple[float, Format] = (0.0, "json")
+    for entry in header.lower().replace(" ", "").split(","):
+        media_type, _, weight = entry.partition(";q=")
+        rank = float(weight) if weight.replace(".", "", 1).isdecimal() else 1.0
+        format = next((format for mark, format in marks.items() if mark in media_type), None)
+        if format and rank > best[0]:
+            best = rank, format
+    return best[1]
+
+
+class AlgorithmEntry(BaseModel):
+    name: str
+    summary: str
+    options: list[str]
+    needs_truth: bool
+
+
+class AlgorithmList(BaseModel):
+    algorithms: list[AlgorithmEntry]
+
+
+@router.get("/algorithms", responses=schemas.faults(401))
+async def algorithms() -> AlgorithmList:
+    """The estimators, and the options that each one reads."""
+    return AlgorithmList(
+        algorithms=[
+            AlgorithmEntry(name=name, summary=entry.summary, options=list(entry.options), needs_truth=entry.needs_truth)
+            for name, entry in ALGORITHMS.items()
+        ]
+    )

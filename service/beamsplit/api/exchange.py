@@ -1,0 +1,112 @@
+"""One POST from its first byte to its last: admit, read the body, work in a lane, send the reply."""
+
+import asyncio
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import TypeVar
+
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import Response
+from starlette.types import Receive, Scope, Send
+
+from beamsplit.api.gate import visit_of
+from beamsplit.api.queue import Lane, Queue, Ticket
+from beamsplit.formats.multipart import split_upload
+from beamsplit.limits import MIB, Limits
+
+T = TypeVar("T")
+
+_QUICK_BODY_BYTES = 8 * MIB
+_SEND_BYTES = 4 * MIB
+_SEND_PATIENCE_S = 60.0
+
+
+@dataclass(frozen=True)
+class Upload:
+    """A request's file, and its fields from the query string and any other multipart parts."""
+
+    data: bytes
+    query: Iterable[tuple[str, object]]
+
+
+class Exchange:
+    """Holds its place in the queue until the reply has left."""
+
+    def __init__(self, request: Request) -> None:
+        self.request, self.visit = request, visit_of(request.scope)
+        self.limits: Limits = request.app.state.limits
+        self.queue: Queue = request.app.state.queue
+        self.ticket: Ticket = self.visit.cleanup.enter_context(self.queue.admit())
+
+    async def receive(self, read: Callable[[Upload], T]) -> T:
+        """Take in the body, and hand it to `read` off the event loop."""
+        body = await self._body()
+        content_type, query = (self.request.headers.get("content-type", ""), self.request.query_params.multi_items())
+
+        def work() -> T:
+            data, parts = split_upload(body, content_type)
+            in_query = {name for name, _ in query}
+            return read(Upload(data, [*query, *(part for part in parts if part[0] not in in_query)]))
+
+        # HDF5 is read by a child process, which takes a while to start.
+        slow_to_read = len(body) > _QUICK_BODY_BYTES or b"\x89HDF" in body[:4096]
+        return await self.run("bulk" if slow_to_read else "quick", work)
+
+    async def _body(self) -> bytes:
+        def count(size: int) -> None:
+            self.limits.check("max_body_bytes", size, "The size of the body in bytes")
+            if size > self.ticket.held_bytes:
+                self.queue.hold(self.ticket, size)
+
+        declared = self.request.headers.get("content-length", "")
+        count(int(declared) if declared.isdecimal() else 0)
+        chunks = []
+        try:
+            async with asyncio.timeout(self.ticket.deadline - time.monotonic()):
+                async for chunk in self.request.stream():
+                    self.visit.received_bytes += len(chunk)
+                    count(self.visit.received_bytes)
+                    chunks.append(chunk)
+        except TimeoutError:
+            raise HTTPException(408, "The body did not arrive before the deadline (BEAMSPLIT_DEADLINE_S).") from None
+        except ClientDisconnect:
+            raise HTTPException(499, "The caller closed the connection.") from None
+        return b"".join(chunks)
+
+    async def run(self, lane: Lane, work: Callable[[], T]) -> T:
+        """Run `work`, and give it up if the caller leaves."""
+        working = asyncio.ensure_future(self.queue.run(self.ticket, lane, work))
+        leaving = asyncio.ensure_future(self.request.receive())
+        try:
+            await asyncio.wait((working, leaving), return_when=asyncio.FIRST_COMPLETED)
+            if not working.done():
+                raise HTTPException(499, "The caller closed the connection.")
+            return working.result()
+        finally:
+            working.cancel()
+            leaving.cancel()
+            # The task holds its error, whose traceback holds this frame: a cycle that would keep the body alive.
+            del working
+
+    def reply(
+        self, content: bytes, media_type: str, status: int = 200, headers: dict[str, str] | None = None
+    ) -> Response:
+        self.queue.hold(self.ticket, len(content), force=True)
+        shed = {"Connection": "close"} if self.queue.should_shed(self.ticket) else {}
+        return _PacedResponse(content, status, (headers or {}) | shed, media_type)
+
+
+class _PacedResponse(Response):
+    """Sent a piece at a time, so that a reply which its caller is slow to take still counts in the queue."""
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        await send({"type": "http.response.start", "status": self.status_code, "headers": self.raw_headers})
+        for start in range(0, len(self.body), _SEND_BYTES):
+            piece, more = self.body[start : start + _SEND_BYTES], start + _SEND_BYTES < len(self.body)
+            try:
+                async with asyncio.timeout(_SEND_PATIENCE_S):
+                    await send({"type": "http.response.body", "body": piece, "more_body": more})
+            except TimeoutError:
+                raise HTTPException(499, "The caller stopped taking the reply.") from None

@@ -1,0 +1,29 @@
+"""The OpenAPI document: what FastAPI finds, plus the schemas of the bodies that the routes read themselves."""
+
+from typing import Any
+
+from fastapi import FastAPI
+from pydantic import TypeAdapter
+
+from beamsplit.api.problems import Problem
+from beamsplit.requests.fields import EstimateRequest
+from beamsplit.requests.results import Result, Simulation
+from beamsplit.requests.simulation import SimulationSpec
+from beamsplit.sweeps.request import SweepRequest
+
+
+def document(app: FastAPI) -> dict[str, Any]:
+    described = FastAPI.openapi(app)
+    components = described["components"]
+    if "securitySchemes" not in components:
+        kinds = (EstimateRequest, SimulationSpec, SweepRequest, Result, Simulation, Problem)
+        _, schemas = TypeAdapter.json_schemas(
+            [(kind, "validation", TypeAdapter(kind)) for kind in kinds], ref_template="#/components/schemas/{model}"
+        )
+        components["schemas"] = dict(sorted((components["schemas"] | schemas["$defs"]).items()))
+        about = "Needed when the service has BEAMSPLIT_API_KEY set."
+        components["securitySchemes"] = {"apiKey": {"type": "http", "scheme": "bearer", "description": about}}
+        for path, operations in described["paths"].items():
+            for operation in operations.values() if path.startswith("/v1") else ():
+                operation["security"] = [{}, {"apiKey": []}]
+    return described

@@ -1,0 +1,36 @@
+"""`beamsplit simulate`."""
+
+import argparse
+from pathlib import Path
+from typing import cast
+
+from beamsplit.cli import common
+from beamsplit.formats import codec
+from beamsplit.formats.codec import Format
+from beamsplit.requests import intake
+from beamsplit.requests.simulation import SimulationJob, SimulationSpec
+from beamsplit.requests.values import describe_shape
+from beamsplit.settings import read_limits
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("spec", type=Path, nargs="?", help="a JSON spec (default: the paper's setting)")
+    parser.add_argument("-o", "--output", type=Path, required=True, help="the capture to write (.json, .npz or .mat)")
+    common.add_field_flags(parser, SimulationSpec, "fields, which win over the spec's")
+    paths = parser.add_argument_group("fixed paths, one value each")
+    paths.add_argument("--directions", type=float, nargs="+", metavar="X", help="sines of the angles")
+    paths.add_argument("--delays-s", type=float, nargs="+", metavar="X")
+    paths.add_argument("--gains", type=complex, nargs="+", metavar="X", help="such as 1 or 0.5+0.2j")
+    paths.add_argument("--distances-m", type=float, nargs="+", metavar="X", help="inf for a plane wave")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    limits = read_limits()
+    format = common.output_format(arguments.output, codec.MEDIA_TYPES, arguments.spec)
+    data = common.read_file(arguments.spec, limits) if arguments.spec else b"{}"
+    taken = intake.read(data, common.given_fields(arguments, SimulationSpec), SimulationSpec, limits, strict=True)
+    capture = SimulationJob.of(SimulationSpec.parse_matched(taken.fields), limits).run()
+    common.write_file(arguments.output, codec.encode(capture.fields(), cast(Format, format)))
+    shapes = f"Y is {describe_shape(capture.Y.shape)}, A is {describe_shape(capture.A.shape)}"
+    print(f"{arguments.output}: {shapes}, seed {capture.seed}")
+    return 0

@@ -1,0 +1,1 @@
+"""Bytes to named arrays and back: JSON, npz and MATLAB's mat."""

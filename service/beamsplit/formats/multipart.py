@@ -1,0 +1,55 @@
+"""A multipart upload: the part `file`, and any other parts as text fields."""
+
+from python_multipart.multipart import MultipartParser, parse_options_header
+
+from beamsplit.errors import FormatError
+from beamsplit.formats.tree import quote, reading
+
+_MAX_PARTS = 64
+_MAX_FIELD_BYTES = 2**16
+
+
+def split_upload(body: bytes, content_type: str) -> tuple[bytes, list[tuple[str, str]]]:
+    """The file, and the other parts' names and values. Any other kind of body is the file itself."""
+    if not content_type.lower().lstrip().startswith("multipart/form-data"):
+        return body, []
+    parts: list[tuple[list[bytes], list[bytes]]] = []
+    ended: list[bool] = []
+
+    def begin() -> None:
+        if len(parts) == _MAX_PARTS:
+            raise FormatError(f"The multipart upload has more than {_MAX_PARTS} parts.")
+        parts.append(([], []))
+
+    with reading("multipart"):
+        parser = MultipartParser(
+            parse_options_header(content_type)[1].get(b"boundary", b""),
+            {
+                "on_part_begin": begin,
+                "on_header_value": lambda data, start, end: parts[-1][0].append(bytes(data[start:end])),
+                "on_part_data": lambda data, start, end: parts[-1][1].append(bytes(data[start:end])),
+                "on_end": lambda: ended.append(True),
+            },
+        )
+        parser.write(body)
+        if not ended:
+            raise EOFError("the closing boundary is missing")
+        named = [(_name(headers), b"".join(chunks)) for headers, chunks in parts]
+
+    files = [content for name, content in named if name == "file"]
+    if len(files) != 1:
+        names = ", ".join(quote(name) for name, _ in named) or "none"
+        raise FormatError(f"A multipart upload needs one part named 'file'; its parts are: {names}.")
+    others = [(name, content) for name, content in named if name != "file"]
+    for name, content in others:
+        if len(content) > _MAX_FIELD_BYTES:
+            raise FormatError(f"The part {quote(name)} is too long for a field. Arrays go in the part 'file'.")
+    return files[0], [(name, content.decode(errors="replace")) for name, content in others]
+
+
+def _name(headers: list[bytes]) -> str:
+    for header in headers:
+        kind, options = parse_options_header(header)
+        if kind.lower() == b"form-data":
+            return options.get(b"name", b"").decode(errors="replace")
+    return ""

@@ -1,0 +1,1 @@
+"""Pictures, drawn by Matplotlib with no display."""

@@ -1,0 +1,233 @@
+"""One estimate request, from checked fields to its reply. The route, the command and the sweeps all use it."""
+
+import time
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from beamsplit.analysis.nmse import nmse
+from beamsplit.arrays import ComplexArray, decibels, energy
+from beamsplit.errors import InputError
+from beamsplit.estimators import ALGORITHMS, Estimate, Measurement, Options
+from beamsplit.formats.tree import Fields
+from beamsplit.interrupt import checkpoint
+from beamsplit.limits import Limits
+from beamsplit.physics import draw_scene, to_angle, to_antenna
+from beamsplit.requests.band import unit_warnings
+from beamsplit.requests.capture import Capture, read_capture
+from beamsplit.requests.fields import EstimateRequest, EstimatorOptions
+from beamsplit.requests.results import Result, stack_padded
+from beamsplit.requests.simulation import SimulationJob
+from beamsplit.requests.sizes import check_options
+
+_CAPTURE_FIELDS = (
+    "Y", "A", "carrier_hz", "bandwidth_hz", "H_true", "rf_chains", "frequencies_hz", "pilots",
+    "spacing_wavelengths", "combiner_domain", "y_axes", "seed",
+)  # fmt: skip
+_MISSING = {
+    "Y": "Y, the received pilots, is missing. Send Y and A, or a simulation.",
+    "A": "A, the analog combiner, is missing.",
+    "carrier_hz": "carrier_hz is missing: the beam split depends on the band, so it is not guessed.",
+    "bandwidth_hz": "bandwidth_hz (or frequencies_hz) is missing: the beam split depends on it, so it is not guessed.",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class EstimateJob:
+    """A request that has passed every check, with its capture read or its simulation still to draw."""
+
+    request: EstimateRequest
+    source: Capture | SimulationJob
+    warnings: tuple[str, ...]
+    preparation_s: float
+
+    @classmethod
+    def of(
+        cls, request: EstimateRequest, limits: Limits, held: str | None = None, warnings: tuple[str, ...] = ()
+    ) -> "EstimateJob":
+        """`held` lists what the user's file holds, for the message if a field is missing."""
+        started = time.perf_counter()
+        source: Capture | SimulationJob
+        if request.simulation is not None:
+            for name in _CAPTURE_FIELDS:
+                if name in request.model_fields_set:
+                    raise InputError(f"{name} and simulation are both given. A simulation's own fields go inside it.")
+            source = SimulationJob.of(request.simulation, limits)
+            array, band = source.scenario.array, source.scenario.band
+            rows = source.scenario.rf_chains * source.scenario.pilot_slots
+        else:
+            _require_capture(request, held)
+            source = read_capture(request, limits)
+            array, band, rows = source.array, source.band, source.combiner.num_rows
+        check_options(limits, request.algorithm, request.options(), array, band, rows)
+        # The arrays have been read, so the file need not be kept.
+        request = request.model_copy(update=dict.fromkeys(("Y", "A", "H_true", "pilots", "frequencies_hz")))
+        return cls(request, source, warnings, time.perf_counter() - started)
+
+    @property
+    def channel_elements(self) -> int:
+        """K N M."""
+        if isinstance(self.source, Capture):
+            return len(self.source.Y) * self.source.array.num_antennas * len(self.source.frequencies_hz)
+        scenario = self.source.scenario
+        return scenario.num_users * scenario.array.num_antennas * scenario.band.num_subcarriers
+
+    @property
+    def held_bytes(self) -> int:
+        if isinstance(self.source, SimulationJob):
+            return self.source.held_bytes
+        return sum(
+            array.nbytes for array in (self.source.Y, self.source.combiner.A, self.source.truth) if array is not None
+        )
+
+    @property
+    def reply_elements(self) -> int:
+        return self.channel_elements * (self.request.domain != "none") * (1 + self.request.include_truth)
+
+    @property
+    def effort(self) -> int:
+        """Roughly the complex multiplications that it takes."""
+        source, options = self.source, self.request.options()
+        drawing = source.effort if isinstance(source, SimulationJob) else source.Y.size * source.array.num_antennas
+        per_element = 10**5 if ALGORITHMS[self.request.algorithm].slow else options.assumed_sparsity**2 // 16
+        return drawing + self.channel_elements * per_element
+
+    def run(self) -> Result:
+        started = time.perf_counter() - self.preparation_s
+        source = self.source
+        if isinstance(source, SimulationJob):
+            capture, seed = Capture.of_scene(draw_scene(source.scenario, source.seed)), source.seed
+        else:
+            capture, seed = source, None
+        result = estimate_capture(capture, self.request)
+        elapsed_ms = (time.perf_counter() - started) * 1e3
+        return replace(result, seed=seed, warnings=[*self.warnings, *result.warnings], elapsed_ms=elapsed_ms)
+
+
+def _require_capture(request: EstimateRequest, held: str | None) -> None:
+    for name, message in _MISSING.items():
+        if getattr(request, name) is None and not (name == "bandwidth_hz" and request.frequencies_hz):
+            raise InputError(message if held is None else f"{message} The file holds: {held}.")
+    algorithm = ALGORITHMS[request.algorithm]
+    if algorithm.needs_truth and request.H_true is None:
+        raise InputError(f"{request.algorithm} needs H_true, the true channel, from which it takes the support.")
+    if request.track_slot_phase and "track_slot_phase" in algorithm.options and request.rf_chains is None:
+        raise InputError("track_slot_phase needs rf_chains, which tells the pilot slots apart.")
+
+
+def estimate_capture(capture: Capture, request: EstimateRequest) -> Result:
+    """Estimate each user's channel, and put the user's conventions back."""
+    started = time.perf_counter()
+    options = request.options()
+    if options.noise_power is not None:
+        options = replace(options, noise_power=options.noise_power / capture.noise_gain)
+    users, notes = [], []
+    for user in range(len(capture.Y)):
+        checkpoint()
+        truth = None if capture.truth is None else capture.truth[user]
+        if truth is not None and capture.truth_domain == "antenna":
+            truth = to_angle(truth)
+        estimate = _estimate_user(capture, user, request.algorithm, options, truth)
+        users.append(_user_fields(capture, request, estimate, energy(capture.Y[user]), truth))
+        notes.append(estimate.warnings)
+    fields: Fields = {name: _by_user([user[name] for user in users], capture.has_user_axis) for name in users[0]}
+    return Result(
+        algorithm=request.algorithm,
+        domain=request.domain,
+        carrier_hz=capture.band.carrier_hz,
+        spacing_wavelengths=capture.array.spacing_wavelengths,
+        steering_sign=request.steering_sign,
+        frequencies_hz=None if request.domain == "none" else capture.frequencies_hz,
+        delay_period_s=capture.band.delay_period_s if capture.band.num_subcarriers > 1 else None,
+        warnings=[*capture.warnings, *_request_warnings(capture, request), *_merge(notes)],
+        elapsed_ms=(time.perf_counter() - started) * 1e3,
+        **fields,
+    )
+
+
+def _estimate_user(capture: Capture, user: int, name: str, options: Options, truth: ComplexArray | None) -> Estimate:
+    algorithm, Y = ALGORITHMS[name], capture.Y[user]
+    shown = truth[:, capture.columns] if algorithm.needs_truth and truth is not None else None
+    estimate = algorithm.run(Measurement(Y, capture.combiner, capture.array, capture.band, shown), options)
+    if Y.any():
+        return estimate
+    return replace(
+        estimate, directions=np.zeros(0), warnings=("Y is all zero, so the channel is zero and has no paths.",)
+    )
+
+
+def _user_fields(
+    capture: Capture, request: EstimateRequest, estimate: Estimate, received_energy: float, truth: ComplexArray | None
+) -> Fields:
+    precision = np.complex64 if capture.single else np.complex128
+    H = estimate.H if capture.gain == 1 else estimate.H * capture.gain
+    directions = (-request.steering_sign * estimate.directions).clip(-1, 1) + 0.0
+    fields: Fields = {
+        "directions": directions,
+        "angles_deg": np.degrees(np.arcsin(directions)),
+        "grid_indices": capture.array.nearest_bins(estimate.directions),
+        "num_paths": len(directions),
+        "residual_db": decibels(estimate.residual_energy / received_energy) if received_energy else float("nan"),
+    }
+    if truth is not None:
+        fields["nmse_db"] = decibels(nmse(H, truth[:, capture.columns]))
+    if estimate.paths is not None and estimate.path_errors is not None:
+        fields |= {
+            "delays_s": estimate.paths.delays_s,
+            "gains": (estimate.paths.gains * capture.gain).astype(precision),
+            "distances_m": estimate.paths.distances_m,
+            "directions_std": estimate.path_errors.directions,
+            "delays_std_s": estimate.path_errors.delays_s,
+            "gains_std": estimate.path_errors.gains * capture.gain,
+            "distances_std_m": estimate.path_errors.distances_m,
+        }
+    if estimate.noise_power is not None:
+        fields["noise_power"] = estimate.noise_power * capture.noise_gain
+    if estimate.predicted_nmse is not None:
+        fields["predicted_nmse_db"] = decibels(estimate.predicted_nmse)
+    if estimate.slot_phases_rad is not None:
+        fields["slot_phases_rad"] = estimate.slot_phases_rad
+    if request.domain != "none":
+        if not isinstance(capture.columns, slice):
+            used, H = H, np.zeros((len(H), len(capture.frequencies_hz)), complex)
+            H[:, capture.columns] = used
+        for name, channel in (("H", H), ("H_true", truth if request.include_truth else None)):
+            if channel is not None:
+                fields[name] = (to_antenna(channel) if request.domain == "antenna" else channel).astype(
+                    precision, copy=False
+                )
+    return fields
+
+
+def _by_user(values: list[np.ndarray], has_user_axis: bool) -> np.ndarray:
+    if not has_user_axis:
+        return values[0]
+    return stack_padded(values) if np.ndim(values[0]) == 1 else np.stack(values)
+
+
+def _merge(notes: list[tuple[str, ...]]) -> list[str]:
+    """Each warning once, naming the users that it concerns unless that is all of them."""
+    merged = []
+    for warning in dict.fromkeys(warning for of_user in notes for warning in of_user):
+        users = [str(user) for user, of_user in enumerate(notes) if warning in of_user]
+        merged.append(warning if len(users) == len(notes) else f"User {', '.join(users)}: {warning}")
+    return merged
+
+
+def _request_warnings(capture: Capture, request: EstimateRequest) -> list[str]:
+    warnings = unit_warnings(capture.band)
+    if capture.array.stretch > 1:
+        warnings.append(
+            f"spacing_wavelengths is {capture.array.spacing_wavelengths:g}, so directions "
+            f"{2 / capture.array.stretch:.3g} apart look the same at the carrier. They are ambiguous unless the "
+            "beam split is wide enough to part them."
+        )
+    # A simulation's reply carries noise_power whichever algorithm it is sent to.
+    for name, field in EstimatorOptions.model_fields.items():
+        if (
+            name not in (*ALGORITHMS[request.algorithm].options, "noise_power")
+            and getattr(request, name) != field.default
+        ):
+            readers = ", ".join(other for other, entry in ALGORITHMS.items() if name in entry.options)
+            warnings.append(f"{name} has no effect on {request.algorithm}; it is for {readers}.")
+    return warnings

@@ -1,0 +1,110 @@
+"""The base of the request models: forgiving about how a value is written, strict about what it is."""
+
+from collections.abc import Collection, Iterable
+from typing import Annotated, Any, Self
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    PlainValidator,
+    ValidationError,
+    ValidationInfo,
+    WithJsonSchema,
+)
+
+from beamsplit.errors import InputError
+from beamsplit.formats.tree import Deferred, Fields, quote
+from beamsplit.requests import names, values
+
+
+def _scalar(value: object, info: ValidationInfo) -> Any:
+    return values.scalar(str(info.field_name), value)
+
+
+def _number(value: object, info: ValidationInfo) -> Any:
+    value = _scalar(value, info)
+    if isinstance(value, bool):
+        raise InputError(f"{info.field_name} is {str(value).lower()}; expected a number.")
+    return value
+
+
+def _integer(value: object, info: ValidationInfo) -> Any:
+    value = _number(value, info)
+    try:  # "1e3" is a whole number too.
+        return float(value) if isinstance(value, str) and not value.isdecimal() else value
+    except ValueError:
+        return value
+
+
+def _word(value: object, info: ValidationInfo) -> Any:
+    value = _scalar(value, info)
+    return value.lower() if isinstance(value, str) else value
+
+
+# Validators go last in an Annotated, so that the bounds before them reach the JSON schema.
+AS_NUMBER, AS_INTEGER, AS_WORD = BeforeValidator(_number), BeforeValidator(_integer), BeforeValidator(_word)
+Flag = Annotated[bool, BeforeValidator(_scalar)]
+
+
+def nested_numbers(depth: int, nullable: bool = False) -> dict[str, Any]:
+    """The JSON schema of a real array of up to `depth` axes."""
+    number = {"type": ["number", "null"] if nullable else "number"}
+    return number if not depth else {"anyOf": [number, {"type": "array", "items": nested_numbers(depth - 1, nullable)}]}
+
+
+_PARTS_SCHEMA = {
+    "type": "object",
+    "description": "Nested by rows, or flat in row-major order with `shape`.",
+    "properties": {
+        "real": nested_numbers(3),
+        "imag": nested_numbers(3),
+        "shape": {"type": "array", "items": {"type": "integer", "minimum": 1}},
+    },
+    "required": ["real"],
+    "additionalProperties": False,
+}
+_AS_ARRAY = PlainValidator(lambda value, info: values.deferred(str(info.field_name), value))
+RealField = Annotated[Deferred, _AS_ARRAY, WithJsonSchema(nested_numbers(2, nullable=True))]
+ComplexField = Annotated[Deferred, _AS_ARRAY, WithJsonSchema({"anyOf": [_PARTS_SCHEMA, nested_numbers(3)]})]
+
+
+class Model(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, arbitrary_types_allowed=True)
+
+    @classmethod
+    def scalar_fields(cls) -> dict[str, tuple[dict[str, Any], str]]:
+        """The JSON schema, without its default, and the description of each field that holds one value."""
+        scalars = {}
+        for name, described in cls.model_json_schema()["properties"].items():
+            schema = described.get("anyOf", [described])[0]
+            if schema.get("type") in ("string", "number", "integer", "boolean"):
+                bare = {key: value for key, value in schema.items() if key not in ("default", "title", "description")}
+                scalars[name] = bare, described.get("description", "")
+        return scalars
+
+    @classmethod
+    def parse(cls, fields: Fields, where: str = "the request") -> Self:
+        """Validate fields in any spelling. The first fault becomes an InputError."""
+        return cls.parse_matched(strictly(fields.items(), cls.model_fields, where))
+
+    @classmethod
+    def parse_matched(cls, fields: Fields) -> Self:
+        try:
+            return cls.model_validate({name: value for name, value in fields.items() if not values.is_absent(value)})
+        except ValidationError as error:
+            fault = error.errors()[0]
+            if isinstance(cause := fault.get("ctx", {}).get("error"), InputError):
+                raise cause from None
+            name = ".".join(map(str, fault["loc"]))
+            if fault["type"] == "missing":
+                raise InputError(f"{name} is missing.") from None
+            wanted = fault["msg"].removeprefix("Input should be ")
+            raise InputError(f"{name} is {quote(fault['input'])}; expected {wanted}.") from None
+
+
+def strictly(items: Iterable[tuple[str, object]], known: Collection[str], where: str) -> Fields:
+    """Values by the contract's names, where any other name is a fault."""
+    matched = names.match(items, known)
+    names.refuse_unknown(matched.unknown, known, where)
+    return matched.fields

@@ -1,0 +1,1 @@
+"""Monte Carlo studies: what they are, one trial of them, their store, and their Dask runner."""

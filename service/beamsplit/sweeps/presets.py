@@ -1,0 +1,22 @@
+"""The paper's studies."""
+
+from beamsplit.formats.tree import Fields
+
+_CURVES = ["bspd", "somp", "omp", "oracle_ls", "gridless", "crb"]
+
+PRESETS: dict[str, Fields] = {
+    "fig3": {
+        "simulation": {
+            # Grid points 193, 17 and 90, counted from 1, at equal power.
+            "directions": [(2 * point - 257) / 256 for point in (193, 17, 90)],
+            "gains": [3**-0.5] * 3,
+            "lemma_model": True,
+        },
+        "vary": {"snr_db": [-50, -45, -42.5, -40, -35, -30, -27.5, -26, -25, -24, -22.5, -20, -15]},
+        "algorithms": ["bspd", "gridless", "lemma3"],
+        "metric": "detection_probability",
+    },
+    "fig4": {"vary": {"snr_db": [-10, -5, 0, 5, 10, 15, 20, 25, 30]}, "algorithms": _CURVES},
+    "fig5": {"vary": {"pilot_slots": [4, 8, 12, 16, 20, 24, 28, 32]}, "algorithms": _CURVES},
+    "fig6": {"vary": {"bandwidth_hz": [1e9, 3e9, 5e9, 7e9, 9e9, 11e9, 13e9, 15e9]}, "algorithms": _CURVES},
+}

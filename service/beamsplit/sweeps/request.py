@@ -1,0 +1,152 @@
+"""A sweep request, and the checks that turn it into a `Study` which cannot fail at any point."""
+
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BeforeValidator, Field, ValidationInfo, WithJsonSchema
+
+from beamsplit.errors import InputError
+from beamsplit.estimators import ALGORITHMS
+from beamsplit.formats.tree import Deferred, Fields, quote
+from beamsplit.limits import Limits
+from beamsplit.requests import values
+from beamsplit.requests.fields import EstimatorOptions
+from beamsplit.requests.model import AS_WORD, Model, strictly
+from beamsplit.requests.simulation import Count, Seed, SimulationSpec, draw_seed
+from beamsplit.requests.sizes import check_options
+from beamsplit.sweeps.presets import PRESETS
+from beamsplit.sweeps.study import BOUNDS, OPTION_PREFIX, Study
+
+CURVES = [*ALGORITHMS, *BOUNDS]
+Metric = Literal["nmse_db", "detection_probability", "direction_error", "elapsed_ms"]
+_PRESET_TRIALS, _DEFAULT_TRIALS = 200, 100
+
+
+VARIABLE = [
+    *{
+        name: None
+        for model in (SimulationSpec, EstimatorOptions)
+        for name, (schema, _) in model.scalar_fields().items()
+        if schema["type"] in ("number", "integer") and name != "seed"
+    },
+    f"{OPTION_PREFIX}num_paths",
+]
+
+
+def _mapping(value: object, info: ValidationInfo) -> Fields:
+    return values.mapping(str(info.field_name), value)
+
+
+def _curves(value: object) -> list[str]:
+    if isinstance(value, Deferred):
+        value = value.load().ravel().tolist() if np.prod(value.shape) <= len(CURVES) else "..."
+    listed = value.split(",") if isinstance(value, str) else value
+    if not isinstance(listed, list | tuple) or not listed:
+        raise InputError(f"algorithms is {quote(value)}; expected a list of: {', '.join(CURVES)}.")
+    for name in listed:
+        if not isinstance(name, str) or name.strip().lower() not in CURVES:
+            raise InputError(f"algorithms holds {quote(name)}; the known ones are {', '.join(CURVES)}.")
+    return list(dict.fromkeys(name.strip().lower() for name in listed))
+
+
+def _group(schema: dict[str, Any]) -> Any:
+    return WithJsonSchema({"type": "object", "additionalProperties": False} | schema)
+
+
+_MAPPING = BeforeValidator(_mapping)
+_NUMBERS = {"type": "array", "items": {"type": "number"}, "minItems": 1}
+
+
+class SweepRequest(Model):
+    """A Monte Carlo study: a `preset`, fields of your own, or a preset with overrides."""
+
+    preset: Annotated[str, AS_WORD, WithJsonSchema({"type": "string", "enum": list(PRESETS)})] | None = None
+    simulation: Annotated[Fields, _MAPPING, WithJsonSchema(SimulationSpec.model_json_schema())] | None = None
+    options: Annotated[Fields, _MAPPING, WithJsonSchema(EstimatorOptions.model_json_schema())] | None = None
+    vary: Annotated[Fields, _MAPPING, _group({"properties": dict.fromkeys(VARIABLE, _NUMBERS)})] | None = Field(
+        None, description="Values of each field to vary. Several fields give every combination."
+    )
+    algorithms: (
+        Annotated[list[str], BeforeValidator(_curves), WithJsonSchema({"type": "array", "items": {"enum": CURVES}})]
+        | None
+    ) = Field(None, description="Estimators, and the bounds `crb` and `lemma3`. The default is `bspd`.")
+    trials: Count | None = Field(None, description="At each point. The default is 100, and 200 for a preset.")
+    seed: Seed | None = Field(None, description="Drawn and echoed when absent.")
+    metric: Annotated[Metric, AS_WORD] | None = Field(None, description="What the plot shows.")
+
+    def study(self, limits: Limits) -> Study:
+        if self.preset is not None and self.preset not in PRESETS:
+            raise InputError(f"preset is {quote(self.preset)}; the known ones are {', '.join(PRESETS)}.")
+        preset = PRESETS.get(self.preset or "", {})
+        own = strictly((self.simulation or {}).items(), SimulationSpec.model_fields, "simulation")
+        spec = SimulationSpec.parse(preset.get("simulation", {}) | own)
+        options = EstimatorOptions.parse(self.options or {}, "options")
+        if None not in (spec.seed, self.seed) and spec.seed != self.seed:
+            raise InputError("seed and simulation.seed differ. A sweep has one seed, from which each trial's follows.")
+        vary = _read_vary(preset.get("vary", {}) if self.vary is None else self.vary, limits)
+        for name in vary:
+            if name in own or (
+                name not in SimulationSpec.model_fields and name.removeprefix(OPTION_PREFIX) in options.model_fields_set
+            ):
+                raise InputError(f"{name} is both fixed and varied. Give it in vary alone.")
+        study = Study(
+            simulation={
+                name: _plain(name, value, limits) for name, value in spec if value is not None and name != "seed"
+            },
+            options=options.model_dump(exclude_none=True),
+            vary=vary,
+            algorithms=self.algorithms or preset.get("algorithms", ["bspd"]),
+            trials=self.trials or (_PRESET_TRIALS if preset else _DEFAULT_TRIALS),
+            seed=next(seed for seed in (self.seed, spec.seed, draw_seed()) if seed is not None),
+            metric=self.metric or preset.get("metric", "nmse_db"),
+            preset=self.preset,
+        )
+        _check(study, limits)
+        return study
+
+
+def _read_vary(given: Fields, limits: Limits) -> dict[str, list[float]]:
+    vary = {}
+    for name, value in strictly(given.items(), VARIABLE, "vary, which takes numeric fields").items():
+        source = values.deferred(f"vary.{name}", value)
+        limits.check("max_sweep_points", int(np.prod(source.shape, dtype=object)), f"The number of values of {name}")
+        listed = values.vector(f"vary.{name}", source, limits.max_sweep_points, real=True).tolist()
+        vary[name] = [
+            int(value) if value.is_integer() and abs(value) < 2**53 else value for value in dict.fromkeys(listed)
+        ]
+    return vary
+
+
+def _plain(name: str, value: object, limits: Limits) -> object:
+    """A spec's value as JSON can hold it."""
+    if not isinstance(value, Deferred):
+        return value
+    size = int(np.prod(value.shape, dtype=object))
+    if size > limits.max_paths * limits.max_users:
+        limits.check("max_paths", size, f"The number of paths in {name}")
+    array = values.widen(values.numbers(name, value))
+    return {"real": array.real.tolist(), "imag": array.imag.tolist()} if array.imag.any() else array.real.tolist()
+
+
+def _check(study: Study, limits: Limits) -> None:
+    limits.check("max_sweep_trials", study.trials, "trials")
+    limits.check("max_sweep_points", study.num_points, "The number of points")
+    limits.check("max_sweep_total", study.total, "trials times points")
+    read = {option for name in study.algorithms if name in ALGORITHMS for option in ALGORITHMS[name].options}
+    for name in study.vary:
+        if name not in SimulationSpec.model_fields and name.removeprefix(OPTION_PREFIX) not in read:
+            raise InputError(f"{name} is varied but has no effect on {', '.join(study.algorithms)}.")
+    for index, coordinates in enumerate(study.coordinates()):
+        try:
+            point = study.point(index, limits)
+            scenario = point.scenario
+            rows = scenario.rf_chains * scenario.pilot_slots
+            for name, request in point.requests.items():
+                check_options(limits, name, request.options(), scenario.array, scenario.band, rows)
+            if scenario.gains is not None and not scenario.gains.any(axis=-1).all():
+                raise InputError("gains is all zero, so there is no channel to measure an NMSE against.")
+            if set(BOUNDS) & set(study.algorithms):
+                limits.check("max_paths", scenario.num_paths * scenario.rays_per_path, "The number of rays in a bound")
+        except InputError as error:
+            place = ", ".join(f"{name} = {value:g}" for name, value in coordinates.items())
+            raise type(error)(f"At {place}: {error}" if place else str(error)) from None

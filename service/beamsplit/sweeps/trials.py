@@ -1,0 +1,64 @@
+"""Running trials. This is all that a Dask worker does."""
+
+import time
+
+import numpy as np
+
+from beamsplit.analysis.crb import cramer_rao_bound
+from beamsplit.analysis.lemmas import detection_bound
+from beamsplit.arrays import RealArray
+from beamsplit.limits import Limits
+from beamsplit.physics import Scene, draw_scene
+from beamsplit.requests.capture import Capture
+from beamsplit.requests.estimation import estimate_capture
+from beamsplit.requests.fields import EstimateRequest
+from beamsplit.sweeps.study import Study
+
+# What a trial records for each curve, in the order stored. NaN marks what a curve does not have.
+MEASURES = ("nmse", "squared_direction_error", "detected", "elapsed_ms")
+
+
+def trial_seed(sweep_seed: int, trial: int) -> int:
+    """The same at every point, so that neighbouring points differ by the varied field alone."""
+    return int(np.random.SeedSequence(sweep_seed, spawn_key=(trial,)).generate_state(1, np.uint64)[0] >> 1)
+
+
+def run_trials(study: Study, index: int, first: int, count: int, limits: Limits) -> RealArray:
+    """`count` trials at point `index`, shape (trials, curves, MEASURES), each a mean over the users."""
+    point = study.point(index, limits)
+    records = np.empty((count, len(study.algorithms), len(MEASURES)))
+    for trial, record in enumerate(records, start=first):
+        scene = draw_scene(point.scenario, trial_seed(study.seed, trial))
+        capture = Capture.of_scene(scene)
+        for curve, name in enumerate(study.algorithms):
+            record[curve] = (
+                _estimate(scene, capture, point.requests[name]) if name in point.requests else _bound(scene, name)
+            )
+    return records
+
+
+def _estimate(scene: Scene, capture: Capture, request: EstimateRequest) -> RealArray:
+    started = time.perf_counter()
+    result = estimate_capture(capture, request)
+    elapsed_ms = (time.perf_counter() - started) * 1e3 / len(scene.paths)
+    bin_width = 2 / (scene.scenario.array.num_antennas * scene.scenario.array.stretch)
+    users = []
+    for paths, found, nmse_db in zip(
+        scene.paths, np.atleast_2d(result.directions), np.atleast_1d(result.nmse_db), strict=True
+    ):
+        # Each true path against the nearest estimate; with no estimate at all, the error counts as 1.
+        misses = np.fmin.reduce(np.abs(paths.directions[:, None] - found), axis=1, initial=1.0)
+        users.append((10 ** (nmse_db / 10), np.mean(misses**2), misses[0] < 0.999 * min(bin_width, 1), elapsed_ms))
+    return np.mean(users, axis=0)
+
+
+def _bound(scene: Scene, name: str) -> RealArray:
+    scenario, users = scene.scenario, []
+    for paths in scene.paths:
+        given = (scenario.array, scenario.band, scene.combiner, paths, scenario.noise_power)
+        if name == "crb":
+            bound = cramer_rao_bound(*given, white=scenario.lemma_model)
+            users.append((bound.nmse, float(np.mean(bound.directions**2)), np.nan, np.nan))
+        else:
+            users.append((np.nan, np.nan, detection_bound(*given), np.nan))
+    return np.mean(users, axis=0)
