@@ -63,7 +63,7 @@ def in_process(A, inputs, literal_ms):
     adjoint = A_bar.conj().T.copy()
     floor_ms = median_ms(lambda capture: adjoint @ capture[0], inputs)
     bspd_ms = median_ms(estimator(A, "bspd"), inputs)
-    print(f"\nThe floor, one product A-bar^H Y, takes {floor_ms:.2f} ms; bspd takes {bspd_ms / floor_ms:.2f} times that.")
+    print(f"\nOne product A-bar^H Y takes {floor_ms:.2f} ms; bspd takes {bspd_ms / floor_ms:.2f} times that.")
 
 
 def whole_calls(A, inputs, literal_ms):

@@ -1,6 +1,7 @@
 """The asyncio client."""
 
 import asyncio
+import os
 import time
 from collections.abc import Callable
 from typing import Any, Self
@@ -38,6 +39,9 @@ class AsyncClient:
 
     async def estimate(self, Y: ArrayLike | None = None, A: ArrayLike | None = None, **fields: Any) -> Result:
         return await self._send(calls.estimate({"Y": Y, "A": A} | fields))
+
+    async def estimate_file(self, path: str | os.PathLike[str], **fields: Any) -> Result:
+        return await self._send(await asyncio.to_thread(calls.estimate_file, path, fields))
 
     async def simulate(self, **spec: Any) -> Simulation:
         return await self._send(calls.simulate(spec))

@@ -3,9 +3,11 @@
 import io
 import json
 import math
+import os
 import zipfile
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, Generic, TypeVar
 from urllib.parse import quote
 
@@ -46,7 +48,15 @@ class Call(Generic[T]):
 def estimate(fields: dict[str, Any]) -> Call[Result]:
     # `strict` makes a misspelt keyword an error, where a file's unknown variable is only a warning.
     params = {"format": "npz", "strict": "true"}
-    return Call("POST", "v1/estimate", lambda r: Result.of(_from_npz(r)), _to_npz(fields), "application/x-npz", params)
+    return Call("POST", "v1/estimate", _result, _to_npz(fields), "application/x-npz", params)
+
+
+def estimate_file(path: str | os.PathLike[str], fields: dict[str, Any]) -> Call[Result]:
+    for name, value in fields.items():
+        if np.ndim(value) or isinstance(value, dict):
+            raise InvalidRequestError(f"{name} is not a single value, so it must be in the file.", 422)
+    params = {name: str(_plain(value)) for name, value in fields.items() if value is not None} | {"format": "npz"}
+    return Call("POST", "v1/estimate", _result, Path(path).read_bytes(), "application/octet-stream", params)
 
 
 def simulate(spec: dict[str, Any]) -> Call[Simulation]:
@@ -77,6 +87,10 @@ def sweeps(limit: int, offset: int) -> Call[list[Sweep]]:
 
 def export_sweep(which: Sweep | str, format: str) -> Call[bytes]:
     return Call("GET", _sweep_path(which), lambda r: r.content, params={"format": format})
+
+
+def _result(response: httpx.Response) -> Result:
+    return Result.of(_from_npz(response))
 
 
 def _sweep(response: httpx.Response) -> Sweep:

@@ -1,5 +1,6 @@
 """The blocking client."""
 
+import os
 import time
 from collections.abc import Callable
 from typing import Any, Self
@@ -42,6 +43,10 @@ class Client:
     def estimate(self, Y: ArrayLike | None = None, A: ArrayLike | None = None, **fields: Any) -> Result:
         """Estimate from pilots Y (Q x M) and combiner A (Q x N). `fields` are those of POST /v1/estimate."""
         return self._send(calls.estimate({"Y": Y, "A": A} | fields))
+
+    def estimate_file(self, path: str | os.PathLike[str], **fields: Any) -> Result:
+        """Estimate from a saved JSON, npz or mat capture. `fields` are single values, which win over the file's."""
+        return self._send(calls.estimate_file(path, fields))
 
     def simulate(self, **spec: Any) -> Simulation:
         """Draw a capture; with no fields, at the paper's setting."""

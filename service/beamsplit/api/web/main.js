@@ -1,0 +1,128 @@
+// Turns the controls into a request, and keeps the page in step with it.
+
+import { call, estimate, hasKey, postEstimate } from "./api.js";
+import { calls } from "./calls.js";
+import { compare } from "./compare.js";
+import { byId, download, element, say } from "./dom.js";
+import { showResult } from "./result.js";
+import { setUpSweeps } from "./sweep.js";
+
+// For a larger channel the comparison, which sends the capture once for each algorithm, waits for its button.
+const MAX_UNASKED_COMPARISON = 2 ** 18;
+
+let algorithms = [];
+let file = null;
+let shown = null;
+let estimating = new AbortController();
+let comparing = new AbortController();
+
+const number = (id) => byId(id).valueAsNumber;
+const hertz = (id) => Number((number(id) * 1e9).toPrecision(15));
+const user = () => Math.max(byId("user").selectedIndex, 0);
+
+function readRequest() {
+  const fields = { algorithm: byId("algorithm").value };
+  if (!file) {
+    const simulation = { snr_db: number("snr"), bandwidth_hz: hertz("bandwidth"), pilot_slots: number("slots"), seed: number("seed") };
+    return { simulation, fields };
+  }
+  const filled = { carrier_hz: hertz("capture-carrier"), bandwidth_hz: hertz("capture-bandwidth"), rf_chains: number("capture-chains") };
+  return { file, fields: { ...fields, ...Object.fromEntries(Object.entries(filled).filter(([, value]) => !Number.isNaN(value))) } };
+}
+
+function startComparison(peak) {
+  byId("compare").hidden = true;
+  compare(shown.request, algorithms, user(), peak, comparing.signal);
+}
+
+function show() {
+  const peak = showResult(shown.result, user());
+  comparing.abort();
+  comparing = new AbortController();
+  byId("rivals").replaceChildren();
+  byId("comparison").hidden = byId("compare").hidden = byId("calls").hidden = false;
+  byId("compare").onclick = () => startComparison(peak);
+  if (shown.result.H.data.length / 2 <= MAX_UNASKED_COMPARISON) startComparison(peak);
+  for (const [language, text] of Object.entries(calls(shown.request, hasKey()))) byId(`call-${language}`).textContent = text;
+}
+
+function offerUsers({ shape }) {
+  const count = shape.length > 2 ? shape[0] : 1;
+  if (byId("user").length !== count) byId("user").replaceChildren(...Array.from({ length: count }, (_, k) => element("option", k)));
+  byId("user-choice").hidden = count === 1;
+}
+
+async function update() {
+  if (!byId("controls").reportValidity()) return;
+  estimating.abort();
+  comparing.abort();
+  const { signal } = (estimating = new AbortController());
+  byId("status").textContent = "Estimating…";
+  byId("result").ariaBusy = "true";
+  try {
+    await listAlgorithms();
+    const request = readRequest();
+    shown = { request, result: await estimate(request, { include_truth: true }, signal) };
+    say("error");
+    offerUsers(shown.result.H);
+    show();
+    byId("status").textContent = `Estimated by ${request.fields.algorithm}.`;
+  } catch (error) {
+    if (signal.aborted) return;
+    // An earlier result must not pass for this request's.
+    shown = null;
+    byId("result").hidden = byId("comparison").hidden = byId("calls").hidden = true;
+    say("error", error.message);
+    byId("error").scrollIntoView({ block: "nearest" });
+    byId("status").textContent = "Not estimated.";
+  }
+  byId("result").ariaBusy = "false";
+}
+
+async function listAlgorithms() {
+  if (algorithms.length) return;
+  ({ algorithms } = await (await call("v1/algorithms")).json());
+  byId("algorithm").replaceChildren(...algorithms.map(({ name, summary }) => Object.assign(element("option", name), { title: summary })));
+}
+
+/** Use a capture, or with null the simulation. What was filled in for one file is not carried to the next. */
+function choose(chosen) {
+  file = chosen;
+  // Cleared so that choosing the same file again, after saving it anew, counts as a change.
+  byId("file").value = "";
+  say("file-name", file?.name);
+  for (const input of byId("capture").querySelectorAll("input")) input.value = "";
+  byId("capture").hidden = byId("capture").disabled = !file;
+  byId("simulation").hidden = byId("simulation").disabled = Boolean(file);
+  update();
+}
+
+async function save(format) {
+  try {
+    download(await (await postEstimate(shown.request, { format })).blob(), `result.${format}`);
+  } catch (error) {
+    say("error", error.message);
+  }
+}
+
+byId("controls").onsubmit = (event) => {
+  event.preventDefault();
+  update();
+};
+byId("controls").onchange = ({ target }) => (target.files?.length ? choose(target.files[0]) : update());
+byId("forget").onclick = () => {
+  choose(null);
+  byId("snr").focus();
+};
+byId("user").onchange = show;
+byId("downloads").onclick = ({ target }) => target.value && save(target.value);
+document.ondragover = document.ondragleave = document.ondrop = (event) => {
+  if (!event.dataTransfer.types.includes("Files")) return;
+  event.preventDefault();
+  document.body.classList.toggle("dragging", event.type === "dragover");
+  if (event.type === "drop" && event.dataTransfer.files.length) choose(event.dataTransfer.files[0]);
+};
+window.onresize = () => shown && showResult(shown.result, user());
+
+setUpSweeps();
+update();
