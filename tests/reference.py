@@ -35,6 +35,21 @@ def spherical_channel(count, f, carrier, direction, delay, gain, distance, sprea
     return gain * np.exp(-2j * np.pi * (f - carrier) * delay) * wave * (distance / ranges[:, None]) ** spreading
 
 
+def received(rng, A, h, rf_chains, noise_power):
+    """Eq. 6: the noise enters at the antennas, anew in each slot."""
+    slots = []
+    for start in range(0, len(A), rf_chains):
+        noise = np.sqrt(noise_power / 2) * (rng.standard_normal(h.shape) + 1j * rng.standard_normal(h.shape))
+        slots.append(A[start : start + rf_chains] @ (h + noise))
+    return np.concatenate(slots)
+
+
+def observe(rng, h, rf_chains, slots, noise_power):
+    """Y, and the random-phase combiner A that it came through."""
+    A = np.exp(2j * np.pi * rng.random((rf_chains * slots, len(h)))) / np.sqrt(len(h))
+    return received(rng, A, h, rf_chains, noise_power), A
+
+
 def patterns(count, ratios, wrap=True):
     theta = grid(count)
     table = np.zeros((count, len(ratios)), int)

@@ -10,15 +10,26 @@ from uvicorn.supervisors import Multiprocess
 
 from beamsplit.api import log
 from beamsplit.errors import UnavailableError
-from beamsplit.settings import available_cpus, read_limits, read_settings, unknown_variables
+from beamsplit.settings import read_limits, read_settings, unknown_variables
 
 METRICS_VARIABLE, METRICS_PREFIX = "PROMETHEUS_MULTIPROC_DIR", "beamsplit-metrics-"
-_BLAS_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+# The workers fill the CPUs. BLAS would start a thread for each of the host's cores in each, whatever the quota.
+_ONE_BLAS_THREAD = dict.fromkeys(
+    ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
 # Without these glibc hands each request's arrays back to the system, and the next faults them in again.
 _ALLOCATOR = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**27), "MALLOC_TOP_PAD_": str(2**26)}
 # Longer than the idle time of clients and proxies, so that they close a connection before it closes on them.
 _KEEP_ALIVE_S = 75
 _UNRESPONSIVE_S = 30
+
+
+class _Supervisor(Multiprocess):
+    def terminate_all(self) -> None:
+        """Let go of the port too. Held open here, it would take connections that no worker will answer."""
+        super().terminate_all()
+        for listener in self.sockets:
+            listener.close()
 
 
 def serve() -> int:
@@ -44,23 +55,19 @@ def serve() -> int:
     ):
         # The workers are new interpreters, which read all of these as they start.
         os.environ[METRICS_VARIABLE] = folder
-        threads = next((os.environ[name] for name in _BLAS_VARIABLES if name in os.environ), None)
-        threads = threads or str(max(1, available_cpus() // settings.workers))
-        for name, value in (dict.fromkeys(_BLAS_VARIABLES, threads) | _ALLOCATOR).items():
+        for name, value in (_ONE_BLAS_THREAD | _ALLOCATOR).items():
             os.environ.setdefault(name, value)
 
         address, port = listener.getsockname()[:2]
         url = f"http://[{address}]:{port}" if ":" in address else f"http://{address}:{port}"
-        log.logger.info(
-            f"Serving on {url}", extra={"fields": {"url": url, "workers": settings.workers, "blas_threads": threads}}
-        )
+        log.logger.info(f"Serving on {url}", extra={"fields": {"url": url, "workers": settings.workers}})
         if not settings.api_key and not ipaddress.ip_address(address).is_loopback:
             log.logger.warning(
                 f"Bound to {address} with no BEAMSPLIT_API_KEY: anyone who can reach this port can use the service."
             )
         for name in unknown_variables():
             log.logger.warning(f"{name} is not a setting of beamsplit, and is ignored.")
-        supervisor = Multiprocess(config, sockets=[listener])
+        supervisor = _Supervisor(config, sockets=[listener])
         supervisor.run()
     return int(any((process.exitcode or 0) > 0 for process in supervisor.processes))
 

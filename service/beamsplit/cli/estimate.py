@@ -51,15 +51,15 @@ def run(arguments: argparse.Namespace) -> int:
 
     for warning in result.warnings:
         print(f"warning: {warning}", file=sys.stderr)
+    if plot_format:
+        from beamsplit.plots.channel import plot_channel  # Matplotlib takes a second to load.
+
+        common.write_file(arguments.plot, plot_channel(result, plot_format))
     if format:
         kept = result if request.include_truth else replace(result, H_true=None)
         common.write_file(arguments.output, codec.encode(kept.fields(), cast(Format, format)))
     else:
         print(describe(result))
-    if plot_format:
-        from beamsplit.plots.channel import plot_channel  # Matplotlib takes a second to load.
-
-        common.write_file(arguments.plot, plot_channel(result, plot_format))
     return 0
 
 

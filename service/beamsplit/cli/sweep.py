@@ -61,6 +61,8 @@ def run(arguments: argparse.Namespace) -> int:
         sweep = _drive(settings, store, store.add(study, limits), limits)
         rows = store.results(sweep)
 
+    if plot_format:
+        common.write_file(arguments.plot, render(study, rows, plot_format))
     if format:
         content = render(study, rows, format) if format == "csv" else json.encode(sweep.fields() | {"results": rows})
         common.write_file(arguments.output, content)
@@ -70,8 +72,6 @@ def run(arguments: argparse.Namespace) -> int:
             ["" if row[name] is None else form.format(row[name]) for name, form in columns.items()] for row in rows
         ]
         print(common.table(list(columns), cells))
-    if plot_format:
-        common.write_file(arguments.plot, render(study, rows, plot_format))
     if sweep.status != "done":
         print(f"beamsplit: the sweep stopped at {sweep.done} of {study.total} trials. {sweep.message}", file=sys.stderr)
     return int(sweep.status != "done")

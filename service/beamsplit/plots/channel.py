@@ -5,6 +5,7 @@ import io
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
+from matplotlib.patheffects import withStroke
 
 from beamsplit.arrays import ComplexArray, RealArray, power
 from beamsplit.physics import to_angle
@@ -62,12 +63,16 @@ def _draw_tracks(axes: Axes, result: Result, frequencies_hz: RealArray, bins: in
             -result.steering_sign * direction * 2 * result.spacing_wavelengths * frequencies_hz / result.carrier_hz
         )
         track = (spatial + 1) * bins / 2 % bins - 0.5
-        track[1:][np.abs(np.diff(track)) > bins / 2] = np.nan  # Where it wraps round the edge.
-        axes.plot(frequencies_hz / 1e9, track, color="#ff4d4d", linestyle=(0, (4, 6)), linewidth=1)
+        wraps = np.abs(np.diff(track, prepend=track[0])) > bins / 2
+        column = number * len(track) // (2 * _MAX_TRACKS)  # Staggered, since paths can share a direction.
+        axes.plot(
+            frequencies_hz / 1e9, np.where(wraps, np.nan, track), color="#ff4d4d", linestyle=(0, (4, 6)), linewidth=1
+        )
         axes.annotate(
             str(number),
-            (frequencies_hz[0] / 1e9, track[0]),
-            xytext=(4, 4 if track[0] < 0.9 * bins else -12),
+            (frequencies_hz[column] / 1e9, track[column]),
+            xytext=(4, 4 if track[column] < 0.9 * bins else -12),
             textcoords="offset points",
             color="white",
+            path_effects=[withStroke(linewidth=2, foreground="black")],
         )

@@ -13,11 +13,11 @@ from beamsplit.physics import Band, Combiner, LinearArray, Scene, to_antenna
 from beamsplit.requests import axes, values
 from beamsplit.requests.band import listed_band, uniform_band
 from beamsplit.requests.fields import EstimateRequest
+from beamsplit.requests.pilots import pilot_warnings, read_pilots
 from beamsplit.requests.sizes import check_dimensions
 
 # Arrays whose largest entry is within 2 ** this of 1 are safe in every estimator as they stand.
 _SAFE_EXPONENT = 12
-_WIDEST_PILOT_RANGE = 100.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +78,7 @@ def read_capture(request: EstimateRequest, limits: Limits) -> Capture:
     if request.rf_chains and rows % request.rf_chains:
         raise InputError(f"rf_chains is {request.rf_chains}, which does not divide the {rows} rows of A into slots.")
 
-    pilots = None if request.pilots is None else _read_pilots(request.pilots, rows, count, request.rf_chains)
+    pilots = None if request.pilots is None else read_pilots(request.pilots, rows, count, request.rf_chains)
     used = np.ones(count, bool) if pilots is None else (pilots != 0).all(axis=0)
     frequencies_hz, columns, band = _read_band(request, used)
     A, combiner_scale = _read_combiner(request, request.A, shape)
@@ -87,7 +87,7 @@ def read_capture(request: EstimateRequest, limits: Limits) -> Capture:
     Y = _read_columns("Y", given, layout, used)[:, :, columns]
     pilot_gain = 1.0
     if pilots is not None:
-        warnings += _pilot_warnings(pilots, used, frequencies_hz, band)
+        warnings += pilot_warnings(pilots, used, frequencies_hz, band)
         pilots, pilot_scale = _near_unit_scale(pilots[:, columns])
         with np.errstate(all="ignore"):
             Y = values.require_finite("Y over pilots", Y / pilots.repeat(rows // len(pilots), axis=0) / pilot_scale)
@@ -146,20 +146,6 @@ def _read_combiner(request: EstimateRequest, source: Deferred, shape: tuple[int,
     return A, scale
 
 
-def _read_pilots(source: Deferred, rows: int, count: int, rf_chains: int | None) -> ComplexArray:
-    """As (1, M) or (P, M)."""
-    shape, size = source.shape, math.prod(source.shape)
-    is_vector = size == max(shape, default=1) and size in (1, count)
-    slots = size // count if len(shape) == 2 and count in shape and size else 0
-    if not is_vector and not (slots and rows % slots == 0 and rf_chains in (None, rows // slots)):
-        expected = f"{rows // rf_chains} x {count}" if rf_chains else f"P x {count} with P dividing the {rows} rows"
-        raise InputError(f"pilots is {values.describe_shape(shape)}; expected {count} symbols, or {expected}.")
-    pilots = values.require_finite("pilots", values.widen(values.numbers("pilots", source)))
-    if is_vector:
-        return np.broadcast_to(pilots.reshape(1, -1), (1, count))
-    return pilots if shape[1] == count else pilots.T
-
-
 def _read_band(request: EstimateRequest, used: np.ndarray) -> tuple[RealArray, IndexArray | slice, Band]:
     """Every column's frequency, the used columns from the lowest up, and their band."""
     assert request.carrier_hz is not None
@@ -179,24 +165,3 @@ def _read_band(request: EstimateRequest, used: np.ndarray) -> tuple[RealArray, I
         columns = columns[np.argsort(frequencies_hz[columns], kind="stable")]
         band = listed_band(request.carrier_hz, frequencies_hz[columns], single=stored.dtype.str[1:] == "f4")
     return frequencies_hz, slice(None) if np.array_equal(columns, np.arange(len(used))) else columns, band
-
-
-def _pilot_warnings(pilots: ComplexArray, used: np.ndarray, frequencies_hz: RealArray, band: Band) -> list[str]:
-    warnings = []
-    partial = int(((pilots != 0).any(axis=0) & ~used).sum())
-    if partial:
-        warnings.append(
-            f"{partial} subcarriers have a zero pilot in only some slots. They are left out, and H is zero there."
-        )
-    sizes = np.abs(pilots[:, used])
-    if sizes.max() / _WIDEST_PILOT_RANGE > sizes.min():
-        warnings.append(
-            "pilots span over 40 dB, so the weakest amplify the noise. Mark unused subcarriers with an exact 0."
-        )
-    whole = Band(band.carrier_hz, np.unique(frequencies_hz))
-    if band.lattice and whole.lattice and band.delay_period_s < 0.75 * whole.delay_period_s:
-        warnings.append(
-            f"The pilots form a comb, so delays are known only modulo {band.delay_period_s * 1e9:.4g} ns, "
-            f"not {whole.delay_period_s * 1e9:.4g} ns."
-        )
-    return warnings

@@ -5,18 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from beamsplit.analysis.nmse import nmse
-from beamsplit.arrays import ComplexArray, decibels, energy
+from beamsplit.arrays import ComplexArray
 from beamsplit.errors import InputError
 from beamsplit.estimators import ALGORITHMS, Estimate, Measurement, Options
-from beamsplit.formats.tree import Fields
 from beamsplit.interrupt import checkpoint
 from beamsplit.limits import Limits
-from beamsplit.physics import draw_scene, to_angle, to_antenna
-from beamsplit.requests.band import unit_warnings
+from beamsplit.native import one_blas_thread
+from beamsplit.physics import draw_scene, to_angle
+from beamsplit.requests import reply
 from beamsplit.requests.capture import Capture, read_capture
-from beamsplit.requests.fields import EstimateRequest, EstimatorOptions
-from beamsplit.requests.results import Result, stack_padded
+from beamsplit.requests.fields import EstimateRequest
+from beamsplit.requests.results import Result
 from beamsplit.requests.simulation import SimulationJob
 from beamsplit.requests.sizes import check_options
 
@@ -92,6 +91,7 @@ class EstimateJob:
         per_element = 10**5 if ALGORITHMS[self.request.algorithm].slow else options.assumed_sparsity**2 // 16
         return drawing + self.channel_elements * per_element
 
+    @one_blas_thread()
     def run(self) -> Result:
         started = time.perf_counter() - self.preparation_s
         source = self.source
@@ -128,9 +128,9 @@ def estimate_capture(capture: Capture, request: EstimateRequest) -> Result:
         if truth is not None and capture.truth_domain == "antenna":
             truth = to_angle(truth)
         estimate = _estimate_user(capture, user, request.algorithm, options, truth)
-        users.append(_user_fields(capture, request, estimate, energy(capture.Y[user]), truth))
+        users.append(reply.user_fields(capture, request, user, estimate, truth))
         notes.append(estimate.warnings)
-    fields: Fields = {name: _by_user([user[name] for user in users], capture.has_user_axis) for name in users[0]}
+    fields = reply.join_users(users, capture.has_user_axis)
     return Result(
         algorithm=request.algorithm,
         domain=request.domain,
@@ -139,7 +139,7 @@ def estimate_capture(capture: Capture, request: EstimateRequest) -> Result:
         steering_sign=request.steering_sign,
         frequencies_hz=None if request.domain == "none" else capture.frequencies_hz,
         delay_period_s=capture.band.delay_period_s if capture.band.num_subcarriers > 1 else None,
-        warnings=[*capture.warnings, *_request_warnings(capture, request), *_merge(notes)],
+        warnings=reply.warnings_of(capture, request, notes),
         elapsed_ms=(time.perf_counter() - started) * 1e3,
         **fields,
     )
@@ -154,80 +154,3 @@ def _estimate_user(capture: Capture, user: int, name: str, options: Options, tru
     return replace(
         estimate, directions=np.zeros(0), warnings=("Y is all zero, so the channel is zero and has no paths.",)
     )
-
-
-def _user_fields(
-    capture: Capture, request: EstimateRequest, estimate: Estimate, received_energy: float, truth: ComplexArray | None
-) -> Fields:
-    precision = np.complex64 if capture.single else np.complex128
-    H = estimate.H if capture.gain == 1 else estimate.H * capture.gain
-    directions = (-request.steering_sign * estimate.directions).clip(-1, 1) + 0.0
-    fields: Fields = {
-        "directions": directions,
-        "angles_deg": np.degrees(np.arcsin(directions)),
-        "grid_indices": capture.array.nearest_bins(estimate.directions),
-        "num_paths": len(directions),
-        "residual_db": decibels(estimate.residual_energy / received_energy) if received_energy else float("nan"),
-    }
-    if truth is not None:
-        fields["nmse_db"] = decibels(nmse(H, truth[:, capture.columns]))
-    if estimate.paths is not None and estimate.path_errors is not None:
-        fields |= {
-            "delays_s": estimate.paths.delays_s,
-            "gains": (estimate.paths.gains * capture.gain).astype(precision),
-            "distances_m": estimate.paths.distances_m,
-            "directions_std": estimate.path_errors.directions,
-            "delays_std_s": estimate.path_errors.delays_s,
-            "gains_std": estimate.path_errors.gains * capture.gain,
-            "distances_std_m": estimate.path_errors.distances_m,
-        }
-    if estimate.noise_power is not None:
-        fields["noise_power"] = estimate.noise_power * capture.noise_gain
-    if estimate.predicted_nmse is not None:
-        fields["predicted_nmse_db"] = decibels(estimate.predicted_nmse)
-    if estimate.slot_phases_rad is not None:
-        fields["slot_phases_rad"] = estimate.slot_phases_rad
-    if request.domain != "none":
-        if not isinstance(capture.columns, slice):
-            used, H = H, np.zeros((len(H), len(capture.frequencies_hz)), complex)
-            H[:, capture.columns] = used
-        for name, channel in (("H", H), ("H_true", truth if request.include_truth else None)):
-            if channel is not None:
-                fields[name] = (to_antenna(channel) if request.domain == "antenna" else channel).astype(
-                    precision, copy=False
-                )
-    return fields
-
-
-def _by_user(values: list[np.ndarray], has_user_axis: bool) -> np.ndarray:
-    if not has_user_axis:
-        return values[0]
-    return stack_padded(values) if np.ndim(values[0]) == 1 else np.stack(values)
-
-
-def _merge(notes: list[tuple[str, ...]]) -> list[str]:
-    """Each warning once, naming the users that it concerns unless that is all of them."""
-    merged = []
-    for warning in dict.fromkeys(warning for of_user in notes for warning in of_user):
-        users = [str(user) for user, of_user in enumerate(notes) if warning in of_user]
-        merged.append(warning if len(users) == len(notes) else f"User {', '.join(users)}: {warning}")
-    return merged
-
-
-def _request_warnings(capture: Capture, request: EstimateRequest) -> list[str]:
-    warnings = unit_warnings(capture.band)
-    if capture.array.stretch > 1:
-        warnings.append(
-            f"spacing_wavelengths is {capture.array.spacing_wavelengths:g}, so directions "
-            f"{2 / capture.array.stretch:.3g} apart look the same at the carrier. They are ambiguous unless the "
-            "beam split is wide enough to part them."
-        )
-    # A simulation's reply carries noise_power whichever algorithm it is sent to.
-    for name, field in EstimatorOptions.model_fields.items():
-        if (
-            name not in (*ALGORITHMS[request.algorithm].options, "noise_power")
-            and getattr(request, name) != field.default
-        ):
-            readers = ", ".join(other for other, entry in ALGORITHMS.items() if name in entry.options)
-            warnings.append(f"{name} has no effect on {request.algorithm}; it is for {readers}.")
-    return warnings

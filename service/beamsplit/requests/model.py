@@ -1,6 +1,7 @@
 """The base of the request models: forgiving about how a value is written, strict about what it is."""
 
 from collections.abc import Collection, Iterable
+from contextlib import suppress
 from typing import Annotated, Any, Self
 
 from pydantic import (
@@ -31,10 +32,10 @@ def _number(value: object, info: ValidationInfo) -> Any:
 
 def _integer(value: object, info: ValidationInfo) -> Any:
     value = _number(value, info)
-    try:  # "1e3" is a whole number too.
-        return float(value) if isinstance(value, str) and not value.isdecimal() else value
-    except ValueError:
-        return value
+    if isinstance(value, str):
+        with suppress(ValueError):  # "1e3" is a whole number too.
+            value = int(value) if value.isdecimal() else float(value)
+    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def _word(value: object, info: ValidationInfo) -> Any:
@@ -99,8 +100,8 @@ class Model(BaseModel):
             name = ".".join(map(str, fault["loc"]))
             if fault["type"] == "missing":
                 raise InputError(f"{name} is missing.") from None
-            wanted = fault["msg"].removeprefix("Input should be ")
-            raise InputError(f"{name} is {quote(fault['input'])}; expected {wanted}.") from None
+            wanted = fault["msg"].replace("Input should be", "it must be", 1)
+            raise InputError(f"{name} is {quote(fault['input'])}; {wanted}.") from None
 
 
 def strictly(items: Iterable[tuple[str, object]], known: Collection[str], where: str) -> Fields:

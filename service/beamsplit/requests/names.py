@@ -71,7 +71,10 @@ def _same(first: object, second: object) -> bool:
 
 
 def closest(name: str, known: Collection[str]) -> str | None:
-    return next(iter(difflib.get_close_matches(name[:100].lower(), known, n=1, cutoff=0.7)), None)
+    """The field that `name` is a slip for, or is short of its unit, as `snr` is."""
+    name = name[:100].lower()
+    with_unit = (candidate for candidate in known if candidate.rpartition("_")[0] == name and len(name) > 2)
+    return next(iter(difflib.get_close_matches(name, known, n=1, cutoff=0.7) or with_unit), None)
 
 
 def refuse_unknown(unknown: Collection[str], known: Collection[str], where: str) -> None:

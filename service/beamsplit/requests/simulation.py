@@ -12,6 +12,7 @@ from pydantic import Field
 from beamsplit.errors import InputError
 from beamsplit.formats.tree import Deferred, Fields
 from beamsplit.limits import Limits
+from beamsplit.native import one_blas_thread
 from beamsplit.physics import LinearArray, Scenario, draw_scene
 from beamsplit.requests import values
 from beamsplit.requests.band import uniform_band
@@ -157,6 +158,7 @@ class SimulationJob:
         size = scenario.num_users * scenario.array.num_antennas * scenario.band.num_subcarriers
         return size * (waves + scenario.rf_chains * scenario.pilot_slots + 50)
 
+    @one_blas_thread()
     def run(self) -> Simulation:
         scenario = self.scenario
         scene = draw_scene(scenario, self.seed)

@@ -13,7 +13,6 @@ import dask
 import distributed
 import numpy as np
 from distributed.client import ClosedClientError
-from threadpoolctl import threadpool_limits
 
 from beamsplit.arrays import RealArray
 from beamsplit.errors import InterruptError, UnavailableError
@@ -156,7 +155,5 @@ def _task(study: Study, point: int, first: int, count: int, limits: Limits, even
                 raise InterruptError("The sweep was cancelled.")
             ask_at = time.monotonic() + _ASK_EVERY_S
 
-    # One BLAS thread gives the same rounding on every worker. It is left set: tasks may run side by side.
-    threadpool_limits(1)
     with interruptible(check):
         return run_trials(study, point, first, count, limits)

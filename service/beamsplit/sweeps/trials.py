@@ -8,6 +8,7 @@ from beamsplit.analysis.crb import cramer_rao_bound
 from beamsplit.analysis.lemmas import detection_bound
 from beamsplit.arrays import RealArray
 from beamsplit.limits import Limits
+from beamsplit.native import one_blas_thread
 from beamsplit.physics import Scene, draw_scene
 from beamsplit.requests.capture import Capture
 from beamsplit.requests.estimation import estimate_capture
@@ -23,6 +24,7 @@ def trial_seed(sweep_seed: int, trial: int) -> int:
     return int(np.random.SeedSequence(sweep_seed, spawn_key=(trial,)).generate_state(1, np.uint64)[0] >> 1)
 
 
+@one_blas_thread()
 def run_trials(study: Study, index: int, first: int, count: int, limits: Limits) -> RealArray:
     """`count` trials at point `index`, shape (trials, curves, MEASURES), each a mean over the users."""
     point = study.point(index, limits)
@@ -47,7 +49,8 @@ def _estimate(scene: Scene, capture: Capture, request: EstimateRequest) -> RealA
         scene.paths, np.atleast_2d(result.directions), np.atleast_1d(result.nmse_db), strict=True
     ):
         # Each true path against the nearest estimate; with no estimate at all, the error counts as 1.
-        misses = np.fmin.reduce(np.abs(paths.directions[:, None] - found), axis=1, initial=1.0)
+        misses = np.fmin.reduce(np.abs(paths.directions[:, None] - found), axis=1, initial=np.nan)
+        misses = np.nan_to_num(misses, nan=1.0)
         users.append((10 ** (nmse_db / 10), np.mean(misses**2), misses[0] < 0.999 * min(bin_width, 1), elapsed_ms))
     return np.mean(users, axis=0)
 

@@ -127,9 +127,9 @@ function drawAxes(pen, map, width, height) {
 
 function drawTracks(pen, map, paths, width, height) {
   const [low, high] = edges(map);
-  Object.assign(pen, { strokeStyle: "#ff4d4d", fillStyle: "white", lineWidth: 1.5, textAlign: "left" });
-  pen.setLineDash([5, 7]);
   paths.forEach((track, number) => {
+    Object.assign(pen, { strokeStyle: "#ff4d4d", lineWidth: 1.5 });
+    pen.setLineDash([5, 7]);
     const heightAt = (x) => height * (1 - track(low + ((high - low) * x) / width) / map.bins);
     pen.beginPath();
     for (let x = 0; x <= width; x++) {
@@ -138,7 +138,11 @@ function drawTracks(pen, map, paths, width, height) {
     }
     pen.stroke();
     const x = 4 + 14 * number;
-    pen.fillText(number, x, heightAt(x) + (heightAt(x) < 20 ? 11 : -10));
+    const y = heightAt(x) + (heightAt(x) < 20 ? 11 : -10);
+    Object.assign(pen, { strokeStyle: "black", fillStyle: "white", lineWidth: 3, textAlign: "left" });
+    pen.setLineDash([]);
+    pen.strokeText(number, x, y);
+    pen.fillText(number, x, y);
   });
 }
 

@@ -1,0 +1,48 @@
+"""A request's pilot symbols: their shape, and what they should warn of."""
+
+import math
+
+import numpy as np
+
+from beamsplit.arrays import ComplexArray, RealArray
+from beamsplit.errors import InputError
+from beamsplit.formats.tree import Deferred
+from beamsplit.physics import Band
+from beamsplit.requests import values
+
+_WIDEST_PILOT_RANGE = 100.0
+
+
+def read_pilots(source: Deferred, rows: int, count: int, rf_chains: int | None) -> ComplexArray:
+    """As (1, M) or (P, M)."""
+    shape, size = source.shape, math.prod(source.shape)
+    is_vector = size == max(shape, default=1) and size in (1, count)
+    slots = size // count if len(shape) == 2 and count in shape and size else 0
+    if not is_vector and not (slots and rows % slots == 0 and rf_chains in (None, rows // slots)):
+        expected = f"{rows // rf_chains} x {count}" if rf_chains else f"P x {count} with P dividing the {rows} rows"
+        raise InputError(f"pilots is {values.describe_shape(shape)}; expected {count} symbols, or {expected}.")
+    pilots = values.require_finite("pilots", values.widen(values.numbers("pilots", source)))
+    if is_vector:
+        return np.broadcast_to(pilots.reshape(1, -1), (1, count))
+    return pilots if shape[1] == count else pilots.T
+
+
+def pilot_warnings(pilots: ComplexArray, used: np.ndarray, frequencies_hz: RealArray, band: Band) -> list[str]:
+    warnings = []
+    partial = int(((pilots != 0).any(axis=0) & ~used).sum())
+    if partial:
+        warnings.append(
+            f"{partial} subcarriers have a zero pilot in only some slots. They are left out, and H is zero there."
+        )
+    sizes = np.abs(pilots[:, used])
+    if sizes.max() / _WIDEST_PILOT_RANGE > sizes.min():
+        warnings.append(
+            "pilots span over 40 dB, so the weakest amplify the noise. Mark unused subcarriers with an exact 0."
+        )
+    whole = Band(band.carrier_hz, np.unique(frequencies_hz))
+    if band.lattice and whole.lattice and band.delay_period_s < 0.75 * whole.delay_period_s:
+        warnings.append(
+            f"The pilots form a comb, so delays are known only modulo {band.delay_period_s * 1e9:.4g} ns, "
+            f"not {whole.delay_period_s * 1e9:.4g} ns."
+        )
+    return warnings

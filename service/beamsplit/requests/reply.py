@@ -1,0 +1,98 @@
+"""From the estimators' answers to the reply's fields, with the user's conventions put back."""
+
+import numpy as np
+
+from beamsplit.analysis.nmse import nmse
+from beamsplit.arrays import ComplexArray, decibels, energy
+from beamsplit.estimators import ALGORITHMS, Estimate
+from beamsplit.formats.tree import Fields
+from beamsplit.physics import to_antenna
+from beamsplit.requests.band import unit_warnings
+from beamsplit.requests.capture import Capture
+from beamsplit.requests.fields import EstimateRequest, EstimatorOptions
+from beamsplit.requests.results import stack_padded
+
+
+def user_fields(
+    capture: Capture, request: EstimateRequest, user: int, estimate: Estimate, truth: ComplexArray | None
+) -> Fields:
+    """One user's share of the reply. `truth` is in the angle domain."""
+    received_energy = energy(capture.Y[user])
+    precision = np.complex64 if capture.single else np.complex128
+    H = estimate.H if capture.gain == 1 else estimate.H * capture.gain
+    directions = (-request.steering_sign * estimate.directions).clip(-1, 1) + 0.0
+    fields: Fields = {
+        "directions": directions,
+        "angles_deg": np.degrees(np.arcsin(directions)),
+        "grid_indices": capture.array.nearest_bins(estimate.directions),
+        "num_paths": len(directions),
+        "residual_db": decibels(estimate.residual_energy / received_energy) if received_energy else float("nan"),
+    }
+    if truth is not None:
+        fields["nmse_db"] = decibels(nmse(H, truth[:, capture.columns]))
+    if estimate.paths is not None and estimate.path_errors is not None:
+        fields |= {
+            "delays_s": estimate.paths.delays_s,
+            "gains": (estimate.paths.gains * capture.gain).astype(precision),
+            "distances_m": estimate.paths.distances_m,
+            "directions_std": estimate.path_errors.directions,
+            "delays_std_s": estimate.path_errors.delays_s,
+            "gains_std": estimate.path_errors.gains * capture.gain,
+            "distances_std_m": estimate.path_errors.distances_m,
+        }
+    if estimate.noise_power is not None:
+        fields["noise_power"] = estimate.noise_power * capture.noise_gain
+    if estimate.predicted_nmse is not None:
+        fields["predicted_nmse_db"] = decibels(estimate.predicted_nmse)
+    if estimate.slot_phases_rad is not None:
+        fields["slot_phases_rad"] = estimate.slot_phases_rad
+    if request.domain != "none":
+        if not isinstance(capture.columns, slice):
+            used, H = H, np.zeros((len(H), len(capture.frequencies_hz)), complex)
+            H[:, capture.columns] = used
+        for name, channel in (("H", H), ("H_true", truth if request.include_truth else None)):
+            if channel is not None:
+                fields[name] = (to_antenna(channel) if request.domain == "antenna" else channel).astype(
+                    precision, copy=False
+                )
+    return fields
+
+
+def join_users(users: list[Fields], has_user_axis: bool) -> Fields:
+    if not has_user_axis:
+        return users[0]
+    columns = {name: [user[name] for user in users] for name in users[0]}
+    return {name: stack_padded(rows) if np.ndim(rows[0]) == 1 else np.stack(rows) for name, rows in columns.items()}
+
+
+def warnings_of(capture: Capture, request: EstimateRequest, notes: list[tuple[str, ...]]) -> list[str]:
+    """`notes` holds the estimator's warnings for each user."""
+    return [*capture.warnings, *_request_warnings(capture, request), *_merge(notes)]
+
+
+def _merge(notes: list[tuple[str, ...]]) -> list[str]:
+    """Each warning once, naming the users that it concerns unless that is all of them."""
+    merged = []
+    for warning in dict.fromkeys(warning for of_user in notes for warning in of_user):
+        users = [str(user) for user, of_user in enumerate(notes) if warning in of_user]
+        merged.append(warning if len(users) == len(notes) else f"User {', '.join(users)}: {warning}")
+    return merged
+
+
+def _request_warnings(capture: Capture, request: EstimateRequest) -> list[str]:
+    warnings = unit_warnings(capture.band)
+    if capture.array.stretch > 1:
+        warnings.append(
+            f"spacing_wavelengths is {capture.array.spacing_wavelengths:g}, so directions "
+            f"{2 / capture.array.stretch:.3g} apart look the same at the carrier. They are ambiguous unless the "
+            "beam split is wide enough to part them."
+        )
+    # A simulation's reply carries noise_power whichever algorithm it is sent to.
+    for name, field in EstimatorOptions.model_fields.items():
+        if (
+            name not in (*ALGORITHMS[request.algorithm].options, "noise_power")
+            and getattr(request, name) != field.default
+        ):
+            readers = ", ".join(other for other, entry in ALGORITHMS.items() if name in entry.options)
+            warnings.append(f"{name} has no effect on {request.algorithm}; it is for {readers}.")
+    return warnings

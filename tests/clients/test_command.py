@@ -1,0 +1,78 @@
+import json
+import subprocess
+
+import numpy as np
+import pytest
+
+import beamsplit
+from beamsplit.cli import main
+from beamsplit.formats import codec
+from beamsplit.requests import values
+from tests import reference, samples
+from tests.service import BIN, environment
+
+FIELDS = samples.capture()
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "capture.mat").write_bytes(samples.as_mat(FIELDS))
+    return lambda line: (main(line.split()), *capsys.readouterr())
+
+
+def test_estimate_prints_a_table_of_paths(run):
+    status, table, _ = run("estimate capture.mat --algorithm auto")
+    title, header, *rows = table.splitlines()
+    assert (status, title.startswith("auto: 3 paths, NMSE -"), "delay (ns)" in header) == (0, True, True)
+    np.testing.assert_allclose([float(row.split()[1]) for row in rows], samples.DIRECTIONS, atol=1e-4)
+
+
+@pytest.mark.parametrize("format", codec.MEDIA_TYPES)
+def test_simulate_then_estimate(run, tmp_path, format):
+    run(f"simulate -o drawn.{format} --num-antennas 40 --num-subcarriers 9 --seed 5 --directions -0.5 0.2 --gains 1 2j")
+    assert run(f"estimate drawn.{format} -o result.{format} --steering-sign 1") == (0, "", "")
+    fields, written = codec.decode((tmp_path / f"result.{format}").read_bytes())
+    spec = {"num_antennas": 40, "num_subcarriers": 9, "seed": 5, "directions": [-0.5, 0.2], "gains": [1, 2j]}
+    assert (written, values.scalar("steering_sign", fields["steering_sign"])) == (format, 1)
+    assert reference.error_db(values.deferred("H", fields["H"]).load(), beamsplit.estimate(simulation=spec).H) < -200
+
+
+def test_each_user_gets_a_table(run):
+    run("simulate -o users.npz --num-users 2 --num-subcarriers 8")
+    assert run("estimate users.npz --plot users.png")[1].count("bspd: 3 paths") == 2
+
+
+def test_plot_shows_the_estimate_and_the_truth(run, tmp_path):
+    assert run("estimate capture.mat --plot map.svg")[0] == run("estimate capture.mat --plot map.png")[0] == 0
+    picture = (tmp_path / "map.svg").read_text()
+    assert all(label in picture for label in ("bspd: NMSE -", "Truth", "Angle bin", "Frequency (GHz)", "Power (dB"))
+    assert (tmp_path / "map.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("estimate absent.npz", "absent.npz"),
+        ("estimate capture.mat --carrier-hz 100", "not GHz"),
+        ("estimate capture.mat -o result.txt", "must end in"),
+        ("estimate capture.mat -o capture.mat", "is the input"),
+        ("simulate -o absent/capture.npz", "cannot be written"),
+        ("sweep fig9", "neither a file nor a preset"),
+        ("sweep --vary pilot_slots=4,0", "At pilot_slots = 0"),
+    ],
+)
+def test_faults_are_one_line(run, line, cause):
+    status, output, error = run(line)
+    assert (status, output, error.count("\n")) == (1, "", 1)
+    assert cause in error
+
+
+def test_sweep_needs_no_server_and_shows_progress(tmp_path):
+    line = "sweep fig5 --vary pilot_slots=4,8 --algorithms bspd crb --num-antennas 32 --num-subcarriers 8 --trials 3"
+    command = [BIN / "beamsplit", *line.split(), "--workers", "1", "-o", "rows.json", "--plot", "curves.svg"]
+    ended = subprocess.run(command, cwd=tmp_path, env=environment(), capture_output=True, text=True, check=True)
+    assert "6/6" in ended.stderr
+    sweep = json.loads((tmp_path / "rows.json").read_text())
+    assert (sweep["simulation"]["num_antennas"], len(sweep["results"])) == (32, 4)
+    assert "Pilot slots P" in (tmp_path / "curves.svg").read_text()

@@ -1,0 +1,95 @@
+"""The MATLAB client, in GNU Octave, against a running service."""
+
+import shutil
+import subprocess
+
+import numpy as np
+import pytest
+import scipy.io
+
+import beamsplit
+from tests import reference, samples
+from tests.service import environment, free_port
+
+pytestmark = pytest.mark.skipif(not shutil.which("octave"), reason="GNU Octave is not installed")
+
+FIELDS = samples.capture()
+CALL = "beamsplit_estimate(url, Y, A, 'carrier_hz', 100e9, 'bandwidth_hz', 15e9"
+
+
+@pytest.fixture
+def octave(root, tmp_path, service):
+    """Runs code that sets `out`, which is returned. If it raises, `out` holds the error."""
+    scratch = tmp_path / "it's $(scratch)"
+    scratch.mkdir()
+
+    def run(code, url=service.url, **variables):
+        (tmp_path / "in.mat").write_bytes(samples.as_mat(FIELDS | {"url": url}))
+        script = f"""load in.mat
+            try, {code}
+            catch failure, out = struct('identifier', failure.identifier, 'message', failure.message);
+            end
+            save -v7 out.mat out"""
+        command = ["octave", "--no-gui", "--norc", "--path", root / "clients" / "matlab", "--eval", script]
+        settings = {"TMPDIR": str(scratch), "http_proxy": f"http://127.0.0.1:{free_port()}", "no_proxy": ""}
+        subprocess.run(command, cwd=tmp_path, env=environment(**variables) | settings, check=True)
+        assert not list(scratch.iterdir())
+        return scipy.io.loadmat(tmp_path / "out.mat", simplify_cells=True)["out"]
+
+    return run
+
+
+def test_gives_the_librarys_result(octave):
+    out = octave(f"out = {CALL}, 'algorithm', 'auto', 'rf_chains', 4, 'H_true', H_true, 'track_slot_phase', true);")
+    expected = beamsplit.estimate(**FIELDS, algorithm="auto", track_slot_phase=True)
+    assert reference.error_db(out["H"], expected.H) < -100
+    np.testing.assert_allclose(out["gains"], expected.gains, atol=1e-5)
+    assert out["nmse_db"] == pytest.approx(expected.nmse_db, abs=0.01)
+
+
+def test_single_precision_and_warnings(octave):
+    out = octave(f"Y = single(Y.'); r = {CALL}); out = struct('kind', class(r.H), 'raised', lastwarn());")
+    assert out["kind"] == "single"
+    assert "read as M x Q" in out["raised"]
+
+
+def test_a_simulation_and_a_workspace_saved_by_octave(octave):
+    out = octave("""out.drawn = beamsplit_estimate(url, [], [], 'simulation', struct('seed', 1, 'gains', [1 2i]));
+        name = 'my "run" & more.mat'; notes = {1, 'a'}; save('-v7', name);
+        out.saved = beamsplit_estimate(url, [], [], 'file', name, 'algorithm', 'omp', 'window', 2);""")
+    assert out["drawn"]["nmse_db"] == pytest.approx(
+        beamsplit.estimate(simulation={"seed": 1, "gains": [1, 2j]}).nmse_db
+    )
+    assert out["saved"]["nmse_db"] == pytest.approx(beamsplit.estimate(**FIELDS, algorithm="omp", window=2).nmse_db)
+
+
+@pytest.mark.parametrize(
+    ("code", "identifier", "message"),
+    [
+        (f"A = A(1:32, :); {CALL});", "http422", "Y has 36 rows but A has 32"),
+        (f"{CALL}, 'algoritm', 'omp');", "http422", "Did you mean algorithm?"),
+        (f"{CALL}, 'algorithm', '%s%d');", "http422", "algorithm is '%s%d'"),
+        (f"{CALL}, 'algorithm');", "arguments", "name-value pairs"),
+        (f"{CALL}, 'api_key', ['a' char(10) 'b']);", "arguments", "control character"),
+        (f"url = 'http://127.0.0.1:{free_port()}'; {CALL});", "connection", "No reply from"),
+        (
+            "beamsplit_estimate(url, [], [], 'simulation', struct('rays_per_path', 99), 'algorithm', 'auto', "
+            "'timeout', 0.1);",
+            "connection",
+            "timed out",
+        ),
+    ],
+    ids=["shapes", "misspelt", "format", "pairs", "header", "no service", "timeout"],
+)
+def test_errors(octave, code, identifier, message):
+    out = octave(code)
+    assert out["identifier"] == f"beamsplit:{identifier}"
+    assert message in out["message"]
+
+
+def test_api_key(octave, locked_service):
+    url, key = locked_service.url, locked_service.key
+    assert "needs an API key" in octave(f"{CALL});", url)["message"]
+    assert octave(f"out = {CALL});", url, api_key=key)["algorithm"] == "bspd"
+    quoted = key.replace("'", "''")
+    assert octave(f"out = {CALL}, 'api_key', '{quoted}');", url, api_key="wrong")["algorithm"] == "bspd"

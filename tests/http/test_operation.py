@@ -1,0 +1,170 @@
+"""The service under load, at shutdown, and as an operator sees it."""
+
+import errno
+import json
+import signal
+import socket
+import subprocess
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+
+import httpx
+import pytest
+
+from beamsplit.settings import Settings, available_cpus
+from tests import samples
+from tests.service import BIN, alive, environment, serve, wait_until
+
+QUICK = {"simulation": samples.SMALL, "domain": "none"}
+# Many minutes of work, were it not stopped.
+ENDLESS = {"simulation": {"num_users": 64, "rays_per_path": 100, "seed": 1}, "algorithm": "auto", "domain": "none"}
+
+
+@contextmanager
+def begun(service, body, withheld=0):
+    """A connection that has sent a request, except for its last `withheld` bytes."""
+    with socket.create_connection(("127.0.0.1", service.http.base_url.port), 60) as connection:
+        head = b"POST /v1/estimate HTTP/1.1\r\nHost: x\r\nContent-Length: %d\r\n\r\n" % len(body)
+        connection.sendall(head + body[: len(body) - withheld])
+        yield connection
+
+
+def refuses_connections(service):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", service.http.base_url.port)) == errno.ECONNREFUSED
+
+
+def wait_for_depth(service, depth):
+    wait_until(lambda: service.metric("beamsplit_queue_depth") == depth)
+
+
+def wait_for_idleness(service):
+    wait_until(lambda: service.workers()[0].cpu_percent(0.3) < 10, seconds=20)
+
+
+@pytest.mark.parametrize(("setting", "value"), [("queue_requests", 2), ("queue_bytes", 2050)])
+def test_a_full_queue_says_when_to_return(tmp_path, setting, value):
+    with serve(tmp_path, **{setting: value}) as service:
+        with begun(service, bytes(1000), 1), begun(service, bytes(1000), 1):
+            wait_for_depth(service, 2)
+            reply = service.http.post("/v1/estimate", json=QUICK)
+            assert (reply.status_code, reply.headers["retry-after"]) == (503, "1")
+            assert setting.upper() in reply.json()["detail"]
+            assert service.http.get("/healthz").is_success
+        wait_for_depth(service, 0)
+        assert service.http.post("/v1/estimate", json=QUICK).is_success
+        assert service.metric('beamsplit_refusals_total{reason="queue_full"}') == 1
+        assert service.metric("beamsplit_queue_bytes") == 0
+
+
+def test_the_deadline_stops_the_computation_and_a_stalled_upload(tmp_path):
+    with serve(tmp_path, deadline_s=1.5) as service, begun(service, bytes(10), 1) as stalled:
+        reply = service.http.post("/v1/estimate", json=ENDLESS)
+        assert (reply.status_code, "BEAMSPLIT_DEADLINE_S" in reply.text) == (504, True)
+        wait_for_idleness(service)
+        assert stalled.recv(12) == b"HTTP/1.1 408"
+
+
+def test_long_calls_leave_room_for_quick_ones_and_stop_when_their_callers_go(tmp_path):
+    with serve(tmp_path, queue_requests=6) as service:
+        with ExitStack() as callers:
+            for depth in (1, 2, 3):
+                callers.enter_context(begun(service, json.dumps(ENDLESS).encode()))
+                wait_for_depth(service, depth)
+            assert service.http.post("/v1/estimate", json=ENDLESS).status_code == 503
+            assert service.http.post("/v1/estimate", json={"simulation": {}, "domain": "none"}).is_success
+            wait_for_depth(service, 3)
+        wait_for_idleness(service)
+
+
+def test_sigterm_turns_unready_and_finishes_what_is_in_flight(tmp_path):
+    body = json.dumps(QUICK).encode()
+    with serve(tmp_path, drain_s=2) as service, begun(service, body, 1) as in_flight:
+        wait_for_depth(service, 1)
+        assert service.http.get("/readyz").is_success
+        family = service.family()
+        service.process.send_signal(signal.SIGTERM)
+        wait_until(lambda: service.http.get("/readyz").status_code == 503)
+        wait_until(lambda: refuses_connections(service))
+        in_flight.sendall(body[-1:])
+        assert in_flight.recv(12) == b"HTTP/1.1 200"
+        assert service.process.wait(30) == 0
+        wait_until(lambda: not any(map(alive, family)))
+
+
+def test_a_dead_worker_is_replaced_and_metrics_add_up_across_workers(tmp_path):
+    def estimate(_):
+        return httpx.post(f"{service.url}/v1/estimate", json=QUICK, trust_env=False, timeout=60).status_code
+
+    with serve(tmp_path, workers=2) as service, ThreadPoolExecutor(4) as pool:
+        assert set(pool.map(estimate, range(20))) == {200}
+        wait_until(lambda: service.metric("beamsplit_estimate_seconds_count") == 20)
+        service.http.headers["Connection"] = "close"
+        service.http.get("/healthz")
+        killed = service.workers()
+        for worker in killed:
+            worker.kill()
+        wait_until(lambda: len(set(service.workers()) - set(killed)) == 2)
+        assert set(pool.map(estimate, range(20))) == {200}
+        wait_until(lambda: service.metric('beamsplit_estimate_seconds_count{algorithm="bspd"}') == 40)
+        assert service.metric('beamsplit_requests_total{method="POST",route="/v1/estimate",status="200"}') == 40
+
+
+def test_every_v1_route_needs_the_key_and_no_other_does(locked_service):
+    http = locked_service.http
+    for path, operations in http.get("/openapi.json").json()["paths"].items():
+        for method in operations:
+            for headers in ({}, {"Authorization": "Bearer wrong"}):
+                assert (http.request(method, path, headers=headers).status_code == 401) == path.startswith("/v1")
+    assert http.get("/v1/algorithms", headers={"Authorization": f"Bearer {locked_service.key}".encode()}).is_success
+    with begun(locked_service, bytes(1000), 1000) as connection:
+        assert connection.recv(12) == b"HTTP/1.1 401"
+
+
+def test_one_log_line_a_request_with_its_id_and_without_keys_or_values(locked_service):
+    headers = {"Authorization": f"Bearer {locked_service.key}".encode()}
+    reply = locked_service.http.post("/v1/estimate?key=sesame", json={"Y": [123.456789]}, headers=headers)
+    id = reply.json()["request_id"]
+    (line,) = wait_until(lambda: [line for line in locked_service.log() if line.get("request_id") == id])
+    assert (line["route"], line["status"]) == ("/v1/estimate", 422)
+    assert "sesame" not in locked_service.log_text()
+    assert "123.456789" not in locked_service.log_text()
+
+
+def test_a_wide_bind_without_a_key_and_a_misspelt_setting_are_warned_of(tmp_path, service):
+    assert service.log()[0]["url"].startswith("http://127.0.0.1:")
+    assert "BEAMSPLIT_API_KEY" not in service.log_text()
+    with serve(tmp_path, host="0.0.0.0", apikey="oops") as wide:
+        assert "with no BEAMSPLIT_API_KEY" in wide.log_text()
+        assert "BEAMSPLIT_APIKEY is not a setting" in wide.log_text()
+
+
+def test_serve_names_what_keeps_it_from_starting(service):
+    for settings, cause in (({"port": service.http.base_url.port}, "Cannot listen"), ({"max_users": "x"}, "MAX_USERS")):
+        ended = subprocess.run(
+            [BIN / "beamsplit", "serve"], env=environment(**settings), capture_output=True, text=True
+        )
+        assert (ended.returncode, cause in ended.stderr, "Traceback" in ended.stderr) == (1, True, False)
+
+
+@pytest.mark.parametrize(
+    ("files", "expected"),
+    [
+        ({"cpu.max": "max 100000"}, 8),
+        ({"cpu.max": "150000 100000"}, 2),
+        ({"lab/cpu.max": "300000 100000", "lab/job/cpu.max": "max 100000"}, 3),
+        ({"cpu/cpu.cfs_quota_us": "50000", "cpu/cpu.cfs_period_us": "100000"}, 1),
+        ({"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, 8),
+    ],
+)
+def test_cpus_follow_the_cgroup_quota(tmp_path, monkeypatch, files, expected):
+    monkeypatch.setattr("os.sched_getaffinity", lambda pid: range(8), raising=False)
+    for name, text in (files | {"membership": "0::/lab/job"}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text + "\n")
+    assert available_cpus(tmp_path, tmp_path / "membership") == expected
+
+
+def test_the_docs_give_every_setting(root):
+    page = (root / "docs" / "deployment.md").read_text()
+    assert [name for name in Settings.model_fields if name.upper() not in page] == []

@@ -1,0 +1,77 @@
+"""Every option has an effect."""
+
+import numpy as np
+import pytest
+
+import beamsplit
+from beamsplit.estimators import ALGORITHMS
+from beamsplit.requests.fields import EstimatorOptions
+from beamsplit.requests.simulation import SimulationSpec
+from tests import reference, samples
+
+OPTIONS = {
+    "num_paths": 1,
+    "window": 1,
+    "sparsity": 4,
+    "group_size": 3,
+    "pattern_edge": "clamp",
+    "noise_power": 30,
+    "track_slot_phase": True,
+}
+SPEC_CHANGES = {
+    "num_antennas": 47,
+    "num_subcarriers": 29,
+    "rf_chains": 3,
+    "pilot_slots": 8,
+    "carrier_hz": 140e9,
+    "bandwidth_hz": 5e9,
+    "num_paths": 2,
+    "max_delay_s": 1e-9,
+    "snr_db": 3,
+    "num_users": 2,
+    "seed": 2,
+    "directions": samples.DIRECTIONS,
+    "delays_s": samples.DELAYS_S,
+    "gains": samples.GAINS,
+    "distances_m": 1,
+    "spacing_wavelengths": 0.4,
+    "rays_per_path": 3,
+    "angle_spread_deg": 9,
+    "delay_spread_s": 0.1e-9,
+    "slot_phase_std_rad": 0.3,
+    "lemma_model": True,
+}
+
+
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+@pytest.mark.parametrize("option", EstimatorOptions.model_fields)
+def test_an_option_acts_on_the_algorithms_that_list_it_and_on_no_other(algorithm, option):
+    fields = samples.capture(directions=[0.99, -0.6, 0.1]) | {"algorithm": algorithm}
+    plain, changed = beamsplit.estimate(**fields), beamsplit.estimate(**fields, **{option: OPTIONS[option]})
+    same = np.array_equal(plain.H, changed.H) and np.array_equal(plain.directions, changed.directions)
+    listed = option in ALGORITHMS[algorithm].options
+    assert same != listed
+    warned = any(f"{option} has no effect" in warning for warning in changed.warnings)
+    assert warned == (not listed and option != "noise_power")
+
+
+@pytest.mark.parametrize("name", SimulationSpec.model_fields)
+def test_each_simulation_field_changes_the_capture(name):
+    spec = samples.SMALL | {"seed": 1, "rays_per_path": 2}
+    assert not np.array_equal(beamsplit.simulate(**spec).Y, beamsplit.simulate(**spec | {name: SPEC_CHANGES[name]}).Y)
+
+
+def test_domain_and_include_truth():
+    fields = samples.capture() | {"include_truth": True}
+    angle, antenna, none = (beamsplit.estimate(**fields, domain=domain) for domain in ("angle", "antenna", "none"))
+    np.testing.assert_allclose(angle.H, reference.dft(48) @ antenna.H, atol=1e-12)
+    np.testing.assert_allclose(antenna.H_true, fields["H_true"], atol=1e-12)
+    assert (none.H, none.nmse_db) == (None, angle.nmse_db)
+    assert beamsplit.estimate(**samples.capture()).H_true is None
+
+
+def test_a_simulation_inside_a_request_equals_its_capture_sent_whole():
+    spec = samples.SMALL | {"seed": 4, "distances_m": 2, "slot_phase_std_rad": 0.1, "spacing_wavelengths": 0.4}
+    inside = beamsplit.estimate(simulation=spec)
+    np.testing.assert_allclose(beamsplit.estimate(**beamsplit.simulate(**spec).fields()).H, inside.H, atol=1e-12)
+    assert inside.seed == 4
