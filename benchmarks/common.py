@@ -5,6 +5,7 @@ import time
 import numpy as np
 
 from tests import reference
+from tests.service import alive
 
 
 def median_ms(run, inputs):
@@ -22,6 +23,11 @@ def literal_bspd_ms(Ys, A, ratios):
     """Algorithm 1 subcarrier by subcarrier, with A-bar and the patterns already built."""
     A_bar, table = A @ reference.dft(A.shape[1]).conj().T, reference.patterns(A.shape[1], ratios)
     return median_ms(lambda Y: reference.bspd(Y, A_bar, table), Ys)
+
+
+def resident_mb(service):
+    """Of the workers and every process that they started."""
+    return sum(process.memory_info().rss for process in service.family() if alive(process)) / 1e6
 
 
 def mean_db(values_db):

@@ -61,8 +61,8 @@ def in_process(A, inputs, literal_ms):
         against = "its literal form" if name in literal else "literal BSPD"
         row(f"`{name}`", ms, against, base, base / ms, peak_mb(estimator(A, name), inputs[0]))
     adjoint = A_bar.conj().T.copy()
-    floor_ms = median_ms(lambda capture: adjoint @ capture[0], inputs)
-    bspd_ms = median_ms(estimator(A, "bspd"), inputs)
+    runs = (lambda capture: adjoint @ capture[0], estimator(A, "bspd"))
+    floor_ms, bspd_ms = np.median([[median_ms(run, inputs) for run in runs] for _ in range(7)], axis=0)
     print(f"\nOne product A-bar^H Y takes {floor_ms:.2f} ms; bspd takes {bspd_ms / floor_ms:.2f} times that.")
 
 

@@ -65,6 +65,11 @@ def test_more_bins_than_rows_gives_the_minimum_norm_solution_and_a_warning(algor
     assert "minimum-norm" in result.warnings[0]
 
 
+def test_bspd_agrees_for_an_array_too_large_for_a_table_of_its_gram_matrix():
+    capture = beamsplit.simulate(num_antennas=601, num_subcarriers=7, directions=[0.3, 0.31, -0.8], seed=1)
+    assert_agrees(beamsplit.estimate(**capture.fields()), literal("bspd", capture, 3, 4))
+
+
 def test_bspd_agrees_when_rows_repeat():
     capture = beamsplit.simulate(**samples.SMALL, directions=samples.DIRECTIONS, seed=3)
     capture.A[20:], capture.Y[20:] = capture.A[:16], capture.Y[:16]

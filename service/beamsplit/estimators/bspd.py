@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from scipy.linalg import blas
 
 from beamsplit.arrays import ComplexArray, IndexArray, blocks
 from beamsplit.cache import cached
@@ -11,7 +12,7 @@ from beamsplit.estimators.sight import UNSEEN_WARNING, patterns_in_sight
 from beamsplit.estimators.support_fit import fit_supports, run_starts
 from beamsplit.estimators.types import Estimate, Measurement, Options
 from beamsplit.interrupt import checkpoint
-from beamsplit.physics.combiner import Combiner, angle_adjoint, bin_gains
+from beamsplit.physics.combiner import Combiner, angle_adjoint, angle_gram, bin_gains
 from beamsplit.physics.patterns import pattern_offsets, pattern_power
 
 _MAX_TABLE_ELEMENTS = 2**22
@@ -74,8 +75,8 @@ def _gram_tables(combiner: Combiner, window: int) -> _GramTables | None:
     count, width = combiner.num_antennas, 2 * window + 1
     if width > min(count, combiner.num_rows) or count * max(count, width**2) > _MAX_TABLE_ELEMENTS:
         return None
-    correlator = angle_adjoint(combiner).T / np.sqrt(bin_gains(combiner).max())
-    gram = correlator.conj().T @ correlator
+    strongest = bin_gains(combiner).max()
+    correlator, gram = angle_adjoint(combiner).T / np.sqrt(strongest), angle_gram(combiner) / strongest
     bins = _window_bins(np.arange(count), window, count)
     windows = gram[bins[:, :, None], bins[:, None, :]]
     try:
@@ -107,9 +108,11 @@ def _detect_through_gram(measurement: Measurement, options: Options, offsets: In
             for start, stop in pairwise([*run_starts(centres).tolist(), len(centres)]):
                 run, centre = correlations[start:stop], centres[start, 0]
                 bins = tables.bins[centre]
-                run -= run.take(bins, axis=1) @ tables.window_inverses[centre] @ tables.gram.take(bins, axis=0)
+                fitted = run.take(bins, axis=1) @ tables.window_inverses[centre]
+                # run -= fitted @ gram[bins], in one pass and in place.
+                blas.cgemm(-1, tables.gram.take(bins, axis=0).T, fitted.T, 1, run.T, overwrite_c=1)
         scores = pattern_power(correlations, offsets)
-        runner_up, best = np.sort(np.r_[0.0, scores])[-2:]
+        runner_up, best = np.sort(np.append(scores, 0))[-2:]
         first_score = first_score or best
         if not best - runner_up > _SAFE_LEAD * np.sqrt(best * first_score) or best < 1e-8 * first_score:
             return None

@@ -1,18 +1,20 @@
 """Least squares on a given support, shared by BSPD and its baselines."""
 
 from dataclasses import dataclass
+from itertools import pairwise, starmap
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import lapack
 
-from beamsplit.arrays import ComplexArray, IndexArray, energy
+from beamsplit.arrays import BoolArray, ComplexArray, IndexArray, blocks, energy
 from beamsplit.interrupt import checkpoint
-from beamsplit.physics.combiner import Combiner, angle_adjoint, bin_gains, rank_floor
+from beamsplit.physics.combiner import Combiner, angle_adjoint, angle_gram, bin_gains, rank_floor
 
 # The normal equations square the condition number; above this they keep at least eight digits.
 _MIN_RECIPROCAL_CONDITION = 1e-7
 # A system this small whose Cholesky pivots are all this healthy needs no condition estimate.
 _SAFE_SIZE, _SAFE_PIVOT = 48, 0.2
+_MAX_GRAM_ANTENNAS = 512
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +28,7 @@ class SupportFit:
 
 def run_starts(labels: IndexArray) -> IndexArray:
     """First row of each run of equal rows in `labels`, shape (M, any)."""
-    return np.flatnonzero(np.r_[True, (labels[1:] != labels[:-1]).any(axis=1)])
+    return np.flatnonzero(np.append(True, (labels[1:] != labels[:-1]).any(axis=1)))
 
 
 def pseudo_inverse(matrix: ComplexArray, floor: float) -> tuple[ComplexArray, int]:
@@ -41,44 +43,59 @@ def fit_supports(Y: ComplexArray, combiner: Combiner, starts: IndexArray, suppor
 
     A run of subcarriers shares one factorisation. A support may name a bin twice; -1 names none.
     """
-    adjoint, strongest = angle_adjoint(combiner), float(bin_gains(combiner).max())
-    floor = rank_floor(combiner)
+    count, adjoint = combiner.num_antennas, angle_adjoint(combiner)
     supports = np.sort(supports, axis=1)
-    distinct = np.diff(supports, axis=1, prepend=-1) > 0
-    H = np.zeros((combiner.num_antennas, Y.shape[1]), complex)
+    supports = np.sort(np.where(np.diff(supports, axis=1, prepend=-1) > 0, supports, count), axis=1)
+    sizes = (supports < count).sum(axis=1)
+    supports = supports[:, : max(sizes.max(), 1)]
+    bounds = np.append(starts, Y.shape[1])
+    # Unused places in a support name a spare last row of H.
+    H = np.zeros((count + 1, Y.shape[1]), complex)
     explained, deficient = 0.0, None
-    bounds = [*starts.tolist(), Y.shape[1]]
-    for run, (support, keep) in enumerate(zip(supports, distinct, strict=True)):
-        checkpoint()
-        bins, columns = support[keep], slice(bounds[run], bounds[run + 1])
-        rows = adjoint.take(bins, axis=0)
-        correlation = rows @ Y[:, columns]
-        values = _solve_normal_equations(rows, correlation, strongest)
-        if values is None:
-            inverse, rank = pseudo_inverse(rows.conj().T, floor)
-            values = inverse @ Y[:, columns]
-            if rank < len(bins):
-                deficient = len(bins), rank
-        H[bins, columns] = values
-        explained += np.vdot(values, correlation).real
+    for block in blocks(len(supports), 4 * supports.shape[1] * (supports.shape[1] + len(Y))):
+        edges = bounds[block.start : block.stop + 1]
+        correlations, values, solved = _solve_normal_equations(Y, combiner, edges, supports[block])
+        for run in np.flatnonzero(~solved):
+            checkpoint()
+            size, start, stop = sizes[block][run], edges[run], edges[run + 1]
+            inverse, rank = pseudo_inverse(adjoint[supports[block][run, :size]].conj().T, rank_floor(combiner))
+            values[start - edges[0] : stop - edges[0]] = 0
+            values[start - edges[0] : stop - edges[0], :size] = (inverse @ Y[:, start:stop]).T
+            deficient = (size, rank) if rank < size else deficient
+        H[supports[block].repeat(np.diff(edges), axis=0), np.arange(edges[0], edges[-1])[:, None]] = values
+        explained += np.vdot(values, correlations).real
     warnings = () if deficient is None else (_deficiency_warning(*deficient),)
-    return SupportFit(H, max(energy(Y) - explained, 0.0), warnings)
+    return SupportFit(H[:count], max(energy(Y) - explained, 0.0), warnings)
 
 
-def _solve_normal_equations(rows: ComplexArray, correlation: ComplexArray, strongest: float) -> ComplexArray | None:
-    """Solve (rows rows^H) x = correlation by Cholesky, or give None if that would be inaccurate."""
-    size = len(rows)
-    if not 0 < size <= rows.shape[1]:
-        return None
-    # Seen from Fortran, `rows` is transposed, so this is the conjugate of the Gram matrix.
-    gram = blas.zherk(1.0, rows.T, trans=2, lower=1)
-    factor, values, failed = lapack.zposv(gram, correlation.conj(), lower=1, overwrite_a=1)
-    if failed:
-        return None
-    safe = size <= _SAFE_SIZE and factor.diagonal().real.min() ** 2 > _SAFE_PIVOT * strongest
-    if safe or lapack.zpocon(factor, strongest, uplo="L")[0] > _MIN_RECIPROCAL_CONDITION:
-        return values.conj()
-    return None
+def _solve_normal_equations(
+    Y: ComplexArray, combiner: Combiner, edges: IndexArray, supports: IndexArray
+) -> tuple[ComplexArray, ComplexArray, BoolArray]:
+    """Correlations and solutions, a row for each subcarrier, and whether Cholesky was accurate on each run."""
+    adjoint, strongest = angle_adjoint(combiner), float(bin_gains(combiner).max())
+    count, size, unused = len(adjoint), supports.shape[1], supports == len(adjoint)
+    bins = np.where(unused, 0, supports)
+    atoms = adjoint.take(bins, axis=0)
+    # Transposed, so that LAPACK sees each Gram matrix, and can factorise it where it lies.
+    if count <= _MAX_GRAM_ANTENNAS:
+        factors = angle_gram(combiner).take(bins[:, :, None] * count + bins[:, None, :])
+    else:
+        factors = atoms.conj() @ atoms.transpose(0, 2, 1)
+    runs, places = np.nonzero(unused)
+    atoms[runs, places] = factors[runs, places] = factors[runs, :, places] = 0
+    factors[runs, places, places] = strongest
+
+    rows, spans = Y.T[edges[0] : edges[-1]], list(starmap(slice, pairwise((edges - edges[0]).tolist())))
+    correlations = np.empty((len(rows), size), complex)
+    for span, of_run in zip(spans, atoms.transpose(0, 2, 1), strict=True):
+        np.matmul(rows[span], of_run, out=correlations[span])
+    values, solved = correlations.copy(), size - unused.sum(axis=1) <= len(Y)
+    for run in np.flatnonzero(solved).tolist():
+        solved[run] = not lapack.zposv(factors[run].T, values[spans[run]].T, lower=1, overwrite_a=1, overwrite_b=1)[2]
+    safe = (size <= _SAFE_SIZE) & (factors.diagonal(0, 1, 2).real.min(axis=1) ** 2 > _SAFE_PIVOT * strongest)
+    for run in np.flatnonzero(solved & ~safe):
+        solved[run] = lapack.zpocon(factors[run].T, strongest, uplo="L")[0] > _MIN_RECIPROCAL_CONDITION
+    return correlations, values, solved
 
 
 def _deficiency_warning(size: int, rank: int) -> str:

@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from beamsplit.arrays import IndexArray, RealArray
-from beamsplit.cache import digest
+from beamsplit.cache import cached, digest
 
 _LATTICE_TOLERANCE = 2e-3
 _MAX_LATTICE_DIVISOR = 8
@@ -53,6 +53,7 @@ class Band:
         return self.frequencies_hz / self.carrier_hz
 
     @cached_property
+    @cached
     def lattice(self) -> Lattice | None:
         """The coarsest even spacing that holds every subcarrier, or None if they follow none."""
         if self.num_subcarriers < 2:

@@ -42,6 +42,13 @@ def angle_adjoint(combiner: Combiner) -> ComplexArray:
 
 
 @cached
+def angle_gram(combiner: Combiner) -> ComplexArray:
+    """The transpose of A-bar^H A-bar, shape (N, N)."""
+    adjoint = angle_adjoint(combiner)
+    return adjoint.conj() @ adjoint.T
+
+
+@cached
 def bin_gains(combiner: Combiner) -> RealArray:
     """Squared norm of each column of A-bar: how well the combiner sees each angle bin, shape (N,)."""
     return power(angle_adjoint(combiner)).sum(axis=1)
