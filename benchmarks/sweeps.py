@@ -2,6 +2,9 @@
 
 import tempfile
 import time
+from contextlib import contextmanager
+
+import numpy as np
 
 import beamsplit
 from beamsplit_client import Client
@@ -17,6 +20,17 @@ def run(client, trials, progress=None):
     sweep = client.submit_sweep(algorithms=["bspd", "somp"], trials=trials, seed=1)
     client.wait_for_sweep(sweep, progress, poll_s=0.25)
     return trials / (time.perf_counter() - started)
+
+
+@contextmanager
+def cluster(workers):
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        serve(folder, sweep_workers=workers) as service,
+        Client(service.url) as client,
+    ):
+        run(client, 32)  # Starts the Dask processes.
+        yield service, client
 
 
 def peak_mb(service, client, trials):
@@ -35,19 +49,12 @@ def main():
         row(label, first, second, f"{second / first:.2f}")
 
     report("ms: a `bspd` estimate of a new draw, and the draw", estimating, drawing)
-    rates = []
-    for workers in (1, 2):
-        with (
-            tempfile.TemporaryDirectory() as folder,
-            serve(folder, sweep_workers=workers) as service,
-            Client(service.url) as client,
-        ):
-            run(client, 32)  # Starts the cluster.
-            rates.append(run(client, TRIALS))
-            if workers == 2:
-                report("Trials a second: one worker, and two", *rates)
-                peaks = [peak_mb(service, client, trials) for trials in (TRIALS, 10 * TRIALS)]
-                report(f"Peak MB of all processes: {TRIALS} trials, and {10 * TRIALS}", *peaks)
+    with cluster(1) as (_, one), cluster(2) as (service, two):
+        # Taking turns evens out whatever else the machine is doing.
+        rates = np.median([[run(client, TRIALS) for client in (one, two)] for _ in range(5)], axis=0)
+        report("Trials a second: one worker, and two", *map(float, rates))
+        peaks = [peak_mb(service, two, trials) for trials in (TRIALS, 10 * TRIALS)]
+        report(f"Peak MB of all processes: {TRIALS} trials, and {10 * TRIALS}", *peaks)
 
 
 if __name__ == "__main__":

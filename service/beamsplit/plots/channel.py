@@ -65,9 +65,7 @@ def _draw_tracks(axes: Axes, result: Result, frequencies_hz: RealArray, bins: in
         track = (spatial + 1) * bins / 2 % bins - 0.5
         wraps = np.abs(np.diff(track, prepend=track[0])) > bins / 2
         column = number * len(track) // (2 * _MAX_TRACKS)  # Staggered, since paths can share a direction.
-        axes.plot(
-            frequencies_hz / 1e9, np.where(wraps, np.nan, track), color="#ff4d4d", ls=(0, (4, 6)), lw=1
-        )
+        axes.plot(frequencies_hz / 1e9, np.where(wraps, np.nan, track), color="#ff4d4d", ls=(0, (4, 6)), lw=1)
         axes.annotate(
             str(number),
             (frequencies_hz[column] / 1e9, track[column]),
