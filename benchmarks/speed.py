@@ -60,6 +60,11 @@ def in_process(A, inputs, literal_ms):
         base = median_ms(literal[name], inputs[:3]) if name in literal else literal_ms
         against = "its literal form" if name in literal else "literal BSPD"
         row(f"`{name}`", ms, against, base, base / ms, peak_mb(estimator(A, name), inputs[0]))
+    clustered = beamsplit.simulate(seed=1, rays_per_path=150, angle_spread_deg=5, snr_db=10)
+    for name in ("gridless", "auto"):
+        run, capture = estimator(clustered.A, name), (clustered.Y,)
+        ms = median_ms(run, [capture] * 3)
+        row(f"`{name}`, 450 rays", ms, "literal BSPD", literal_ms, literal_ms / ms, peak_mb(run, capture))
     adjoint = A_bar.conj().T.copy()
     runs = (lambda capture: adjoint @ capture[0], estimator(A, "bspd"))
     floor_ms, bspd_ms = np.median([[median_ms(run, inputs) for run in runs] for _ in range(7)], axis=0)

@@ -29,6 +29,11 @@ def free_port():
         return listener.getsockname()[1]
 
 
+def listens(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
 def environment(**settings):
     clean = {name: value for name, value in os.environ.items() if not name.startswith("BEAMSPLIT_")}
     return clean | {f"BEAMSPLIT_{name.upper()}": str(value) for name, value in settings.items()}

@@ -1,6 +1,5 @@
 """The service under load, at shutdown, and as an operator sees it."""
 
-import errno
 import json
 import signal
 import socket
@@ -13,7 +12,7 @@ import pytest
 
 from beamsplit.settings import Settings, available_cpus
 from tests import samples
-from tests.service import BIN, alive, environment, serve, wait_until
+from tests.service import BIN, alive, environment, listens, serve, wait_until
 
 QUICK = {"simulation": samples.SMALL, "domain": "none"}
 # Many minutes of work, were it not stopped.
@@ -27,11 +26,6 @@ def begun(service, body, withheld=0):
         head = b"POST /v1/estimate HTTP/1.1\r\nHost: x\r\nContent-Length: %d\r\n\r\n" % len(body)
         connection.sendall(head + body[: len(body) - withheld])
         yield connection
-
-
-def refuses_connections(service):
-    with socket.socket() as probe:
-        return probe.connect_ex(("127.0.0.1", service.http.base_url.port)) == errno.ECONNREFUSED
 
 
 def wait_for_depth(service, depth):
@@ -85,7 +79,7 @@ def test_sigterm_turns_unready_and_finishes_what_is_in_flight(tmp_path):
         family = service.family()
         service.process.send_signal(signal.SIGTERM)
         wait_until(lambda: service.http.get("/readyz").status_code == 503)
-        wait_until(lambda: refuses_connections(service))
+        wait_until(lambda: not listens(service.http.base_url.port))
         in_flight.sendall(body[-1:])
         assert in_flight.recv(12) == b"HTTP/1.1 200"
         assert service.process.wait(30) == 0
