@@ -74,6 +74,7 @@ SPECS = {
     "gains has 1 entries but there are 2 paths": {"directions": [0.1, 0.2], "gains": [1]},
     "more than half the aperture": {"distances_m": 0.01},
     "num_antennas is 0": {"num_antennas": 0},
+    "snr_db is null; expected a finite number": {"snr_db": None},
     "seed is -1": {"seed": -1},
     "reaches 0 Hz": {"carrier_hz": 100},
 }

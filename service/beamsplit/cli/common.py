@@ -26,7 +26,7 @@ def add_field_flags(
             continue
         flag, default = "--" + name.replace("_", "-"), model.model_fields[name].default
         if schema["type"] == "boolean":
-            group.add_argument(flag, action="store_const", const=True, help=about)
+            group.add_argument(flag, action=argparse.BooleanOptionalAction, help=about)
         else:
             choices = "|".join(map(str, schema.get("enum", ())))
             shown = "" if default is None else f" Default: {default if isinstance(default, str) else f'{default:g}'}."

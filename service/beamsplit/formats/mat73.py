@@ -68,7 +68,7 @@ def _value(node: h5py.HLObject, name: str, budget: Budget, depth: int) -> object
     if not isinstance(node, h5py.Dataset) or node.shape is None:
         return Unreadable("not an array")
     if node.attrs.get("MATLAB_empty", 0):  # The data are then the shape.
-        return None
+        return np.zeros((0, 0))
     if kind == "cell" or node.dtype.hasobject:
         return CELL if kind == "cell" else STRUCTS
     budget.spend_array(node.shape, node.dtype.itemsize, name)

@@ -91,6 +91,10 @@ class Model(BaseModel):
 
     @classmethod
     def parse_matched(cls, fields: Fields) -> Self:
+        for name, value in fields.items():
+            # JavaScript and MATLAB write NaN and infinity as null, which must not pass for the default.
+            if value is None and isinstance(default := cls.model_fields[name].default, float):
+                raise InputError(f"{name} is null; expected a finite number. Leave it out for {default:g}.")
         try:
             return cls.model_validate({name: value for name, value in fields.items() if not values.is_absent(value)})
         except ValidationError as error:

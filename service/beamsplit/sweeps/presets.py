@@ -2,7 +2,8 @@
 
 from beamsplit.formats.tree import Fields
 
-_CURVES = ["bspd", "somp", "omp", "oracle_ls", "gridless", "crb"]
+_ESTIMATORS = ["bspd", "somp", "omp", "oracle_ls", "gridless"]
+_CURVES = [*_ESTIMATORS, "crb"]
 
 PRESETS: dict[str, Fields] = {
     "fig3": {
@@ -12,8 +13,8 @@ PRESETS: dict[str, Fields] = {
             "gains": [3**-0.5] * 3,
             "lemma_model": True,
         },
-        "vary": {"snr_db": [-50, -45, -42.5, -40, -35, -30, -27.5, -26, -25, -24, -22.5, -20, -15]},
-        "algorithms": ["bspd", "gridless", "lemma3"],
+        "vary": {"snr_db": [-40, -35, -32.5, -30, -27.5, -26, -25, -24, -22.5, -20, -17.5, -15]},
+        "algorithms": [*_ESTIMATORS, "lemma3"],
         "metric": "detection_probability",
     },
     "fig4": {"vary": {"snr_db": [-10, -5, 0, 5, 10, 15, 20, 25, 30]}, "algorithms": _CURVES},
