@@ -118,6 +118,13 @@ def test_auto_fits_clusters_and_predicts_its_error(seed):
     assert any("algorithm auto" in warning for warning in gridless.warnings)
 
 
+def test_auto_warns_when_few_rows_face_a_dense_channel():
+    result = run("auto", 50, {"rays_per_path": 40, "pilot_slots": 1, "snr_db": 10})
+    assert any("more pilot slots" in warning for warning in result.warnings)
+    assert result.nmse_db < 0
+    assert run("auto", 1, {"pilot_slots": 1}).warnings == []
+
+
 def test_auto_predicts_its_error_on_discrete_paths():
     results = [run("auto", seed, MEDIUM) for seed in range(20)]
     assert abs(np.mean([result.predicted_nmse_db - result.nmse_db for result in results])) < 1
@@ -133,6 +140,13 @@ def test_scale_does_not_matter(algorithm, of_y, of_a):
     assert_allclose(result.directions, clean.directions, atol=1e-6)
     if clean.noise_power is not None:
         assert result.noise_power * (of_a / of_y) ** 2 == pytest.approx(clean.noise_power, rel=1e-3)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("seed", range(45, 55))
+def test_auto_stays_bounded_when_two_rows_cannot_settle_the_channel(seed):
+    spec = {"num_antennas": 128, "num_subcarriers": 16, "rf_chains": 2, "pilot_slots": 1, "bandwidth_hz": 1e9}
+    assert run("auto", seed, spec | {"max_delay_s": 9.6e-9, "snr_db": 70}).nmse_db < 10
 
 
 def test_the_same_request_gives_the_same_reply():

@@ -14,13 +14,15 @@ from beamsplit.estimators.parametric.waves import DELAY
 from beamsplit.estimators.types import Estimate, Measurement, Options
 
 _POOR_NMSE = 0.15
+_FEW_ROWS, _MANY_ANTENNAS_A_ROW = 4, 12
 
 
 def auto(measurement: Measurement, options: Options) -> Estimate:
     """Estimate the channel, and predict the NMSE of that estimate without the truth."""
     problem = Problem.of(measurement, options)
     found = find_paths(problem, options, stop_if_dense=True)
-    if diffuse.is_called_for(problem, found):
+    dense = diffuse.is_called_for(problem, found)
+    if dense:
         part = diffuse.fit_diffuse(problem, found)
         estimate, error = (_with_diffuse(problem, found, part), prediction.error_with_diffuse(problem, found, part))
     else:
@@ -33,7 +35,20 @@ def auto(measurement: Measurement, options: Options) -> Estimate:
             f"Poor fit: the predicted NMSE is {decibels(predicted):.1f} dB. Use more pilot slots or more "
             f"power, and {CHECK_THE_CAPTURE}",
         )
+    elif _is_underdetermined(problem, dense, len(found.fit.paths)):
+        estimate = with_warning(
+            estimate,
+            "A has few rows for this many paths, so a wrong channel can fit Y well and the predicted NMSE "
+            "may be far too low. Use more pilot slots.",
+        )
     return replace(estimate, predicted_nmse=predicted)
+
+
+def _is_underdetermined(problem: Problem, dense: bool, num_paths: int) -> bool:
+    """Whether one delay may hold more directions than the rows can tell apart."""
+    rows, antennas = problem.samples / len(problem.data), problem.measurement.array.num_antennas
+    few_rows = rows < antennas and rows <= max(_FEW_ROWS, antennas / _MANY_ANTENNAS_A_ROW)
+    return few_rows and (dense or 2 * num_paths > rows)
 
 
 def _with_diffuse(problem: Problem, found: Found, part: diffuse.Diffuse) -> Estimate:

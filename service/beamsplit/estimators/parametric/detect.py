@@ -18,7 +18,7 @@ FALSE_ALARM = 1e-3
 _BATCH_RANGE = 0.08
 # A wave midway between cells loses 1.8 dB on the twice oversampled grid.
 _WORST_STRADDLE = 0.65
-_MAX_BEND_RAD = 48.0
+_MAX_BEND_RAD = 128.0
 _BEND_STEP_RAD = 1.0
 
 

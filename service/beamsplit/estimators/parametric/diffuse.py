@@ -29,7 +29,9 @@ _FALSE_PATCH, _FALSE_CALL = 3e-4, 1e-3
 # The variance, in noise powers, from which a patch starts to grow.
 _SEED = 0.05
 _FAINT = 10.0
-_PASSES, _STEPS = 13, 4
+_STEPS = 4
+# Few rows, or a high SNR, need more passes. They go on until four in a row leave much the same residual.
+_MIN_PASSES, _MAX_PASSES, _SETTLED = 13, 48, 0.01
 # The squared overlap of neighbouring cells, sinc(1/2) ** 2, scaled up to cover the farther ones.
 _OVERLAP = np.array([0.405, 1, 0.405]) * OVERSAMPLING / 1.81
 
@@ -68,6 +70,8 @@ def fit_diffuse(problem: Problem, found: Found) -> Diffuse:
     noise = problem.noise_level(quiet_level(problem, surface) * problem.samples, 0)
     clutter = np.quantile(surface[:, grid.seen][:, ::2], 0.3, axis=1, keepdims=True) / -np.log(0.7)
     clutter = np.maximum(_smooth(clutter, (5, 1)), noise).astype(np.float32)
+    # With few rows, clutter and variance can feed each other. Neither may pass what there is to explain.
+    ceiling = np.maximum(_smooth(surface[:, grid.seen].mean(axis=1, keepdims=True), (5, 1)), clutter)
     levels = [_chance_level(problem, shape, _FALSE_PATCH) for shape in _SHAPES]
     share = 1 / (OVERSAMPLING**2 * len(_SHAPES))
     patches = [
@@ -76,23 +80,26 @@ def fit_diffuse(problem: Problem, found: Found) -> Diffuse:
     ]
     cells = np.zeros(grid.shape, np.complex64)
 
-    for passes_left in reversed(range(_PASSES)):
+    costs: list[float] = []
+    for number in range(1, _MAX_PASSES + 1):
+        last = number == _MAX_PASSES or (number >= _MIN_PASSES and np.ptp(costs[-4:]) <= _SETTLED * costs[-1])
         variance = sum(map(_smooth, patches, _SHAPES), np.float32(0)) * grid.seen + 1e-6 * noise
         density = convolve1d(convolve1d(variance, _OVERLAP, axis=0, mode="wrap"), _OVERLAP, axis=1)
         # Regularising by the clutter, not the noise, keeps the steps well conditioned at high SNR.
-        _solve(problem, cells, residual, correlation, variance, density, clutter, _STEPS * (1 if passes_left else 2))
+        _solve(problem, cells, residual, correlation, variance, density, clutter, _STEPS * (2 if last else 1))
         evidence = power((cells * (density / variance) + correlation) / (clutter + density))
-        clutter = _clutter(problem, variance, density, noise, clutter)
+        clutter = np.minimum(_clutter(problem, variance, density, noise, clutter), ceiling)
         precision = 1 / (clutter + density)
         spent = variance * precision
-        if not passes_left:
+        if last:
             break
         for patch, shape, level in zip(patches, _SHAPES, levels, strict=True):
             growth = _smooth(evidence, shape) / (level * _smooth(precision, shape) + 1e-30)
             np.maximum(patch, (growth > 1) * (_SEED * clutter), out=patch)
-            patch *= np.minimum(growth, 1e3)
+            np.minimum(patch * np.minimum(growth, 1e3), found.fit.cost, out=patch)
         unknowns = min(float(spent.sum()) + found.fit.paths.unknowns, 0.95 * problem.samples)
-        noise = problem.noise_level(energy(residual), unknowns)
+        costs.append(energy(residual))
+        noise = problem.noise_level(costs[-1], unknowns)
         if phases is not None:
             model = of_paths + grid.forward(cells)
             phases = slot_phase.best_phases(problem, model)
