@@ -52,7 +52,7 @@ def against_the_bound(seeds):
 def hard_cases(seeds):
     heading("Case", *(f"`{name}`" for name in PARAMETRIC))
 
-    def report(label, spec, summarise, **options):
+    def report(label, spec, summarise, seeds=seeds, **options):
         captures = [beamsplit.simulate(seed=seed, **spec) for seed in seeds]
         row(label, *(summarise([blind(capture, name, **options) for capture in captures]) for name in PARAMETRIC))
 
@@ -65,7 +65,12 @@ def hard_cases(seeds):
     walk = {"slot_phase_std_rad": 0.6, "snr_db": 10}
     label = "Phase walk of 0.6 rad a slot, 10 dB"
     report(f"{label}: NMSE, tracked", walk, lambda rs: mean_db([r.nmse_db for r in rs]), track_slot_phase=True)
-    report(f"{label}: warned, untracked", walk, lambda rs: share(["track_slot_phase" in str(r.warnings) for r in rs]))
+
+    def warned(results):
+        return share(["track_slot_phase" in str(result.warnings) for result in results])
+
+    # Untracked drift passes for dozens of paths, which take seconds to fit.
+    report(f"{label}: warned, untracked", walk, warned, seeds[::10])
     quiet = [
         [blind(capture, name).num_paths == 0 for name in PARAMETRIC]
         for capture in (beamsplit.simulate(seed=seed, gains=[0]) for seed in range(5 * seeds.start, 5 * seeds.stop))

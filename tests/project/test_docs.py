@@ -24,6 +24,14 @@ RUNNERS = {
 }
 
 
+def words_of(text):
+    return "".join(NUMBER.sub("#", text).split())
+
+
+def numbers_of(text):
+    return list(map(float, NUMBER.findall(re.sub(r'"elapsed_ms":[\d.]+', "", text))))
+
+
 def examples(page):
     """Every Python and MATLAB block, and the shell blocks that call the service or show an output."""
     found = EXAMPLE.findall(page.read_text())
@@ -40,9 +48,8 @@ def test_examples_run(page, service, tmp_path):
         printed = subprocess.check_output([*RUNNERS[kind], code], cwd=tmp_path, env=settings, text=True)
         assert '"title":' not in printed
         if shown:
-            assert NUMBER.sub("", printed).split() == NUMBER.sub("", shown).split()
-            numbers = [list(map(float, NUMBER.findall(text))) for text in (printed, shown)]
-            assert numbers[0] == pytest.approx(numbers[1], rel=2e-3)
+            assert words_of(printed) == words_of(shown)
+            assert numbers_of(printed) == pytest.approx(numbers_of(shown), rel=2e-3)
 
 
 def test_the_readme_shows_python_and_curl():

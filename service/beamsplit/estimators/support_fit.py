@@ -63,7 +63,7 @@ def fit_supports(Y: ComplexArray, combiner: Combiner, starts: IndexArray, suppor
             values[start - edges[0] : stop - edges[0], :size] = (inverse @ Y[:, start:stop]).T
             deficient = (size, rank) if rank < size else deficient
         H[supports[block].repeat(np.diff(edges), axis=0), np.arange(edges[0], edges[-1])[:, None]] = values
-        explained += np.vdot(values, correlations).real
+        explained += float(np.vdot(values, correlations).real)
     warnings = () if deficient is None else (_deficiency_warning(*deficient),)
     return SupportFit(H[:count], max(energy(Y) - explained, 0.0), warnings)
 
@@ -93,7 +93,7 @@ def _solve_normal_equations(
     for run in np.flatnonzero(solved).tolist():
         solved[run] = not lapack.zposv(factors[run].T, values[spans[run]].T, lower=1, overwrite_a=1, overwrite_b=1)[2]
     safe = (size <= _SAFE_SIZE) & (factors.diagonal(0, 1, 2).real.min(axis=1) ** 2 > _SAFE_PIVOT * strongest)
-    for run in np.flatnonzero(solved & ~safe):
+    for run in np.flatnonzero(solved & ~safe).tolist():
         solved[run] = lapack.zpocon(factors[run].T, strongest, uplo="L")[0] > _MIN_RECIPROCAL_CONDITION
     return correlations, values, solved
 
