@@ -72,12 +72,14 @@ class Service:
 
 
 @contextmanager
-def serve(folder, launcher=(), **settings):
+def serve(folder, launcher=(), flags=(), **settings):
     """Run the service with its data and log in `folder`, and these BEAMSPLIT_* settings."""
     settings = {"port": 0, "workers": 1, "drain_s": 0, "data_dir": Path(folder) / "data"} | settings
     log_path = Path(folder) / f"service-{time.monotonic_ns()}.log"
     with log_path.open("w") as log:
-        process = subprocess.Popen([*launcher, BIN / "beamsplit", "serve"], env=environment(**settings), stderr=log)
+        process = subprocess.Popen(
+            [*launcher, BIN / "beamsplit", "serve", *flags], env=environment(**settings), stderr=log
+        )
     try:
         service = Service(process, log_path)
         with closing(service.http):

@@ -12,7 +12,7 @@ import pytest
 
 from beamsplit.settings import Settings, available_cpus
 from tests import samples
-from tests.service import BIN, alive, environment, listens, serve, wait_until
+from tests.service import BIN, alive, environment, free_port, listens, serve, wait_until
 
 QUICK = {"simulation": samples.SMALL, "domain": "none"}
 # Many minutes of work, were it not stopped.
@@ -131,6 +131,24 @@ def test_a_wide_bind_without_a_key_and_a_misspelt_setting_are_warned_of(tmp_path
     with serve(tmp_path, host="0.0.0.0", apikey="oops") as wide:
         assert "with no BEAMSPLIT_API_KEY" in wide.log_text()
         assert "BEAMSPLIT_APIKEY is not a setting" in wide.log_text()
+
+
+def test_serves_flags_win_over_the_variables(tmp_path):
+    port = free_port()
+    with serve(tmp_path, flags=["--host", "127.0.0.1", "--port", str(port), "--workers", "2"], host="x") as service:
+        assert service.url == f"http://127.0.0.1:{port}"
+        wait_until(lambda: len(service.workers()) == 2)
+
+
+def test_cache_bytes_bounds_what_changing_combiners_leave_behind(tmp_path):
+    def resident_after_40_combiners(cache_bytes):
+        with serve(tmp_path, cache_bytes=cache_bytes) as service:
+            for seed in range(40):
+                request = {"simulation": {"seed": seed, "num_subcarriers": 4}, "domain": "none"}
+                service.http.post("/v1/estimate", json=request).raise_for_status()
+            return service.workers()[0].memory_info().rss
+
+    assert resident_after_40_combiners(2**30) - resident_after_40_combiners(2**22) > 50 * 2**20
 
 
 def test_serve_names_what_keeps_it_from_starting(service):

@@ -165,7 +165,8 @@ def _struct(elements: _Elements, budget: Budget, depth: int) -> Fields:
 def encode(fields: Fields) -> bytes:
     """A v6 file. Integers become doubles, as MATLAB code expects, and a list of text a cell array."""
     buffer = io.BytesIO()
-    scipy.io.savemat(buffer, {name: _for_matlab(value) for name, value in fields.items()}, oned_as="row")  # type: ignore[arg-type]
+    variables: Fields = {name: _for_matlab(value) for name, value in fields.items()}
+    scipy.io.savemat(buffer, variables, oned_as="row")
     return buffer.getvalue()
 
 
