@@ -165,8 +165,9 @@ def _struct(elements: _Elements, budget: Budget, depth: int) -> Fields:
 def encode(fields: Fields) -> bytes:
     """A v6 file. Integers become doubles, as MATLAB code expects, and a list of text a cell array."""
     buffer = io.BytesIO()
-    variables: Fields = {name: _for_matlab(value) for name, value in fields.items()}
-    scipy.io.savemat(buffer, variables, oned_as="row")
+    variables = {name: _for_matlab(value) for name, value in fields.items()}
+    # Only the newer stubs know that savemat takes a file object.
+    scipy.io.savemat(buffer, variables, oned_as="row")  # type: ignore[arg-type, unused-ignore]
     return buffer.getvalue()
 
 
