@@ -26,6 +26,8 @@ ESTIMATES = {
     "A is 2 x 18 x 48": npz(A=A.reshape(2, 18, 48)),
     "Y is 36 x 0": npz(Y=Y[:, :0]),
     "H_true is 47 x 30; expected 48 x 30": npz(H_true=np.ones((47, 30))),
+    "if it holds pilot slots, stack them": npz(Y=Y.reshape(9, 4, 30)),
+    "put @ before": b"capture.mat",
     "Set y_axes": npz(Y=np.ones((5, 36, 4))),
     "Y holds NaN (or null) at index [2, 5]": npz(Y=spoilt(Y, np.nan)),
     "Y holds NaN": as_json(FIELDS | {"Y": spoilt(Y, np.nan)}),

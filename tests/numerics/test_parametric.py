@@ -97,6 +97,23 @@ def test_a_conjugated_combiner_is_a_poor_fit(algorithm):
 
 
 @both
+def test_pilots_applied_to_the_wrong_rows_are_a_poor_fit(algorithm):
+    capture = beamsplit.simulate(**MEDIUM, **FIXED, seed=1)
+    pilots = 1j ** np.random.default_rng(0).integers(4, size=(6, 64))
+    fields = samples.without(capture.fields(), "noise_power") | {"Y": capture.Y * np.tile(pilots, (4, 1))}
+    assert "pilots" in beamsplit.estimate(**fields, pilots=pilots, algorithm=algorithm).warnings[0]
+    assert beamsplit.estimate(**fields, pilots=np.tile(pilots, (4, 1)), algorithm=algorithm).warnings == []
+
+
+@both
+@pytest.mark.parametrize("snr_db", [-10, 300])
+def test_plain_noise_is_no_poor_fit(algorithm, snr_db):
+    fields = samples.without(beamsplit.simulate(snr_db=snr_db, seed=3).fields(), "noise_power")
+    for given in (fields, samples.without(fields, "rf_chains")):
+        assert beamsplit.estimate(**given, algorithm=algorithm).warnings == []
+
+
+@both
 def test_num_paths_and_noise_power_override(algorithm):
     assert [run(algorithm, 1, MEDIUM | FIXED, num_paths=count).num_paths for count in (2, 5)] == [2, 5]
     assert run(algorithm, 1, MEDIUM | FIXED, noise_power=25).num_paths == 2

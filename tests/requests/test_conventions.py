@@ -123,6 +123,20 @@ def test_frequencies_on_no_lattice():
     assert_allclose(result.delays_s, samples.DELAYS_S, atol=1e-12)
 
 
+def test_a_square_truth_beside_a_transposed_y_is_read_like_it_with_a_warning():
+    fields = samples.capture(subcarriers=48)
+    result = beamsplit.estimate(**fields | {"Y": fields["Y"].T, "H_true": fields["H_true"].T}, y_axes="mq")
+    assert_same(result, beamsplit.estimate(**fields))
+    assert "as M x N" in result.warnings[0]
+    assert beamsplit.estimate(**fields).warnings == []
+
+
+def test_a_transposed_combiner_is_suspected_when_m_equals_n():
+    fields = samples.capture(subcarriers=48)
+    with pytest.raises(beamsplit.InputError, match="If A is N x Q"):
+        beamsplit.estimate(**fields | {"A": fields["A"].T}, frequencies_hz=reference.frequencies(100e9, 15e9, 48))
+
+
 def test_a_square_y_follows_the_contract_unless_told():
     fields = samples.capture(subcarriers=36)
     clean = beamsplit.estimate(**fields)

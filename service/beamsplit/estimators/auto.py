@@ -25,8 +25,10 @@ def auto(measurement: Measurement, options: Options) -> Estimate:
     if dense:
         part = diffuse.fit_diffuse(problem, found)
         estimate, error = (_with_diffuse(problem, found, part), prediction.error_with_diffuse(problem, found, part))
+        residual = part.residual
     else:
         estimate, error = paths_alone(problem, found), prediction.error_of_paths(problem, found)
+        residual = found.fit.residual
     size = energy(estimate.H) / problem.scale**2
     predicted = error / (error + size) if size else 1.0
     if size and predicted > _POOR_NMSE:
@@ -35,7 +37,13 @@ def auto(measurement: Measurement, options: Options) -> Estimate:
             f"Poor fit: the predicted NMSE is {decibels(predicted):.1f} dB. Use more pilot slots or more "
             f"power, and {CHECK_THE_CAPTURE}",
         )
-    elif _is_underdetermined(problem, dense, len(found.fit.paths)):
+    elif problem.is_structured(residual):
+        estimate = with_warning(
+            estimate,
+            "Poor fit: Y holds signal that follows no direction and delay, so the predicted NMSE is too low. "
+            f"Calibrate the array, or {CHECK_THE_CAPTURE}",
+        )
+    if size and _is_underdetermined(problem, dense, len(found.fit.paths)):
         estimate = with_warning(
             estimate,
             "A has few rows for this many paths, so a wrong channel can fit Y well and the predicted NMSE "

@@ -11,7 +11,10 @@ from beamsplit.estimators.transforms import OVERSAMPLING, num_delays
 from beamsplit.estimators.types import Estimate, Measurement, Options
 from beamsplit.physics import Band, LinearArray
 
-CHECK_THE_CAPTURE = "check that A is the combiner as applied (already conjugated) and that the band is right."
+CHECK_THE_CAPTURE = (
+    "check that A is the combiner as applied (already conjugated), the band, the pilots, and the order of "
+    "the rows and the subcarriers."
+)
 
 
 def table_size(array: LinearArray, band: Band, rows: int, options: Options) -> int:
@@ -28,10 +31,10 @@ def gridless(measurement: Measurement, options: Options) -> Estimate:
     problem = Problem.of(measurement, options)
     found = find_paths(problem, options)
     estimate = paths_alone(problem, found)
-    if diffuse.is_called_for(problem, found):
+    if diffuse.is_called_for(problem, found) or problem.is_structured(found.fit.residual):
         return with_warning(
             estimate,
-            f"Poor fit: {len(found.fit.paths)} paths leave power that is not noise. If the channel has more "
+            "Poor fit: the paths leave power that is not noise. If the channel has more "
             f"paths or is clustered, use algorithm auto without num_paths; otherwise {CHECK_THE_CAPTURE}",
         )
     return estimate

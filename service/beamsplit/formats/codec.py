@@ -22,7 +22,7 @@ _LOOKALIKES = {
     b"Octave-1-": "is in Octave's own binary format. Save it with save -v7",
     b"\x93NUMPY": "is a single .npy array. Save the named arrays together with numpy.savez",
     b"\x1f\x8b": "is gzipped. Send the file itself; numpy.savez_compressed and save -v7 compress inside it",
-    b"MATLAB": "is a mat file that is cut short or has a damaged header",
+    b"MATLAB": "is a mat file that is cut short or has a damaged header. With curl, use --data-binary, not -d",
     b"@": "starts with '@'. To send a file with curl, use --data-binary @file",
 }
 
@@ -49,7 +49,8 @@ def decode(data: bytes, limits: Limits = DEFAULT_LIMITS) -> tuple[Fields, Format
         if data.startswith(start):
             raise FormatError(f"The body {remark}.")
     raise FormatError(
-        f"The body is not a JSON object, an npz file or a mat file (v6, v7, v7.3). It starts {quote(data[:16])}."
+        f"The body is not a JSON object, an npz file or a mat file (v6, v7, v7.3). It starts {quote(data[:16])}. "
+        "In MATLAB or Octave, use save -v7; with curl, put @ before the file's name."
     )
 
 

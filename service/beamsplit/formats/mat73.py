@@ -26,7 +26,7 @@ def decode(data: bytes, limits: Limits) -> Fields:
         if not data.startswith(b"MATLAB") and not any(_matlab_class(file[name]) for name in fields):
             raise FormatError(
                 "This HDF5 file was not saved by MATLAB, so the order of its axes is unknown. "
-                "Save it as npz, or with save -v7 or -v7.3."
+                "Save it as npz, or with save -v7."
             )
         return fields
 

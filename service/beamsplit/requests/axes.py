@@ -45,7 +45,7 @@ def layout_of_y(
     layouts = [Layout(order, shape) for order in ((given,) if given else _ORDERS[len(shape)])]
     fitting = [layout for layout in layouts if layout.size("q") == rows]
     if not fitting:
-        raise InputError(_rows_message(layouts[0].size("q"), combiner))
+        raise InputError(_rows_message(layouts[0], combiner))
     if listed is not None:
         fitting = [layout for layout in fitting if layout.size("m") == listed] or fitting
     if truth is not None:
@@ -65,7 +65,8 @@ def layout_of_y(
     if len(fitting) > 1 or not usual:
         choices = " or ".join(f"{layout} (y_axes={layout.order})" for layout in fitting)
         raise InputError(f"{described}, which leaves the order of its axes in doubt. Set y_axes if it is {choices}.")
-    if best.order == "mq" and best.size("m") == antennas and listed is None and truth is None:
+    confirmed = listed == best.size("m") or (truth is not None and _truth_layouts(truth, best, antennas))
+    if best.order == "mq" and best.size("m") == antennas and not confirmed:
         raise InputError(
             f"{described} and A is {describe_shape(combiner)}, so either could be transposed. If Y is M x Q, "
             "set y_axes=mq. If A is N x Q, send it as applied: Q x N."
@@ -73,10 +74,13 @@ def layout_of_y(
     return best, [f"{described}, which was read as {best}: its axes were moved, and nothing was conjugated."]
 
 
-def _rows_message(rows: int, combiner: Shape) -> str:
+def _rows_message(y: Layout, combiner: Shape) -> str:
+    rows = y.size("q")
     message = f"Y has {rows} rows but A has {combiner[0]}; both need one row for each RF chain in each pilot slot."
     if combiner[1] == rows:
         message += " A looks like N x Q: if Y = W^H h, send the conjugate transpose of W as A."
+    if y.size("k") * rows == combiner[0]:
+        message += " A third axis of Y means users: if it holds pilot slots, stack them to make Y Q x M."
     return message
 
 
@@ -87,7 +91,7 @@ def _truth_layouts(shape: Shape, y: Layout, antennas: int) -> list[Layout]:
     return [layout for layout in layouts if tuple(map(layout.size, "kqm")) == wanted]
 
 
-def layout_of_truth(shape: Shape, y: Layout, antennas: int) -> Layout:
+def layout_of_truth(shape: Shape, y: Layout, antennas: int) -> tuple[Layout, list[str]]:
     layouts = _truth_layouts(shape, y, antennas)
     if not layouts:
         wanted = (y.size("k"),) * ("k" in y.order) + (antennas, y.size("m"))
@@ -95,4 +99,9 @@ def layout_of_truth(shape: Shape, y: Layout, antennas: int) -> Layout:
             f"H_true is {describe_shape(shape)}; expected {describe_shape(wanted)}: one row for each column "
             "of A and one column for each subcarrier of Y."
         )
-    return layouts[0]
+    if len(shape) > 1 and layouts[0] != layouts[-1]:
+        order = str(layouts[0]).replace("Q", "N")
+        return layouts[0], [
+            f"H_true fits either way round. It was read like Y, as {order}; if it is not, nmse_db is wrong."
+        ]
+    return layouts[0], []

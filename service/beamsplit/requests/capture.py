@@ -74,7 +74,8 @@ def read_capture(request: EstimateRequest, limits: Limits) -> Capture:
     layout, warnings = axes.layout_of_y(request.Y.shape, shape, request.y_axes, listed, truth_shape)
     array, count = LinearArray(antennas, request.spacing_wavelengths), layout.size("m")
     check_dimensions(limits, layout.size("k"), rows, array, count)
-    truth_layout = None if truth_shape is None else axes.layout_of_truth(truth_shape, layout, antennas)
+    truth_layout, doubts = (None, []) if truth_shape is None else axes.layout_of_truth(truth_shape, layout, antennas)
+    warnings += doubts
     if request.rf_chains and rows % request.rf_chains:
         raise InputError(f"rf_chains is {request.rf_chains}, which does not divide the {rows} rows of A into slots.")
 

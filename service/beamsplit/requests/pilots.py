@@ -18,7 +18,7 @@ def read_pilots(source: Deferred, rows: int, count: int, rf_chains: int | None) 
     shape, size = source.shape, math.prod(source.shape)
     is_vector = size == max(shape, default=1) and size in (1, count)
     slots = size // count if len(shape) == 2 and count in shape and size else 0
-    if not is_vector and not (slots and rows % slots == 0 and rf_chains in (None, rows // slots)):
+    if not is_vector and not (slots and rows % slots == 0 and (slots == rows or rf_chains in (None, rows // slots))):
         expected = f"{rows // rf_chains} x {count}" if rf_chains else f"P x {count} with P dividing the {rows} rows"
         raise InputError(f"pilots is {values.describe_shape(shape)}; expected {count} symbols, or {expected}.")
     pilots = values.require_finite("pilots", values.widen(values.numbers("pilots", source)))

@@ -13,6 +13,7 @@ from beamsplit.physics.combiner import whiten
 
 # Single precision leaves a misfit of about 1e-13 of the data's energy, which must not pass for a path.
 _PRECISION_FLOOR = 1e-12
+_MAX_TESTED_SIDE = 512
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +54,19 @@ class Problem:
     def residual_power(self, residual_energy: float, fitted: float) -> float:
         """The residual's power a sample, allowing for `fitted` complex degrees of freedom."""
         return residual_energy / max(self.samples - fitted, 1)
+
+    def is_structured(self, residual: ComplexArray) -> bool:
+        """Whether `residual` (M, Q) has a stronger component than noise could.
+
+        That is signal which follows no wave at all, as when the rows or the pilots are mixed up.
+        """
+        part = residual[:_MAX_TESTED_SIDE, self.grid.A.any(axis=1)][:, :_MAX_TESTED_SIDE].astype(complex)
+        noise = max(energy(part) / part.size, _PRECISION_FLOOR * self.samples)
+        # The largest singular value of white noise is near sqrt(M) + sqrt(Q). Unwhitened slots raise it.
+        edge = noise * (np.sqrt(part.shape).sum() + 2) ** 2
+        narrow = part if len(part) >= part.shape[1] else part.T
+        strongest = np.linalg.eigvalsh(narrow.conj().T @ narrow)[-1]
+        return bool(strongest > (1.3 if self.measurement.combiner.rf_chains else 2.5) * edge)
 
     def noise_level(self, residual_energy: float, fitted: float) -> float:
         """The noise power that significance is judged against: the user's, or else the residual's."""
