@@ -106,11 +106,20 @@ def test_pilots_applied_to_the_wrong_rows_are_a_poor_fit(algorithm):
 
 
 @both
-@pytest.mark.parametrize("snr_db", [-10, 300])
+@pytest.mark.parametrize("snr_db", [-5, 300])
 def test_plain_noise_is_no_poor_fit(algorithm, snr_db):
     fields = samples.without(beamsplit.simulate(snr_db=snr_db, seed=3).fields(), "noise_power")
     for given in (fields, samples.without(fields, "rf_chains")):
         assert beamsplit.estimate(**given, algorithm=algorithm).warnings == []
+
+
+@both
+def test_a_fit_that_explains_little_says_so_unless_noise_power_accounts_for_it(algorithm):
+    fields = beamsplit.simulate(**MEDIUM, directions=0.3, gains=1, snr_db=-12, seed=1).fields() | {
+        "algorithm": algorithm
+    }
+    assert beamsplit.estimate(**fields).warnings == []
+    assert "under a tenth" in beamsplit.estimate(**samples.without(fields, "noise_power")).warnings[0]
 
 
 @both

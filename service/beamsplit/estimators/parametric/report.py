@@ -15,6 +15,8 @@ from beamsplit.estimators.types import Estimate, PathErrors
 from beamsplit.physics import Paths, to_angle
 
 _NOISE_MISMATCH = 2.0
+# Of the data, whose power is 1.
+_MOSTLY_NOISE = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,4 +132,10 @@ def _warnings(problem: Problem, found: Found, noise: float, seen: BoolArray) -> 
     if given is not None and noise > _NOISE_MISMATCH * problem.noise_level(0, 0):
         ratio = f"{decibels(noise / given):.1f} dB" if given else "far"
         warnings.append(f"Poor fit: the residual is {ratio} above noise_power. Check noise_power, or leave it out.")
+    # Pilots undone on the wrong rows scramble most of the signal into what no test can tell from noise.
+    if given is None and noise > _MOSTLY_NOISE and seen.any():
+        warnings.append(
+            "The estimate explains under a tenth of Y's power. If the SNR is above -10 dB, the pilots or the "
+            "order of the rows are wrong. Give noise_power to have that checked."
+        )
     return warnings
