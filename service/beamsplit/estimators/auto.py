@@ -54,7 +54,7 @@ def auto(measurement: Measurement, options: Options) -> Estimate:
 
 def _is_underdetermined(problem: Problem, dense: bool, num_paths: int) -> bool:
     """Whether one delay may hold more directions than the rows can tell apart."""
-    rows, antennas = problem.samples / len(problem.data), problem.measurement.array.num_antennas
+    rows, antennas = problem.rows, problem.measurement.array.num_antennas
     few_rows = rows < antennas and rows <= max(_FEW_ROWS, antennas / _MANY_ANTENNAS_A_ROW)
     return few_rows and (dense or 2 * num_paths > rows)
 

@@ -162,7 +162,9 @@ def _read_band(request: EstimateRequest, used: np.ndarray) -> tuple[RealArray, I
             shape = values.describe_shape(request.frequencies_hz.shape)
             raise InputError(f"frequencies_hz is {shape} but Y has {len(used)} subcarriers; expected one for each.")
         stored = request.frequencies_hz.load()
-        frequencies_hz = values.vector("frequencies_hz", Deferred(stored.shape, lambda: stored), len(used), real=True)
+        frequencies_hz = values.vector(
+            "frequencies_hz", values.deferred("frequencies_hz", stored), len(used), real=True
+        )
         columns = columns[np.argsort(frequencies_hz[columns], kind="stable")]
         band = listed_band(request.carrier_hz, frequencies_hz[columns], single=stored.dtype.str[1:] == "f4")
     return frequencies_hz, slice(None) if np.array_equal(columns, np.arange(len(used))) else columns, band

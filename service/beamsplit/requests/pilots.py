@@ -16,7 +16,7 @@ _WIDEST_PILOT_RANGE = 100.0
 def read_pilots(source: Deferred, rows: int, count: int, rf_chains: int | None) -> ComplexArray:
     """As (1, M) or (P, M)."""
     shape, size = source.shape, math.prod(source.shape)
-    is_vector = size == max(shape, default=1) and size in (1, count)
+    is_vector = values.is_vector(shape) and size in (1, count)
     slots = size // count if len(shape) == 2 and count in shape and size else 0
     if not is_vector and not (slots and rows % slots == 0 and (slots == rows or rf_chains in (None, rows // slots))):
         expected = f"{rows // rf_chains} x {count}" if rf_chains else f"P x {count} with P dividing the {rows} rows"

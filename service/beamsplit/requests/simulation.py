@@ -85,7 +85,7 @@ class SimulationSpec(Model):
         source: Deferred = getattr(self, name)
         shape, size = source.shape, math.prod(source.shape)
         by_user = len(shape) == 2 and shape[0] == self.num_users > 1
-        if not size or not (by_user or size == max(shape, default=1)):
+        if not size or not (by_user or values.is_vector(shape)):
             raise InputError(
                 f"{name} is {values.describe_shape(shape)}; expected one entry a path, or one row for each of "
                 f"the {self.num_users} users (num_users)."

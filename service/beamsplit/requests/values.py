@@ -18,6 +18,11 @@ def describe_shape(shape: tuple[int, ...]) -> str:
     return " x ".join(map(str, shape)) or "a single number"
 
 
+def is_vector(shape: tuple[int, ...]) -> bool:
+    """Whether this is a row, a column or a lone number."""
+    return math.prod(shape) == max(shape, default=1)
+
+
 def is_absent(value: object) -> bool:
     """null and MATLAB's [] stand for a field left out."""
     return value is None or getattr(value, "shape", None) == (0, 0)
@@ -97,8 +102,7 @@ def _from_parts(name: str, parts: dict[str, Any]) -> Deferred:
         sizes = vector(f"{name}.shape", given["shape"], most=8, real=True).tolist()
         whole = all(size >= 0 and size.is_integer() for size in sizes)
         wanted = tuple(map(int, sizes))
-        is_flat = math.prod(shape) == max(shape, default=1)
-        if not whole or math.prod(wanted) != math.prod(shape) or not (is_flat or wanted == shape):
+        if not whole or math.prod(wanted) != math.prod(shape) or not (is_vector(shape) or wanted == shape):
             raise InputError(
                 f"{name}.shape is {sizes}, which does not fit {name}.real: that is {describe_shape(shape)}."
             )
@@ -133,8 +137,7 @@ def widen(values: np.ndarray, dtype: type = complex) -> np.ndarray:
 
 def vector(name: str, source: Deferred, most: int, real: bool = False) -> np.ndarray:
     """A row, a column or a lone number, as a finite one-dimensional array of at most `most` entries."""
-    size = math.prod(source.shape)
-    if size != max(source.shape, default=1) or not 0 < size <= most:
+    if not is_vector(source.shape) or not 0 < math.prod(source.shape) <= most:
         raise InputError(f"{name} is {describe_shape(source.shape)}; expected a list of 1 to {most} numbers.")
     return require_finite(name, widen(numbers(name, source, real), float if real else complex).ravel())
 

@@ -1,8 +1,8 @@
 """A sweep request, and the checks that turn it into a `Study` which cannot fail at any point."""
 
+import math
 from typing import Annotated, Any, Literal
 
-import numpy as np
 from pydantic import BeforeValidator, Field, ValidationInfo, WithJsonSchema
 
 from beamsplit.errors import InputError
@@ -39,7 +39,7 @@ def _mapping(value: object, info: ValidationInfo) -> Fields:
 
 def _curves(value: object) -> list[str]:
     if isinstance(value, Deferred):
-        value = value.load().ravel().tolist() if np.prod(value.shape) <= len(CURVES) else "..."
+        value = value.load().ravel().tolist() if math.prod(value.shape) <= len(CURVES) else "..."
     listed = value.split(",") if isinstance(value, str) else value
     if not isinstance(listed, list | tuple) or not listed:
         raise InputError(f"algorithms is {quote(value)}; expected a list of: {', '.join(CURVES)}.")
@@ -109,7 +109,7 @@ def _read_vary(given: Fields, limits: Limits) -> dict[str, list[float]]:
     vary = {}
     for name, value in strictly(given.items(), VARIABLE, "vary, which takes numeric fields").items():
         source = values.deferred(f"vary.{name}", value)
-        limits.check("max_sweep_points", int(np.prod(source.shape, dtype=object)), f"The number of values of {name}")
+        limits.check("max_sweep_points", math.prod(source.shape), f"The number of values of {name}")
         listed = values.vector(f"vary.{name}", source, limits.max_sweep_points, real=True).tolist()
         vary[name] = [
             int(value) if value.is_integer() and abs(value) < 2**53 else value for value in dict.fromkeys(listed)
@@ -121,7 +121,7 @@ def _plain(name: str, value: object, limits: Limits) -> object:
     """A spec's value as JSON can hold it."""
     if not isinstance(value, Deferred):
         return value
-    size = int(np.prod(value.shape, dtype=object))
+    size = math.prod(value.shape)
     if size > limits.max_paths * limits.max_users:
         limits.check("max_paths", size, f"The number of paths in {name}")
     array = values.widen(values.numbers(name, value))

@@ -124,8 +124,7 @@ def _chance_level(problem: Problem, shape: Shape, odds: float) -> float:
         max(1, min(width, size) / OVERSAMPLING) for width, size in zip(shape, problem.grid.shape, strict=True)
     )
     # Directions seen through few rows are not independent.
-    rows = problem.samples / len(problem.data)
-    independent = delays / (1 / directions + (1 - 1 / directions) / rows)
+    independent = delays / (1 / directions + (1 - 1 / directions) / problem.rows)
     return float(gammainccinv(independent, odds) / independent)
 
 
@@ -135,8 +134,7 @@ def _clutter(problem: Problem, variance: RealArray, density: RealArray, noise: f
     An error folds onto all directions, and beam split spreads it over the nearby delays.
     """
     subcarriers, antennas = len(problem.data), problem.grid.A.shape[1]
-    rows = problem.samples / subcarriers
-    folded = len(variance) / subcarriers * max(0.0, 1 / rows - 1 / antennas)
+    folded = len(variance) / subcarriers * max(0.0, 1 / problem.rows - 1 / antennas)
     measurement = problem.measurement
     reach = int(antennas * measurement.array.stretch * np.ptp(measurement.band.ratios) * 2 / 3) | 1
     clutter = start

@@ -51,6 +51,11 @@ class Problem:
             grid,
         )
 
+    @property
+    def rows(self) -> float:
+        """The independent rows of A."""
+        return self.samples / len(self.data)
+
     def residual_power(self, residual_energy: float, fitted: float) -> float:
         """The residual's power a sample, allowing for `fitted` complex degrees of freedom."""
         return residual_energy / max(self.samples - fitted, 1)
