@@ -7,8 +7,9 @@ from numpy.typing import ArrayLike
 from beamsplit.limits import DEFAULT_LIMITS, Limits
 from beamsplit.requests.estimation import EstimateJob
 from beamsplit.requests.fields import EstimateRequest
-from beamsplit.requests.results import Result, Simulation
-from beamsplit.requests.simulation import SimulationJob, SimulationSpec
+from beamsplit.requests.fields.simulation import SimulationSpec
+from beamsplit.requests.replies.results import Result, Simulation
+from beamsplit.requests.simulation import SimulationJob
 
 __all__ = ["Result", "Simulation", "estimate", "simulate"]
 

@@ -7,7 +7,7 @@ import pytest
 import beamsplit
 from beamsplit.cli import main
 from beamsplit.formats import codec
-from beamsplit.requests import values
+from beamsplit.requests.fields import values
 from tests import reference, samples
 from tests.service import BIN, environment
 

@@ -16,7 +16,7 @@ from numpy.testing import assert_array_equal
 from beamsplit.errors import InputError
 from beamsplit.formats import codec, mat73
 from beamsplit.limits import Limits
-from beamsplit.requests import values
+from beamsplit.requests.fields import values
 from tests import samples
 
 shapes = hnp.array_shapes(min_dims=2, max_dims=3, max_side=5)

@@ -6,7 +6,7 @@ import scipy.io
 from numpy.testing import assert_array_equal
 
 from beamsplit.formats import codec
-from beamsplit.requests import values
+from beamsplit.requests.fields import values
 
 
 def read(shared, file, *path):

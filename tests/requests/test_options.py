@@ -6,7 +6,7 @@ import pytest
 import beamsplit
 from beamsplit.estimators import ALGORITHMS
 from beamsplit.requests.fields import EstimatorOptions
-from beamsplit.requests.simulation import SimulationSpec
+from beamsplit.requests.fields.simulation import SimulationSpec
 from tests import reference, samples
 
 OPTIONS = {

@@ -11,10 +11,10 @@ from beamsplit.api.exchange import Exchange, Upload
 from beamsplit.estimators import ALGORITHMS
 from beamsplit.formats import codec, json
 from beamsplit.formats.codec import Format
-from beamsplit.requests import intake
 from beamsplit.requests.estimation import EstimateJob
-from beamsplit.requests.fields import EstimateRequest
-from beamsplit.requests.simulation import SimulationJob, SimulationSpec
+from beamsplit.requests.fields import EstimateRequest, intake
+from beamsplit.requests.fields.simulation import SimulationSpec
+from beamsplit.requests.simulation import SimulationJob
 
 router = APIRouter(prefix="/v1", tags=["estimation"])
 

@@ -7,8 +7,8 @@ from pydantic import TypeAdapter
 
 from beamsplit.api.problems import Problem
 from beamsplit.requests.fields import EstimateRequest
-from beamsplit.requests.results import Result, Simulation
-from beamsplit.requests.simulation import SimulationSpec
+from beamsplit.requests.fields.simulation import SimulationSpec
+from beamsplit.requests.replies.results import Result, Simulation
 from beamsplit.sweeps.request import SweepRequest
 
 

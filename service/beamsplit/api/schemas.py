@@ -4,8 +4,8 @@ from typing import Any
 
 from beamsplit.api import problems
 from beamsplit.formats.codec import MEDIA_TYPES
-from beamsplit.requests.intake import Envelope
-from beamsplit.requests.model import Model
+from beamsplit.requests.fields.base import Model
+from beamsplit.requests.fields.intake import Envelope
 
 Schema = dict[str, Any]
 

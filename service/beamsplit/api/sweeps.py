@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from beamsplit.api import schemas
 from beamsplit.api.exchange import Exchange, Upload
 from beamsplit.formats import json
-from beamsplit.requests import intake, names
+from beamsplit.requests.fields import intake, names
 from beamsplit.sweeps.dispatch import check_scheduler
 from beamsplit.sweeps.request import SweepRequest
 from beamsplit.sweeps.store import Store, Sweep

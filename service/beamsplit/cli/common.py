@@ -9,7 +9,7 @@ from pathlib import Path
 
 from beamsplit.errors import InputError
 from beamsplit.limits import Limits
-from beamsplit.requests.model import Model
+from beamsplit.requests.fields.base import Model
 
 PLOT_FORMATS = ("png", "svg")
 

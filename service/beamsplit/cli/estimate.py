@@ -14,10 +14,9 @@ from beamsplit.cli import common
 from beamsplit.errors import InputError
 from beamsplit.formats import codec
 from beamsplit.formats.codec import Format
-from beamsplit.requests import intake
 from beamsplit.requests.estimation import EstimateJob
-from beamsplit.requests.fields import EstimateRequest
-from beamsplit.requests.results import Result
+from beamsplit.requests.fields import EstimateRequest, intake
+from beamsplit.requests.replies.results import Result
 from beamsplit.settings import read_limits
 
 _FIGURES = {

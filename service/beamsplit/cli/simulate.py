@@ -7,9 +7,10 @@ from typing import cast
 from beamsplit.cli import common
 from beamsplit.formats import codec
 from beamsplit.formats.codec import Format
-from beamsplit.requests import intake
-from beamsplit.requests.simulation import SimulationJob, SimulationSpec
-from beamsplit.requests.values import describe_shape
+from beamsplit.requests.fields import intake
+from beamsplit.requests.fields.simulation import SimulationSpec
+from beamsplit.requests.fields.values import describe_shape
+from beamsplit.requests.simulation import SimulationJob
 from beamsplit.settings import read_limits
 
 

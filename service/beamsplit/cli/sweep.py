@@ -12,9 +12,8 @@ from beamsplit.errors import InputError, UnavailableError
 from beamsplit.formats import json
 from beamsplit.formats.tree import Fields
 from beamsplit.limits import Limits
-from beamsplit.requests import intake, values
-from beamsplit.requests.fields import EstimatorOptions
-from beamsplit.requests.simulation import SimulationSpec
+from beamsplit.requests.fields import EstimatorOptions, intake, values
+from beamsplit.requests.fields.simulation import SimulationSpec
 from beamsplit.settings import Settings, read_limits, read_settings
 from beamsplit.sweeps.dispatch import check_scheduler
 from beamsplit.sweeps.presets import PRESETS

@@ -10,7 +10,7 @@ from matplotlib.patheffects import withStroke
 from beamsplit.arrays import ComplexArray, RealArray, power
 from beamsplit.physics import to_angle
 from beamsplit.plots.canvas import drawing
-from beamsplit.requests.results import Result
+from beamsplit.requests.replies.results import Result
 
 RANGE_DB = 50.0
 _MAX_TRACKS = 8

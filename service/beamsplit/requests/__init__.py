@@ -1,1 +1,1 @@
-"""The contract: validate fields, undo users' conventions, run an estimator, and build the reply."""
+"""The contract, in four steps: read the `fields`, undo `conventions`, run a job (the files here), build `replies`."""

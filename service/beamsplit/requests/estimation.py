@@ -12,10 +12,10 @@ from beamsplit.interrupt import checkpoint
 from beamsplit.limits import Limits
 from beamsplit.native import one_blas_thread
 from beamsplit.physics import draw_scene, to_angle
-from beamsplit.requests import reply
-from beamsplit.requests.capture import Capture, read_capture
-from beamsplit.requests.fields import EstimateRequest
-from beamsplit.requests.results import Result
+from beamsplit.requests.conventions.capture import Capture, read_capture
+from beamsplit.requests.fields.estimate import EstimateRequest
+from beamsplit.requests.replies import assemble
+from beamsplit.requests.replies.results import Result
 from beamsplit.requests.simulation import SimulationJob
 from beamsplit.requests.sizes import check_options
 
@@ -128,9 +128,9 @@ def estimate_capture(capture: Capture, request: EstimateRequest) -> Result:
         if truth is not None and capture.truth_domain == "antenna":
             truth = to_angle(truth)
         estimate = _estimate_user(capture, user, request.algorithm, options, truth)
-        users.append(reply.user_fields(capture, request, user, estimate, truth))
+        users.append(assemble.user_fields(capture, request, user, estimate, truth))
         notes.append(estimate.warnings)
-    fields = reply.join_users(users, capture.has_user_axis)
+    fields = assemble.join_users(users, capture.has_user_axis)
     return Result(
         algorithm=request.algorithm,
         domain=request.domain,
@@ -139,7 +139,7 @@ def estimate_capture(capture: Capture, request: EstimateRequest) -> Result:
         steering_sign=request.steering_sign,
         frequencies_hz=None if request.domain == "none" else capture.frequencies_hz,
         delay_period_s=capture.band.delay_period_s if capture.band.num_subcarriers > 1 else None,
-        warnings=reply.warnings_of(capture, request, notes),
+        warnings=assemble.warnings_of(capture, request, notes),
         elapsed_ms=(time.perf_counter() - started) * 1e3,
         **fields,
     )

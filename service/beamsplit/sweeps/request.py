@@ -9,10 +9,9 @@ from beamsplit.errors import InputError
 from beamsplit.estimators import ALGORITHMS
 from beamsplit.formats.tree import Deferred, Fields, quote
 from beamsplit.limits import Limits
-from beamsplit.requests import values
-from beamsplit.requests.fields import EstimatorOptions
-from beamsplit.requests.model import AS_WORD, Model, strictly
-from beamsplit.requests.simulation import Count, Seed, SimulationSpec, draw_seed
+from beamsplit.requests.fields import EstimatorOptions, values
+from beamsplit.requests.fields.base import AS_WORD, Model, strictly
+from beamsplit.requests.fields.simulation import Count, Seed, SimulationSpec, draw_seed
 from beamsplit.requests.sizes import check_options
 from beamsplit.sweeps.presets import PRESETS
 from beamsplit.sweeps.study import BOUNDS, OPTION_PREFIX, Study

@@ -9,7 +9,7 @@ from beamsplit.formats.tree import Fields
 from beamsplit.limits import Limits
 from beamsplit.physics import Scenario
 from beamsplit.requests.fields import EstimateRequest
-from beamsplit.requests.simulation import SimulationSpec
+from beamsplit.requests.fields.simulation import SimulationSpec
 
 BOUNDS = ("crb", "lemma3")
 OPTION_PREFIX = "options."

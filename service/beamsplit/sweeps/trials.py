@@ -10,7 +10,7 @@ from beamsplit.arrays import RealArray
 from beamsplit.limits import Limits
 from beamsplit.native import one_blas_thread
 from beamsplit.physics import Scene, draw_scene
-from beamsplit.requests.capture import Capture
+from beamsplit.requests.conventions.capture import Capture
 from beamsplit.requests.estimation import estimate_capture
 from beamsplit.requests.fields import EstimateRequest
 from beamsplit.sweeps.study import Study

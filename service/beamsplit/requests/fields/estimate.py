@@ -8,9 +8,9 @@ from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema
 from beamsplit.errors import InputError
 from beamsplit.estimators import ALGORITHMS, Options
 from beamsplit.formats.tree import quote
-from beamsplit.requests import values
-from beamsplit.requests.model import AS_INTEGER, AS_NUMBER, AS_WORD, ComplexField, Flag, Model, RealField
-from beamsplit.requests.simulation import Count, Hertz, SimulationSpec, Spacing
+from beamsplit.requests.fields import values
+from beamsplit.requests.fields.base import AS_INTEGER, AS_NUMBER, AS_WORD, ComplexField, Flag, Model, RealField
+from beamsplit.requests.fields.simulation import Count, Hertz, SimulationSpec, Spacing
 
 
 def _known_algorithm(name: str) -> str:

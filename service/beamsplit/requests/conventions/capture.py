@@ -10,10 +10,11 @@ from beamsplit.errors import InputError
 from beamsplit.formats.tree import Deferred
 from beamsplit.limits import Limits
 from beamsplit.physics import Band, Combiner, LinearArray, Scene, to_antenna
-from beamsplit.requests import axes, values
-from beamsplit.requests.band import listed_band, uniform_band
-from beamsplit.requests.fields import EstimateRequest
-from beamsplit.requests.pilots import pilot_warnings, read_pilots
+from beamsplit.requests.conventions import axes
+from beamsplit.requests.conventions.band import listed_band, uniform_band
+from beamsplit.requests.conventions.pilots import pilot_warnings, read_pilots
+from beamsplit.requests.fields import values
+from beamsplit.requests.fields.estimate import EstimateRequest
 from beamsplit.requests.sizes import check_dimensions
 
 # Arrays whose largest entry is within 2 ** this of 1 are safe in every estimator as they stand.

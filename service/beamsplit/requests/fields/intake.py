@@ -11,8 +11,8 @@ from beamsplit.formats import codec
 from beamsplit.formats.codec import Format
 from beamsplit.formats.tree import Fields
 from beamsplit.limits import Limits
-from beamsplit.requests import names
-from beamsplit.requests.model import AS_WORD, Flag, Model, strictly
+from beamsplit.requests.fields import names
+from beamsplit.requests.fields.base import AS_WORD, Flag, Model, strictly
 
 
 class Envelope(Model):

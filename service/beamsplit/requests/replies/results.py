@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, WithJsonSchema
 
 from beamsplit.formats.tree import Fields
-from beamsplit.requests.model import nested_numbers
+from beamsplit.requests.fields.base import nested_numbers
 
 _PARTS = nested_numbers(3, nullable=True)
 _Real = Annotated[Any, WithJsonSchema(nested_numbers(2, nullable=True))]

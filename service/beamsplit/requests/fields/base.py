@@ -16,7 +16,7 @@ from pydantic import (
 
 from beamsplit.errors import InputError
 from beamsplit.formats.tree import Deferred, Fields, quote
-from beamsplit.requests import names, values
+from beamsplit.requests.fields import names, values
 
 
 def _scalar(value: object, info: ValidationInfo) -> Any:

@@ -7,10 +7,10 @@ from beamsplit.arrays import ComplexArray, decibels, energy
 from beamsplit.estimators import ALGORITHMS, Estimate
 from beamsplit.formats.tree import Fields
 from beamsplit.physics import to_antenna
-from beamsplit.requests.band import unit_warnings
-from beamsplit.requests.capture import Capture
-from beamsplit.requests.fields import EstimateRequest, EstimatorOptions
-from beamsplit.requests.results import stack_padded
+from beamsplit.requests.conventions.band import unit_warnings
+from beamsplit.requests.conventions.capture import Capture
+from beamsplit.requests.fields.estimate import EstimateRequest, EstimatorOptions
+from beamsplit.requests.replies.results import stack_padded
 
 
 def user_fields(

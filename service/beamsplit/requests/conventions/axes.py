@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from beamsplit.errors import InputError
-from beamsplit.requests.values import describe_shape
+from beamsplit.requests.fields.values import describe_shape
 
 Shape = tuple[int, ...]
 # The contract's order comes first.

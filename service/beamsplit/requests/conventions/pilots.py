@@ -8,7 +8,7 @@ from beamsplit.arrays import ComplexArray, RealArray
 from beamsplit.errors import InputError
 from beamsplit.formats.tree import Deferred
 from beamsplit.physics import Band
-from beamsplit.requests import values
+from beamsplit.requests.fields import values
 
 _WIDEST_PILOT_RANGE = 100.0
 

@@ -1,0 +1,1 @@
+"""Step 2, undoing conventions: from a checked request to a `Capture` in the paper's terms."""
