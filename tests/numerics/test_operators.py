@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from beamsplit.estimators.parametric.grid import Grid
-from beamsplit.estimators.parametric.waves import DELAY, Waves
+from beamsplit.estimators.parametric.model.grid import Grid
+from beamsplit.estimators.parametric.model.waves import DELAY, Waves
 from beamsplit.estimators.transforms import direction_transform
 from beamsplit.physics import Band, Combiner, LinearArray
 from beamsplit.physics.pilots import complex_normal

@@ -49,6 +49,7 @@ class Result(_Reply):
     seed: int | None = None
     elapsed_ms: float
     warnings: list[str]
+    warning_codes: list[str] | None = None
     carrier_hz: float | None = None
     spacing_wavelengths: float | None = None
     steering_sign: int | None = None

@@ -4,13 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from beamsplit.arrays import decibels, energy
-from beamsplit.estimators.gridless import CHECK_THE_CAPTURE, paths_alone
-from beamsplit.estimators.parametric import diffuse, prediction
-from beamsplit.estimators.parametric.problem import Problem
-from beamsplit.estimators.parametric.report import Remainder, build_estimate, with_warning
-from beamsplit.estimators.parametric.search import Found, find_paths
-from beamsplit.estimators.parametric.waves import DELAY
+from beamsplit.arrays import energy
+from beamsplit.estimators import findings
+from beamsplit.estimators.gridless import paths_alone
+from beamsplit.estimators.parametric import diffuse
+from beamsplit.estimators.parametric.judge import prediction
+from beamsplit.estimators.parametric.model.problem import Problem
+from beamsplit.estimators.parametric.model.waves import DELAY
+from beamsplit.estimators.parametric.paths.search import Found, find_paths
+from beamsplit.estimators.parametric.report import Remainder, build_estimate
 from beamsplit.estimators.types import Estimate, Measurement, Options
 
 _POOR_NMSE = 0.15
@@ -32,23 +34,11 @@ def auto(measurement: Measurement, options: Options) -> Estimate:
     size = energy(estimate.H) / problem.scale**2
     predicted = error / (error + size) if size else 1.0
     if size and predicted > _POOR_NMSE:
-        estimate = with_warning(
-            estimate,
-            f"Poor fit: the predicted NMSE is {decibels(predicted):.1f} dB. Use more pilot slots or more "
-            f"power, and {CHECK_THE_CAPTURE}",
-        )
+        estimate = estimate.noting(findings.PoorPrediction(predicted))
     elif problem.is_structured(residual):
-        estimate = with_warning(
-            estimate,
-            "Poor fit: Y holds signal that follows no direction and delay, so the predicted NMSE is too low. "
-            f"Calibrate the array, or {CHECK_THE_CAPTURE}",
-        )
+        estimate = estimate.noting(findings.Unstructured())
     if size and _is_underdetermined(problem, dense, len(found.fit.paths)):
-        estimate = with_warning(
-            estimate,
-            "A has few rows for this many paths, so a wrong channel can fit Y well and the predicted NMSE "
-            "may be far too low. Use more pilot slots.",
-        )
+        estimate = estimate.noting(findings.FewRows())
     return replace(estimate, predicted_nmse=predicted)
 
 

@@ -8,7 +8,8 @@ from scipy.linalg import blas
 
 from beamsplit.arrays import ComplexArray, IndexArray, blocks
 from beamsplit.cache import cached
-from beamsplit.estimators.sight import UNSEEN_WARNING, patterns_in_sight
+from beamsplit.estimators.findings import UnseenPower
+from beamsplit.estimators.sight import patterns_in_sight
 from beamsplit.estimators.support_fit import fit_supports, run_starts
 from beamsplit.estimators.types import Estimate, Measurement, Options
 from beamsplit.interrupt import checkpoint
@@ -28,8 +29,8 @@ def bspd(measurement: Measurement, options: Options) -> Estimate:
     found = _detect_through_gram(measurement, options, offsets) or _detect(measurement, options, offsets)
     fit = fit_supports(measurement.Y, measurement.combiner, *_windows(measurement, options, offsets, found))
     seen = patterns_in_sight(measurement.combiner, measurement.array, measurement.band, wrap)[found]
-    warnings = fit.warnings if seen.all() else (*fit.warnings, UNSEEN_WARNING)
-    return Estimate(fit.H, measurement.array.grid_directions()[found][seen], fit.residual_energy, warnings)
+    noted = fit.findings if seen.all() else (*fit.findings, UnseenPower())
+    return Estimate(fit.H, measurement.array.grid_directions()[found][seen], fit.residual_energy, findings=noted)
 
 
 def _window_bins(centres: IndexArray, window: int, num_antennas: int) -> IndexArray:

@@ -2,19 +2,15 @@
 
 import numpy as np
 
+from beamsplit.estimators import findings
 from beamsplit.estimators.parametric import diffuse
-from beamsplit.estimators.parametric.problem import Problem
-from beamsplit.estimators.parametric.report import Remainder, build_estimate, with_warning
-from beamsplit.estimators.parametric.search import MAX_FOUND_PATHS, Found, find_paths
-from beamsplit.estimators.parametric.waves import num_nodes
+from beamsplit.estimators.parametric.model.problem import Problem
+from beamsplit.estimators.parametric.model.waves import num_nodes
+from beamsplit.estimators.parametric.paths.search import MAX_FOUND_PATHS, Found, find_paths
+from beamsplit.estimators.parametric.report import Remainder, build_estimate
 from beamsplit.estimators.transforms import OVERSAMPLING, num_delays
 from beamsplit.estimators.types import Estimate, Measurement, Options
 from beamsplit.physics import Band, LinearArray
-
-CHECK_THE_CAPTURE = (
-    "check that A is the combiner as applied (already conjugated), the band, the pilots, and the order of "
-    "the rows and the subcarriers."
-)
 
 
 def table_size(array: LinearArray, band: Band, rows: int, options: Options) -> int:
@@ -32,11 +28,7 @@ def gridless(measurement: Measurement, options: Options) -> Estimate:
     found = find_paths(problem, options)
     estimate = paths_alone(problem, found)
     if diffuse.is_called_for(problem, found) or problem.is_structured(found.fit.residual):
-        return with_warning(
-            estimate,
-            "Poor fit: the paths leave power that is not noise. If the channel has more "
-            f"paths or is clustered, use algorithm auto without num_paths; otherwise {CHECK_THE_CAPTURE}",
-        )
+        return estimate.noting(findings.PathsLeavePower())
     return estimate
 
 
@@ -46,4 +38,4 @@ def paths_alone(problem: Problem, found: Found) -> Estimate:
     disturbance = np.full(len(fit.paths), problem.noise_level(fit.cost, fit.paths.unknowns))
     noise = problem.residual_power(fit.cost, fit.paths.unknowns)
     estimate = build_estimate(problem, found, Remainder(None, disturbance, noise))
-    return estimate if len(fit.paths) else with_warning(estimate, "No path stands out of the noise, so H is zero.")
+    return estimate if len(fit.paths) else estimate.noting(findings.NoPath())

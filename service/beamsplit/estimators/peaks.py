@@ -26,4 +26,4 @@ def strongest_directions(H: ComplexArray, measurement: Measurement, count: int) 
 
 def with_peaks(fit: SupportFit, measurement: Measurement, options: Options) -> Estimate:
     directions = strongest_directions(fit.H, measurement, options.assumed_paths)
-    return Estimate(fit.H, directions, fit.residual_energy, fit.warnings)
+    return Estimate(fit.H, directions, fit.residual_energy, findings=fit.findings)

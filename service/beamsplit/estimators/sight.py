@@ -10,11 +10,6 @@ from beamsplit.physics.patterns import pattern_offsets
 # alike from any direction. Random phases stay well above it; the back of a sector of beams does not.
 _SIDELOBE_GAIN = 0.03
 
-UNSEEN_WARNING = (
-    "Power was found in a direction that the combiner barely sees, and is not reported as a path. "
-    "Add rows to A that cover more directions."
-)
-
 
 def in_sight(gains: RealArray, mean_gain: float) -> BoolArray:
     """Whether each gain, set against the mean over all directions, is more than a sidelobe's."""

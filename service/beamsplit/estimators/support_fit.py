@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from beamsplit.arrays import BoolArray, ComplexArray, IndexArray, blocks, energy
+from beamsplit.estimators.findings import DeficientSupport, Finding
 from beamsplit.interrupt import checkpoint
 from beamsplit.physics.combiner import Combiner, angle_adjoint, angle_gram, bin_gains, rank_floor
 
@@ -19,11 +20,11 @@ _MAX_GRAM_ANTENNAS = 512
 
 @dataclass(frozen=True, eq=False)
 class SupportFit:
-    """H, shape (N, M), zero off the support; |Y - A-bar H|^2; and a warning if H is not unique."""
+    """H, shape (N, M), zero off the support; |Y - A-bar H|^2; and a finding if H is not unique."""
 
     H: ComplexArray
     residual_energy: float
-    warnings: tuple[str, ...]
+    findings: tuple[Finding, ...]
 
 
 def run_starts(labels: IndexArray) -> IndexArray:
@@ -64,8 +65,8 @@ def fit_supports(Y: ComplexArray, combiner: Combiner, starts: IndexArray, suppor
             deficient = (size, rank) if rank < size else deficient
         H[supports[block].repeat(np.diff(edges), axis=0), np.arange(edges[0], edges[-1])[:, None]] = values
         explained += float(np.vdot(values, correlations).real)
-    warnings = () if deficient is None else (_deficiency_warning(*deficient),)
-    return SupportFit(H[:count], max(energy(Y) - explained, 0.0), warnings)
+    found = () if deficient is None else (DeficientSupport(*deficient),)
+    return SupportFit(H[:count], max(energy(Y) - explained, 0.0), found)
 
 
 def _solve_normal_equations(
@@ -96,10 +97,3 @@ def _solve_normal_equations(
     for run in np.flatnonzero(solved & ~safe).tolist():
         solved[run] = lapack.zpocon(factors[run].T, strongest, uplo="L")[0] > _MIN_RECIPROCAL_CONDITION
     return correlations, values, solved
-
-
-def _deficiency_warning(size: int, rank: int) -> str:
-    return (
-        f"A support of {size} angle bins is seen through only {rank} independent rows of A, so H is the "
-        "minimum-norm solution. Use more pilot slots, or lower num_paths, window or sparsity."
-    )

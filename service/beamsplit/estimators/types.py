@@ -1,9 +1,10 @@
 """What every estimator takes and gives."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from beamsplit.arrays import ComplexArray, RealArray
+from beamsplit.estimators.findings import Finding
 from beamsplit.physics import Band, Combiner, LinearArray, Paths
 
 DEFAULT_NUM_PATHS = 3
@@ -60,7 +61,8 @@ class PathErrors:
 class Estimate:
     """The angle-domain channel H, shape (N, M), and what else the estimator found.
 
-    `residual_energy` is |Y - A h|^2, and `predicted_nmse` a ratio, not dB.
+    `residual_energy` is |Y - A h|^2, and `predicted_nmse` a ratio, not dB. `warnings` are
+    passed on as they stand, for an estimator that has no `findings` to put them in.
     """
 
     H: ComplexArray
@@ -72,3 +74,7 @@ class Estimate:
     noise_power: float | None = None
     predicted_nmse: float | None = None
     slot_phases_rad: RealArray | None = None
+    findings: tuple[Finding, ...] = ()
+
+    def noting(self, *found: Finding) -> "Estimate":
+        return replace(self, findings=(*self.findings, *found))

@@ -8,13 +8,15 @@ import numpy as np
 from beamsplit.arrays import ComplexArray
 from beamsplit.errors import InputError
 from beamsplit.estimators import ALGORITHMS, Estimate, Measurement, Options
+from beamsplit.estimators.findings import NoSignal
 from beamsplit.interrupt import checkpoint
 from beamsplit.limits import Limits
 from beamsplit.native import one_blas_thread
 from beamsplit.physics import draw_scene, to_angle
 from beamsplit.requests.conventions.capture import Capture, read_capture
 from beamsplit.requests.fields.estimate import EstimateRequest
-from beamsplit.requests.replies import assemble
+from beamsplit.requests.notice import Notice
+from beamsplit.requests.replies import assemble, notices
 from beamsplit.requests.replies.results import Result
 from beamsplit.requests.simulation import SimulationJob
 from beamsplit.requests.sizes import check_options
@@ -37,12 +39,12 @@ class EstimateJob:
 
     request: EstimateRequest
     source: Capture | SimulationJob
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
     preparation_s: float
 
     @classmethod
     def of(
-        cls, request: EstimateRequest, limits: Limits, held: str | None = None, warnings: tuple[str, ...] = ()
+        cls, request: EstimateRequest, limits: Limits, held: str | None = None, warnings: tuple[Notice, ...] = ()
     ) -> "EstimateJob":
         """`held` lists what the user's file holds, for the message if a field is missing."""
         started = time.perf_counter()
@@ -99,9 +101,9 @@ class EstimateJob:
             capture, seed = Capture.of_scene(draw_scene(source.scenario, source.seed)), source.seed
         else:
             capture, seed = source, None
-        result = estimate_capture(capture, self.request)
+        result = estimate_capture(replace(capture, warnings=(*self.warnings, *capture.warnings)), self.request)
         elapsed_ms = (time.perf_counter() - started) * 1e3
-        return replace(result, seed=seed, warnings=[*self.warnings, *result.warnings], elapsed_ms=elapsed_ms)
+        return replace(result, seed=seed, elapsed_ms=elapsed_ms)
 
 
 def _require_capture(request: EstimateRequest, held: str | None) -> None:
@@ -121,7 +123,7 @@ def estimate_capture(capture: Capture, request: EstimateRequest) -> Result:
     options = request.options()
     if options.noise_power is not None:
         options = replace(options, noise_power=options.noise_power / capture.noise_gain)
-    users, notes = [], []
+    users, estimates = [], []
     for user in range(len(capture.Y)):
         checkpoint()
         truth = None if capture.truth is None else capture.truth[user]
@@ -129,7 +131,7 @@ def estimate_capture(capture: Capture, request: EstimateRequest) -> Result:
             truth = to_angle(truth)
         estimate = _estimate_user(capture, user, request.algorithm, options, truth)
         users.append(assemble.user_fields(capture, request, user, estimate, truth))
-        notes.append(estimate.warnings)
+        estimates.append(estimate)
     fields = assemble.join_users(users, capture.has_user_axis)
     return Result(
         algorithm=request.algorithm,
@@ -139,7 +141,7 @@ def estimate_capture(capture: Capture, request: EstimateRequest) -> Result:
         steering_sign=request.steering_sign,
         frequencies_hz=None if request.domain == "none" else capture.frequencies_hz,
         delay_period_s=capture.band.delay_period_s if capture.band.num_subcarriers > 1 else None,
-        warnings=assemble.warnings_of(capture, request, notes),
+        **notices.as_fields(notices.of_estimates(capture, request, estimates)),
         elapsed_ms=(time.perf_counter() - started) * 1e3,
         **fields,
     )
@@ -151,6 +153,4 @@ def _estimate_user(capture: Capture, user: int, name: str, options: Options, tru
     estimate = algorithm.run(Measurement(Y, capture.combiner, capture.array, capture.band, shown), options)
     if Y.any():
         return estimate
-    return replace(
-        estimate, directions=np.zeros(0), warnings=("Y is all zero, so the channel is zero and has no paths.",)
-    )
+    return replace(estimate, directions=np.zeros(0), warnings=(), findings=(NoSignal(),))

@@ -13,10 +13,10 @@ from scipy.ndimage import convolve1d, uniform_filter1d
 from scipy.special import gammainccinv
 
 from beamsplit.arrays import ComplexArray, RealArray, energy, power
-from beamsplit.estimators.parametric import slot_phase
-from beamsplit.estimators.parametric.detect import quiet_level
-from beamsplit.estimators.parametric.problem import Problem
-from beamsplit.estimators.parametric.search import Found
+from beamsplit.estimators.parametric.model.problem import Problem
+from beamsplit.estimators.parametric.paths import slot_phase
+from beamsplit.estimators.parametric.paths.detect import quiet_level
+from beamsplit.estimators.parametric.paths.search import Found
 from beamsplit.estimators.transforms import OVERSAMPLING
 from beamsplit.interrupt import checkpoint
 

@@ -1,16 +1,17 @@
-"""From fitted rows to an `Estimate` in the contract's terms, with standard errors and warnings."""
+"""From fitted rows to an `Estimate` in the contract's terms, with standard errors and findings."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from beamsplit.arrays import BoolArray, ComplexArray, RealArray, decibels, energy, phasor
-from beamsplit.estimators.parametric import slot_phase
-from beamsplit.estimators.parametric.fit import Fit, linearise
-from beamsplit.estimators.parametric.problem import Problem
-from beamsplit.estimators.parametric.search import Found
-from beamsplit.estimators.parametric.waves import CURVATURE, DELAY, DIRECTION
-from beamsplit.estimators.sight import UNSEEN_WARNING
+from beamsplit.arrays import BoolArray, ComplexArray, RealArray, energy, phasor
+from beamsplit.estimators import findings
+from beamsplit.estimators.parametric.model.problem import Problem
+from beamsplit.estimators.parametric.model.waves import CURVATURE, DELAY, DIRECTION
+from beamsplit.estimators.parametric.paths import slot_phase
+from beamsplit.estimators.parametric.paths.fit import Fit, linearise
+from beamsplit.estimators.parametric.paths.search import Found
 from beamsplit.estimators.types import Estimate, PathErrors
 from beamsplit.physics import Paths, to_angle
 
@@ -55,16 +56,12 @@ def build_estimate(problem: Problem, found: Found, remainder: Remainder) -> Esti
         H=to_angle(h),
         directions=described.directions,
         residual_energy=energy(measurement.Y.T - received),
-        warnings=tuple(_warnings(problem, found, remainder.noise, seen)),
+        findings=tuple(_findings(problem, found, remainder.noise, seen)),
         paths=described,
         path_errors=PathErrors(*(values[order] for values in vars(errors).values())),
         noise_power=remainder.noise * problem.scale**2,
         slot_phases_rad=phases_rad,
     )
-
-
-def with_warning(estimate: Estimate, warning: str) -> Estimate:
-    return replace(estimate, warnings=(*estimate.warnings, warning))
 
 
 def _seen(problem: Problem, fit: Fit) -> BoolArray:
@@ -123,19 +120,14 @@ def _reference_error_rad(problem: Problem, found: Found, disturbance: RealArray)
     return float(np.sqrt(disturbance.mean() / 2 * (1 / energies[0] - 1 / energies.sum())))
 
 
-def _warnings(problem: Problem, found: Found, noise: float, seen: BoolArray) -> list[str]:
-    warnings = [] if seen.all() else [UNSEEN_WARNING]
+def _findings(problem: Problem, found: Found, noise: float, seen: BoolArray) -> Iterator[findings.Finding]:
+    if not seen.all():
+        yield findings.UnseenPower()
     if found.drift:
-        also = "" if problem.measurement.combiner.rf_chains else " and give rf_chains"
-        warnings.append(f"The residual looks like phase drift between pilot slots. Set track_slot_phase{also}.")
+        yield findings.SlotDrift(bool(problem.measurement.combiner.rf_chains))
     given = problem.given_noise
     if given is not None and noise > _NOISE_MISMATCH * problem.noise_level(0, 0):
-        ratio = f"{decibels(noise / given):.1f} dB" if given else "far"
-        warnings.append(f"Poor fit: the residual is {ratio} above noise_power. Check noise_power, or leave it out.")
+        yield findings.NoiseMismatch(noise / given if given else float("inf"))
     # Pilots undone on the wrong rows scramble most of the signal into what no test can tell from noise.
     if given is None and noise > _MOSTLY_NOISE and seen.any():
-        warnings.append(
-            "The estimate explains under a tenth of Y's power. If the SNR is above -10 dB, the pilots or the "
-            "order of the rows are wrong. Give noise_power to have that checked."
-        )
-    return warnings
+        yield findings.LittleExplained()

@@ -7,6 +7,7 @@ import numpy as np
 
 from beamsplit.errors import InputError
 from beamsplit.requests.fields.values import describe_shape
+from beamsplit.requests.notice import Notice
 
 Shape = tuple[int, ...]
 # The contract's order comes first.
@@ -34,7 +35,7 @@ class Layout:
 
 def layout_of_y(
     shape: Shape, combiner: Shape, given: str | None, listed: int | None, truth: Shape | None
-) -> tuple[Layout, list[str]]:
+) -> tuple[Layout, list[Notice]]:
     """Y's layout and any warnings. `listed` is M if another field tells it, and `truth` is H_true's shape."""
     rows, antennas = combiner
     described = f"Y is {describe_shape(shape)}"
@@ -59,7 +60,7 @@ def layout_of_y(
     if best is layouts[0] and (best in usual or len(fitting) == 1):
         rivals = [layout for layout in usual[1:] if shape.count(1) < len(shape) - 1]
         return best, [
-            f"{described}, which was read as {best}. If it is {rival}, set y_axes={rival.order}."
+            Notice("axes", f"{described}, which was read as {best}. If it is {rival}, set y_axes={rival.order}.")
             for rival in rivals[:1]
         ]
     if len(fitting) > 1 or not usual:
@@ -71,7 +72,9 @@ def layout_of_y(
             f"{described} and A is {describe_shape(combiner)}, so either could be transposed. If Y is M x Q, "
             "set y_axes=mq. If A is N x Q, send it as applied: Q x N."
         )
-    return best, [f"{described}, which was read as {best}: its axes were moved, and nothing was conjugated."]
+    return best, [
+        Notice("axes", f"{described}, which was read as {best}: its axes were moved, and nothing was conjugated.")
+    ]
 
 
 def _rows_message(y: Layout, combiner: Shape) -> str:
@@ -91,7 +94,7 @@ def _truth_layouts(shape: Shape, y: Layout, antennas: int) -> list[Layout]:
     return [layout for layout in layouts if tuple(map(layout.size, "kqm")) == wanted]
 
 
-def layout_of_truth(shape: Shape, y: Layout, antennas: int) -> tuple[Layout, list[str]]:
+def layout_of_truth(shape: Shape, y: Layout, antennas: int) -> tuple[Layout, list[Notice]]:
     layouts = _truth_layouts(shape, y, antennas)
     if not layouts:
         wanted = (y.size("k"),) * ("k" in y.order) + (antennas, y.size("m"))
@@ -102,6 +105,8 @@ def layout_of_truth(shape: Shape, y: Layout, antennas: int) -> tuple[Layout, lis
     if len(shape) > 1 and layouts[0] != layouts[-1]:
         order = str(layouts[0]).replace("Q", "N")
         return layouts[0], [
-            f"H_true fits either way round. It was read like Y, as {order}; if it is not, nmse_db is wrong."
+            Notice(
+                "axes", f"H_true fits either way round. It was read like Y, as {order}; if it is not, nmse_db is wrong."
+            )
         ]
     return layouts[0], []

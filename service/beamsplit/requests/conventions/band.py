@@ -5,6 +5,7 @@ import numpy as np
 from beamsplit.arrays import RealArray
 from beamsplit.errors import InputError
 from beamsplit.physics import Band
+from beamsplit.requests.notice import Notice
 
 _HZ_NOT_GHZ = "Both are in Hz, not GHz: write 100e9 for 100 GHz."
 _LOWEST_USUAL_CARRIER_HZ = 1e6
@@ -53,10 +54,20 @@ def listed_band(carrier_hz: float, frequencies_hz: RealArray, single: bool) -> B
     return band
 
 
-def unit_warnings(band: Band) -> list[str]:
+def unit_warnings(band: Band) -> list[Notice]:
     span_hz = float(np.ptp(band.frequencies_hz))
     if band.carrier_hz < _LOWEST_USUAL_CARRIER_HZ:
-        return [f"carrier_hz is only {band.carrier_hz:g} Hz. If that is GHz or MHz, delays and distances are wrong."]
+        return [
+            Notice(
+                "band",
+                f"carrier_hz is only {band.carrier_hz:g} Hz. If that is GHz or MHz, delays and distances are wrong.",
+            )
+        ]
     if 0 < span_hz < _NARROWEST_USUAL_BAND * band.carrier_hz:
-        return [f"The band is only {span_hz:g} Hz wide. If bandwidth_hz is in GHz or MHz, the beam split is missed."]
+        return [
+            Notice(
+                "band",
+                f"The band is only {span_hz:g} Hz wide. If bandwidth_hz is in GHz or MHz, the beam split is missed.",
+            )
+        ]
     return []

@@ -15,6 +15,7 @@ from beamsplit.requests.conventions.band import listed_band, uniform_band
 from beamsplit.requests.conventions.pilots import pilot_warnings, read_pilots
 from beamsplit.requests.fields import values
 from beamsplit.requests.fields.estimate import EstimateRequest
+from beamsplit.requests.notice import Notice
 from beamsplit.requests.sizes import check_dimensions
 
 # Arrays whose largest entry is within 2 ** this of 1 are safe in every estimator as they stand.
@@ -42,7 +43,7 @@ class Capture:
     single: bool = False
     gain: float = 1.0
     noise_gain: float = 1.0
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
 
     @classmethod
     def of_scene(cls, scene: Scene) -> "Capture":

@@ -9,6 +9,7 @@ from beamsplit.errors import InputError
 from beamsplit.formats.tree import Deferred
 from beamsplit.physics import Band
 from beamsplit.requests.fields import values
+from beamsplit.requests.notice import Notice
 
 _WIDEST_PILOT_RANGE = 100.0
 
@@ -27,7 +28,7 @@ def read_pilots(source: Deferred, rows: int, count: int, rf_chains: int | None) 
     return pilots if shape[1] == count else pilots.T
 
 
-def pilot_warnings(pilots: ComplexArray, used: np.ndarray, frequencies_hz: RealArray, band: Band) -> list[str]:
+def pilot_warnings(pilots: ComplexArray, used: np.ndarray, frequencies_hz: RealArray, band: Band) -> list[Notice]:
     warnings = []
     partial = int(((pilots != 0).any(axis=0) & ~used).sum())
     if partial:
@@ -45,4 +46,4 @@ def pilot_warnings(pilots: ComplexArray, used: np.ndarray, frequencies_hz: RealA
             f"The pilots form a comb, so delays are known only modulo {band.delay_period_s * 1e9:.4g} ns, "
             f"not {whole.delay_period_s * 1e9:.4g} ns."
         )
-    return warnings
+    return [Notice("pilots", text) for text in warnings]

@@ -13,6 +13,7 @@ from beamsplit.formats.tree import Fields
 from beamsplit.limits import Limits
 from beamsplit.requests.fields import names
 from beamsplit.requests.fields.base import AS_WORD, Flag, Model, strictly
+from beamsplit.requests.notice import Notice
 
 
 class Envelope(Model):
@@ -33,7 +34,7 @@ class Intake:
     fields: Fields
     format: Format | None
     held: str
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
 
 
 def read(
@@ -58,7 +59,7 @@ def read(
         names.refuse_unknown(ignored, known, "the body")
     else:
         warnings += [
-            f"Read the variable {names.list_names([name])} as {target}."
+            Notice("renamed_variable", f"Read the variable {names.list_names([name])} as {target}.")
             for name, target in matched.renamed.items()
             if target not in overrides
         ]
@@ -102,7 +103,9 @@ def _open_struct(body: Fields, known: Collection[str], format: Format) -> tuple[
     return {name: outside[name] for name in outside if name not in hidden} | structs[holder], hidden
 
 
-def _ignored_warning(ignored: list[str], unset: Collection[str]) -> str:
+def _ignored_warning(ignored: list[str], unset: Collection[str]) -> Notice:
     guesses = [(name, names.closest(name, unset)) for name in ignored[:100]]
     hints = [f" Did you mean {guess} for {names.list_names([name])}?" for name, guess in guesses if guess]
-    return f"Ignored these variables in the file: {names.list_names(ignored)}.{''.join(hints[:3])}"
+    return Notice(
+        "ignored_variables", f"Ignored these variables in the file: {names.list_names(ignored)}.{''.join(hints[:3])}"
+    )

@@ -4,12 +4,11 @@ import numpy as np
 
 from beamsplit.analysis.nmse import nmse
 from beamsplit.arrays import ComplexArray, decibels, energy
-from beamsplit.estimators import ALGORITHMS, Estimate
+from beamsplit.estimators import Estimate
 from beamsplit.formats.tree import Fields
 from beamsplit.physics import to_antenna
-from beamsplit.requests.conventions.band import unit_warnings
 from beamsplit.requests.conventions.capture import Capture
-from beamsplit.requests.fields.estimate import EstimateRequest, EstimatorOptions
+from beamsplit.requests.fields.estimate import EstimateRequest
 from beamsplit.requests.replies.results import stack_padded
 
 
@@ -63,36 +62,3 @@ def join_users(users: list[Fields], has_user_axis: bool) -> Fields:
         return users[0]
     columns = {name: [user[name] for user in users] for name in users[0]}
     return {name: stack_padded(rows) if np.ndim(rows[0]) == 1 else np.stack(rows) for name, rows in columns.items()}
-
-
-def warnings_of(capture: Capture, request: EstimateRequest, notes: list[tuple[str, ...]]) -> list[str]:
-    """`notes` holds the estimator's warnings for each user."""
-    return [*capture.warnings, *_request_warnings(capture, request), *_merge(notes)]
-
-
-def _merge(notes: list[tuple[str, ...]]) -> list[str]:
-    """Each warning once, naming the users that it concerns unless that is all of them."""
-    merged = []
-    for warning in dict.fromkeys(warning for of_user in notes for warning in of_user):
-        users = [str(user) for user, of_user in enumerate(notes) if warning in of_user]
-        merged.append(warning if len(users) == len(notes) else f"User {', '.join(users)}: {warning}")
-    return merged
-
-
-def _request_warnings(capture: Capture, request: EstimateRequest) -> list[str]:
-    warnings = unit_warnings(capture.band)
-    if capture.array.stretch > 1:
-        warnings.append(
-            f"spacing_wavelengths is {capture.array.spacing_wavelengths:g}, so directions "
-            f"{2 / capture.array.stretch:.3g} apart look the same at the carrier. They are ambiguous unless the "
-            "beam split is wide enough to part them."
-        )
-    # A simulation's reply carries noise_power whichever algorithm it is sent to.
-    for name, field in EstimatorOptions.model_fields.items():
-        if (
-            name not in (*ALGORITHMS[request.algorithm].options, "noise_power")
-            and getattr(request, name) != field.default
-        ):
-            readers = ", ".join(other for other, entry in ALGORITHMS.items() if name in entry.options)
-            warnings.append(f"{name} has no effect on {request.algorithm}; it is for {readers}.")
-    return warnings

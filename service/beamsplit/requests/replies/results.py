@@ -1,6 +1,6 @@
 """The replies. Their annotations also give the OpenAPI schemas. A field that is None is left out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated, Any
 
 import numpy as np
@@ -52,6 +52,9 @@ class Result(_Reply):
     seed: Annotated[int | None, _about("Of the simulation, if there was one.")] = None
     elapsed_ms: Annotated[float, _about("All the numerical work for this request.")]
     warnings: list[str]
+    warning_codes: Annotated[list[str], _about("One stable word for each entry of `warnings`.")] = field(
+        default_factory=list
+    )
     carrier_hz: float
     spacing_wavelengths: float
     steering_sign: int

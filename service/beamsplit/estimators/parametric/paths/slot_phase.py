@@ -4,8 +4,8 @@ import numpy as np
 from scipy.special import gammainccinv
 
 from beamsplit.arrays import ComplexArray, RealArray, phasor, power
-from beamsplit.estimators.parametric.detect import find_peaks
-from beamsplit.estimators.parametric.problem import Problem
+from beamsplit.estimators.parametric.model.problem import Problem
+from beamsplit.estimators.parametric.paths.detect import find_peaks
 
 _MAX_SEARCHED_SLOTS = 16
 _FALSE_WARNING = 1e-6

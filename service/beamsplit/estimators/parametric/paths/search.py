@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from beamsplit.arrays import ComplexArray, RealArray, power
-from beamsplit.estimators.parametric import slot_phase
-from beamsplit.estimators.parametric.detect import Peak, detection_threshold, find_peaks, quiet_level, starts
-from beamsplit.estimators.parametric.fit import Fit, Linearisation, PathSet, linearise, refine
-from beamsplit.estimators.parametric.problem import Problem
-from beamsplit.estimators.parametric.waves import COMA, CURVATURE, TAPER
+from beamsplit.estimators.parametric.model.problem import Problem
+from beamsplit.estimators.parametric.model.waves import COMA, CURVATURE, TAPER
+from beamsplit.estimators.parametric.paths import slot_phase
+from beamsplit.estimators.parametric.paths.detect import Peak, detection_threshold, find_peaks, quiet_level, starts
+from beamsplit.estimators.parametric.paths.fit import Fit, Linearisation, PathSet, linearise, refine
 from beamsplit.estimators.types import Options
 
 MAX_FOUND_PATHS = 64

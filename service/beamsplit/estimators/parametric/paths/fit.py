@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from beamsplit.arrays import BoolArray, ComplexArray, IndexArray, RealArray, blocks, energy
-from beamsplit.estimators.parametric.waves import DELAY, NUM_PARAMETERS, Waves
+from beamsplit.estimators.parametric.model.waves import DELAY, NUM_PARAMETERS, Waves
 
 # The normal matrix is summed in single precision, so smaller eigenvalues than this are rounding.
 _RIDGE = 1e-6

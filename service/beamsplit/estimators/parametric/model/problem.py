@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 
 from beamsplit.arrays import ComplexArray, energy
-from beamsplit.estimators.parametric.grid import Grid
-from beamsplit.estimators.parametric.waves import Waves
+from beamsplit.estimators.parametric.model.grid import Grid
+from beamsplit.estimators.parametric.model.waves import Waves
 from beamsplit.estimators.types import Measurement, Options
 from beamsplit.physics.combiner import whiten
 

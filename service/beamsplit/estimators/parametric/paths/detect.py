@@ -8,9 +8,9 @@ import scipy.fft
 from scipy.special import gammaincinv
 
 from beamsplit.arrays import ComplexArray, RealArray, energy, power, single_phasor
-from beamsplit.estimators.parametric.fit import Fit, PathSet
-from beamsplit.estimators.parametric.problem import Problem
-from beamsplit.estimators.parametric.waves import CURVATURE, DELAY, DIRECTION, MAX_CURVATURE, NUM_PARAMETERS
+from beamsplit.estimators.parametric.model.problem import Problem
+from beamsplit.estimators.parametric.model.waves import CURVATURE, DELAY, DIRECTION, MAX_CURVATURE, NUM_PARAMETERS
+from beamsplit.estimators.parametric.paths.fit import Fit, PathSet
 from beamsplit.estimators.transforms import OVERSAMPLING
 
 FALSE_ALARM = 1e-3

@@ -9,11 +9,11 @@ from dataclasses import replace
 import numpy as np
 
 from beamsplit.arrays import energy, power
-from beamsplit.estimators.parametric.detect import FALSE_ALARM, detection_threshold, find_peaks, noise_peaks_above
 from beamsplit.estimators.parametric.diffuse import Diffuse, fit_diffuse
-from beamsplit.estimators.parametric.fit import Fit
-from beamsplit.estimators.parametric.problem import Problem
-from beamsplit.estimators.parametric.search import Found
+from beamsplit.estimators.parametric.model.problem import Problem
+from beamsplit.estimators.parametric.paths.detect import FALSE_ALARM, detection_threshold, find_peaks, noise_peaks_above
+from beamsplit.estimators.parametric.paths.fit import Fit
+from beamsplit.estimators.parametric.paths.search import Found
 
 # Paths within this factor above the detection threshold are taken to go on below it, as dense in dB.
 _WEAK_RANGE = 10.0

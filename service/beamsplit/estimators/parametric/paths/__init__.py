@@ -1,0 +1,1 @@
+"""Finding discrete paths: propose, refine, and decide how many."""

@@ -1,0 +1,34 @@
+"""A warning as a reply carries it."""
+
+from typing import Literal, NamedTuple
+
+Code = Literal[
+    "aliasing",
+    "ambiguous",
+    "axes",
+    "band",
+    "combiner",
+    "estimator",
+    "geometry",
+    "hardware",
+    "ignored_data",
+    "ignored_variables",
+    "iq_image",
+    "no_path",
+    "pilots",
+    "poor_fit",
+    "real_valued",
+    "regularised",
+    "renamed_variable",
+    "subcarrier_order",
+    "underdetermined",
+    "unseen_direction",
+    "unused_field",
+]
+
+
+class Notice(NamedTuple):
+    """`code` is a stable word for a script to act on; `text` may be reworded in any release."""
+
+    code: Code
+    text: str

@@ -1,0 +1,57 @@
+"""Gathers a reply's warnings: those of the file, of the request, and of each user's estimate."""
+
+from collections.abc import Sequence
+
+from beamsplit.estimators import ALGORITHMS, Estimate
+from beamsplit.formats.tree import Fields
+from beamsplit.requests.conventions.band import unit_warnings
+from beamsplit.requests.conventions.capture import Capture
+from beamsplit.requests.fields.estimate import EstimateRequest, EstimatorOptions
+from beamsplit.requests.notice import Notice
+from beamsplit.requests.replies.wording import word
+
+
+def as_fields(notices: Sequence[Notice]) -> Fields:
+    return {"warnings": [notice.text for notice in notices], "warning_codes": [notice.code for notice in notices]}
+
+
+def of_estimates(capture: Capture, request: EstimateRequest, estimates: list[Estimate]) -> list[Notice]:
+    by_user = [
+        [*(Notice("estimator", text) for text in estimate.warnings), *map(word, estimate.findings)]
+        for estimate in estimates
+    ]
+    return [*capture.warnings, *_request_warnings(capture, request), *_merge(by_user)]
+
+
+def _merge(by_user: list[list[Notice]]) -> list[Notice]:
+    """Each warning once, naming the users that it concerns unless that is all of them."""
+    merged = []
+    for notice in dict.fromkeys(notice for of_user in by_user for notice in of_user):
+        users = [str(user) for user, of_user in enumerate(by_user) if notice in of_user]
+        prefix = "" if len(users) == len(by_user) else f"User {', '.join(users)}: "
+        merged.append(Notice(notice.code, prefix + notice.text))
+    return merged
+
+
+def _request_warnings(capture: Capture, request: EstimateRequest) -> list[Notice]:
+    warnings = unit_warnings(capture.band)
+    if capture.array.stretch > 1:
+        warnings.append(
+            Notice(
+                "aliasing",
+                f"spacing_wavelengths is {capture.array.spacing_wavelengths:g}, so directions "
+                f"{2 / capture.array.stretch:.3g} apart look the same at the carrier. They are ambiguous unless the "
+                "beam split is wide enough to part them.",
+            )
+        )
+    # A simulation's reply carries noise_power whichever algorithm it is sent to.
+    for name, field in EstimatorOptions.model_fields.items():
+        if (
+            name not in (*ALGORITHMS[request.algorithm].options, "noise_power")
+            and getattr(request, name) != field.default
+        ):
+            readers = ", ".join(other for other, entry in ALGORITHMS.items() if name in entry.options)
+            warnings.append(
+                Notice("unused_field", f"{name} has no effect on {request.algorithm}; it is for {readers}.")
+            )
+    return warnings

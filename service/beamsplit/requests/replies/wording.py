@@ -1,0 +1,67 @@
+"""The one place where an estimator's findings get a code and words."""
+
+from beamsplit.arrays import decibels
+from beamsplit.estimators import findings
+from beamsplit.requests.notice import Notice
+
+_CHECK_THE_CAPTURE = (
+    "check that A is the combiner as applied (already conjugated), the band, the pilots, and the order of "
+    "the rows and the subcarriers."
+)
+
+
+def word(finding: findings.Finding) -> Notice:
+    match finding:
+        case findings.NoSignal():
+            return Notice("no_path", "Y is all zero, so the channel is zero and has no paths.")
+        case findings.NoPath():
+            return Notice("no_path", "No path stands out of the noise, so H is zero.")
+        case findings.UnseenPower():
+            return Notice(
+                "unseen_direction",
+                "Power was found in a direction that the combiner barely sees, and is not reported as a path. "
+                "Add rows to A that cover more directions.",
+            )
+        case findings.DeficientSupport(size, rank):
+            return Notice(
+                "underdetermined",
+                f"A support of {size} angle bins is seen through only {rank} independent rows of A, so H is the "
+                "minimum-norm solution. Use more pilot slots, or lower num_paths, window or sparsity.",
+            )
+    return Notice("poor_fit", _poor_fit(finding))
+
+
+def _poor_fit(finding: findings.Finding) -> str:
+    match finding:
+        case findings.SlotDrift(slots_known):
+            also = "" if slots_known else " and give rf_chains"
+            return f"The residual looks like phase drift between pilot slots. Set track_slot_phase{also}."
+        case findings.NoiseMismatch(ratio):
+            above = "far" if ratio == float("inf") else f"{decibels(ratio):.1f} dB"
+            return f"Poor fit: the residual is {above} above noise_power. Check noise_power, or leave it out."
+        case findings.LittleExplained():
+            return (
+                "The estimate explains under a tenth of Y's power. If the SNR is above -10 dB, the pilots or the "
+                "order of the rows are wrong. Give noise_power to have that checked."
+            )
+        case findings.PathsLeavePower():
+            return (
+                "Poor fit: the paths leave power that is not noise. If the channel has more paths or is "
+                f"clustered, use algorithm auto without num_paths; otherwise {_CHECK_THE_CAPTURE}"
+            )
+        case findings.Unstructured():
+            return (
+                "Poor fit: Y holds signal that follows no direction and delay. "
+                f"Calibrate the array, or {_CHECK_THE_CAPTURE}"
+            )
+        case findings.PoorPrediction(nmse):
+            return (
+                f"Poor fit: the predicted NMSE is {decibels(nmse):.1f} dB. Use more pilot slots or more "
+                f"power, and {_CHECK_THE_CAPTURE}"
+            )
+        case findings.FewRows():
+            return (
+                "A has few rows for this many paths, so a wrong channel can fit Y well and the paths are not "
+                "determined. Use more pilot slots."
+            )
+    raise NotImplementedError(f"{finding} has no words")
