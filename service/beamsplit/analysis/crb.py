@@ -1,13 +1,16 @@
-"""The Cramér-Rao bound for a channel of discrete paths, seen through a combiner."""
+"""The Cramér-Rao bound for a channel of discrete paths, seen through a combiner and a receiver with faults."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from beamsplit.analysis.derivatives import channel_derivatives, fault_derivatives, num_fault_unknowns, num_path_unknowns
 from beamsplit.arrays import ComplexArray, RealArray, blocks, energy
-from beamsplit.physics import Band, Combiner, LinearArray, Paths, synthesize
-from beamsplit.physics.array import SPEED_OF_LIGHT_M_S
-from beamsplit.physics.combiner import whiten
+from beamsplit.physics import Array, Band, Combiner, Hardware, Paths, synthesize
+from beamsplit.physics.combiner import slot_modes, whitener
+from beamsplit.physics.impairments import Receiver
+
+__all__ = ["Bound", "channel_derivatives", "cramer_rao_bound"]
 
 _SINGULAR = 1e-13
 
@@ -25,26 +28,47 @@ class Bound:
     delays_s: RealArray
     gains: RealArray
     distances_m: RealArray
+    tx_directions: RealArray | None = None
 
 
 def cramer_rao_bound(
-    array: LinearArray, band: Band, combiner: Combiner, paths: Paths, noise_power: float, white: bool = False
+    array: Array,
+    band: Band,
+    combiner: Combiner,
+    paths: Paths,
+    noise_power: float,
+    white: bool = False,
+    transmitter: Array | None = None,
+    receiver: Receiver | None = None,
 ) -> Bound:
     """The bound for noise of `noise_power` at each antenna, drawn anew in each slot, or `white` behind A.
 
     With D the derivatives of h by the real parameters and W the whitener, the Fisher information is
     J = 2 Re(D^H A^H W^H W A D) / noise_power, and the bound on |error|^2 is trace(J^-1 Re(D^H D)).
+
+    A `receiver`'s unknowns are further parameters, and one with a spread adds 1 / spread^2 to J: the hybrid
+    bound. Which antennas, chains, slots and subcarriers are dead or disturbed is taken as known.
     """
-    near = np.isfinite(paths.distances_m)
-    size = 4 * len(paths) + int(near.sum())
-    whitened = combiner.A if white else whiten(combiner, combiner.A)
-    information, metric, total = np.zeros((size, size)), np.zeros((size, size)), 0.0
-    for block in blocks(band.num_subcarriers, size * array.num_antennas):
-        part = Band(band.carrier_hz, band.frequencies_hz[block])
-        derivatives = channel_derivatives(array, part, paths)
-        information += 2 * _real_gram(whitened @ derivatives)
-        metric += _real_gram(derivatives)
-        total += energy(synthesize(array, part, paths))
+    count = band.num_subcarriers
+    receiver = receiver or Receiver(Hardware(), (), np.ones(count, bool), np.ones(count), np.zeros(count))
+    spreads = [np.full(num_fault_unknowns(term, combiner), term.spread) for term in receiver.unknowns]
+    spread = np.concatenate([np.full(num_path_unknowns(paths), np.inf), *spreads])
+    information, metric, total = np.diag(noise_power / spread**2), np.zeros((len(spread), len(spread))), 0.0
+    elements = array.num_antennas * (transmitter.num_antennas if transmitter else 1)
+    for block in blocks(count, len(spread) * max(elements, combiner.num_rows) // 4):
+        part, hardware = band.part(block), receiver.hardware
+        if hardware.passband is not None:
+            hardware = replace(hardware, passband=hardware.passband[block])
+        H = hardware.distort(synthesize(array, part, paths, transmitter), part)
+        of_H = np.array([hardware.distort(one, part) for one in channel_derivatives(array, part, paths, transmitter)])
+        changes = [(of_H, combiner.apply(of_H))]
+        changes += [fault_derivatives(term, block, H, combiner) for term in receiver.unknowns]
+        of_Y = np.concatenate([received for _, received in changes])
+        of_Y *= hardware.rows(combiner.num_rows).at(part.offsets_hz) * receiver.carried[block]
+        noise = receiver.noise_shape[block], receiver.interference[block] / (noise_power or np.inf)
+        information += 2 * _real_gram(_whiten(combiner, of_Y, white, *noise))
+        metric += _real_gram(np.concatenate([change for change, _ in changes]))
+        total += energy(H)
 
     scale = np.sqrt(information.diagonal())
     scale = np.where(scale > 0, scale, 1.0)
@@ -53,45 +77,32 @@ def cramer_rao_bound(
     root = vectors[:, known] / np.sqrt(values[known]) / scale[:, None]
     covariance = noise_power * root @ root.T
     variances = np.where((vectors[:, ~known] ** 2).sum(axis=1) > 1e-6, np.inf, covariance.diagonal())
-    real, imag, directions, delays = variances[: 4 * len(paths)].reshape(4, -1)
+    return _bound(float((covariance * metric).sum()) / total if total else float("nan"), variances, paths)
+
+
+def _whiten(combiner: Combiner, rows: ComplexArray, white: bool, shape: RealArray, added: RealArray) -> ComplexArray:
+    """Whiten (..., Q, M) against the antennas' noise, scaled by `shape`, and a power `added` to every row."""
+    if white:
+        return rows / np.sqrt(shape + added)
+    slots, gains = whitener(combiner), slot_modes(combiner)[1].reshape(-1, 1)
+    whitened = (slots @ rows.reshape(len(rows), *slots.shape[:2], -1)).reshape(rows.shape)
+    return whitened / np.sqrt(shape + added / np.where(gains > 0, gains, 1))
+
+
+def _bound(nmse: float, variances: RealArray, paths: Paths) -> Bound:
+    near, departures = np.isfinite(paths.distances_m), paths.tx_directions
+    sizes = [len(paths), len(paths), paths.directions.size, len(paths), near.sum()]
+    real, imag, directions, delays, finite, rest = np.split(variances, np.cumsum(sizes))
     distances = np.full(len(paths), np.nan)
-    distances[near] = variances[4 * len(paths) :]
-    nmse = float((covariance * metric).sum()) / total if total else float("nan")
-    return Bound(nmse, np.sqrt(directions), np.sqrt(delays), np.sqrt(real + imag), np.sqrt(distances))
+    distances[near] = finite
 
+    def like(given: RealArray, values: RealArray) -> RealArray:
+        return np.sqrt(values[: given.size]).reshape(given.T.shape).T
 
-def channel_derivatives(array: LinearArray, band: Band, paths: Paths) -> ComplexArray:
-    """Derivatives of h, shape (parameters, N, M).
-
-    In order: every gain's real part, every imaginary part, the directions, the delays, the finite distances.
-    """
-    count = len(paths)
-    result = np.empty(
-        (4 * count + np.isfinite(paths.distances_m).sum(), array.num_antennas, band.num_subcarriers), complex
+    tx = None if departures is None else like(departures, rest)
+    return Bound(
+        nmse, like(paths.directions, directions), np.sqrt(delays), np.sqrt(real + imag), np.sqrt(distances), tx
     )
-    spacing_m = array.spacing_m(band.carrier_hz)
-    position_m = (array.offsets * spacing_m)[:, None]
-    per_metre = -2j * np.pi * band.frequencies_hz / SPEED_OF_LIGHT_M_S
-    next_distance = 4 * count
-    for path in range(count):
-        direction, distance_m, one = paths.directions[path], paths.distances_m[path], slice(path, path + 1)
-        unit = Paths(paths.directions[one], paths.delays_s[one], np.ones(1, complex), paths.distances_m[one])
-        wave = synthesize(array, band, unit)
-        scaled = paths.gains[path] * wave
-        by_direction = per_metre * (position_m - position_m[0])
-        if np.isfinite(distance_m):
-            range_m = np.sqrt(distance_m**2 + position_m**2 + 2 * distance_m * position_m * direction)
-            range_by_direction = distance_m * position_m / range_m
-            range_by_distance = (distance_m + position_m * direction) / range_m
-            by_direction = per_metre * (range_by_direction - position_m[0]) - range_by_direction / range_m
-            by_distance = per_metre * (range_by_distance - 1) + 1 / distance_m - range_by_distance / range_m
-            result[next_distance] = scaled * by_distance
-            next_distance += 1
-        result[path] = wave
-        result[count + path] = 1j * wave
-        result[2 * count + path] = scaled * by_direction
-        result[3 * count + path] = scaled * (-2j * np.pi * band.offsets_hz)
-    return result
 
 
 def _real_gram(vectors: ComplexArray) -> RealArray:

@@ -31,6 +31,19 @@ class LinearArray:
         """Each antenna's index counted from the array's centre, shape (N,)."""
         return np.arange(self.num_antennas) - (self.num_antennas - 1) / 2
 
+    @property
+    def coordinates(self) -> RealArray:
+        """As `physics.geometry` defines them, shape (N, 1)."""
+        return self.stretch * self.offsets[:, None]
+
+    @property
+    def lines(self) -> tuple["LinearArray", ...]:
+        return (self,)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (self.num_antennas,)
+
     def spacing_m(self, carrier_hz: float) -> float:
         return self.spacing_wavelengths * SPEED_OF_LIGHT_M_S / carrier_hz
 
@@ -51,15 +64,23 @@ class LinearArray:
         return bins % count if wrap else bins.clip(0, count - 1)
 
 
-def _first_bin_ramp(count: int) -> ComplexArray:
-    return phasor(np.pi * (1 - count) / count * np.arange(count))[:, None]
+def _first_bin_ramp(shape: tuple[int, ...]) -> ComplexArray:
+    phases = sum(np.ix_(*(np.pi * (1 - count) / count * np.arange(count) for count in shape)), np.zeros(shape))
+    return phasor(phases)[..., None]
 
 
-def to_angle(h: ComplexArray) -> ComplexArray:
-    """H = F h for h of shape (..., N, M), with F[i, n] = exp(+1j pi n grid[i]) / sqrt(N)."""
-    return scipy.fft.ifft(h * _first_bin_ramp(h.shape[-2]), axis=-2, norm="ortho", overwrite_x=True)
+def to_angle(h: ComplexArray, shape: tuple[int, ...] | None = None) -> ComplexArray:
+    """H = F h for h of shape (..., N, M), with F[i, n] = exp(+1j pi n grid[i]) / sqrt(N).
+
+    If the N elements form a `shape`, F acts along each of its axes.
+    """
+    shape = shape or (h.shape[-2],)
+    ramped = h.reshape(*h.shape[:-2], *shape, -1) * _first_bin_ramp(shape)
+    return scipy.fft.ifftn(ramped, axes=range(-1 - len(shape), -1), norm="ortho", overwrite_x=True).reshape(h.shape)
 
 
-def to_antenna(H: ComplexArray) -> ComplexArray:
+def to_antenna(H: ComplexArray, shape: tuple[int, ...] | None = None) -> ComplexArray:
     """h = F^H H for H of shape (..., N, M): the inverse of `to_angle`."""
-    return scipy.fft.fft(H, axis=-2, norm="ortho") * _first_bin_ramp(H.shape[-2]).conj()
+    shape = shape or (H.shape[-2],)
+    h = scipy.fft.fftn(H.reshape(*H.shape[:-2], *shape, -1), axes=range(-1 - len(shape), -1), norm="ortho")
+    return (h * _first_bin_ramp(shape).conj()).reshape(H.shape)

@@ -1,7 +1,7 @@
 """The subcarriers."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -24,10 +24,14 @@ class Lattice(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Band:
-    """A carrier and the absolute frequency of each subcarrier, ascending. Gaps are allowed."""
+    """A carrier and the absolute frequency of each subcarrier, ascending. Gaps are allowed.
+
+    `squint` scales the beam split: 1 in nature, and 0 for a channel steered at the carrier on every subcarrier.
+    """
 
     carrier_hz: float
     frequencies_hz: RealArray
+    squint: float = 1.0
 
     @classmethod
     def uniform(cls, carrier_hz: float, bandwidth_hz: float, num_subcarriers: int) -> Self:
@@ -37,7 +41,7 @@ class Band:
 
     @cached_property
     def key(self) -> Hashable:
-        return self.carrier_hz, digest(self.frequencies_hz)
+        return self.carrier_hz, self.squint, digest(self.frequencies_hz)
 
     @property
     def num_subcarriers(self) -> int:
@@ -50,7 +54,13 @@ class Band:
     @property
     def ratios(self) -> RealArray:
         """f / fc: the factor by which each subcarrier stretches a direction."""
-        return self.frequencies_hz / self.carrier_hz
+        return self.ratios_at(self.frequencies_hz)
+
+    def ratios_at(self, frequencies_hz: RealArray) -> RealArray:
+        return self.squint * (frequencies_hz / self.carrier_hz) + (1 - self.squint)
+
+    def part(self, which: IndexArray | slice) -> "Band":
+        return replace(self, frequencies_hz=self.frequencies_hz[which])
 
     @cached_property
     @cached

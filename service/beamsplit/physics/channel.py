@@ -1,59 +1,84 @@
 """The multipath channel at the antennas: eqs. 1 to 3 of Tan and Dai, and its spherical-wave form."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from beamsplit.arrays import ComplexArray, RealArray, blocks, phasor
-from beamsplit.interrupt import checkpoint
+from beamsplit.arrays import ComplexArray, IndexArray, RealArray, blocks, phasor
 from beamsplit.physics.array import SPEED_OF_LIGHT_M_S, LinearArray
 from beamsplit.physics.band import Band
+from beamsplit.physics.geometry import Array, num_axes
+from beamsplit.physics.wavefront import Wavefront
 
 
 @dataclass(frozen=True, eq=False)
 class Paths:
-    """One entry a path in each array. A plane wave has an infinite distance."""
+    """One entry a path in each array. A plane wave has an infinite distance.
+
+    Directions are along an array's own axes: shape (L,) for a line, and (L, 2) for a plane.
+    """
 
     directions: RealArray
     delays_s: RealArray
     gains: ComplexArray
     distances_m: RealArray
+    tx_directions: RealArray | None = None
+    tx_distances_m: RealArray | None = None
 
     def __len__(self) -> int:
         return len(self.directions)
 
+    def __getitem__(self, which: IndexArray | slice) -> "Paths":
+        return replace(self, **{name: values[which] for name, values in vars(self).items() if values is not None})
 
-def synthesize(array: LinearArray, band: Band, paths: Paths) -> ComplexArray:
-    """The channel h, shape (N, M). With half-wavelength spacing a plane wave adds
+
+def synthesize(array: Array, band: Band, paths: Paths, transmitter: Array | None = None) -> ComplexArray:
+    """The channel h, shape (N, M), or (N N_t, M) with a `transmitter`. On a half-wavelength line a plane wave adds
 
         gain * exp(-2j pi (f[m] - fc) delay) * exp(-1j pi n direction f[m] / fc)
 
-    and a spherical wave adds the same times `wavefront_bend`.
+    In general the last factor is each end's `array_factors`.
     """
     spectra = paths.gains * phasor(-2 * np.pi * np.outer(band.offsets_hz, paths.delays_s))
-    phase_steps = -np.pi * array.stretch * np.outer(band.ratios, paths.directions)
-    plane = np.isinf(paths.distances_m)
-    h = plane_waves(array.num_antennas, spectra[:, plane], phase_steps[:, plane])
-    for path in np.flatnonzero(~plane):
-        checkpoint()
-        wave = plane_waves(array.num_antennas, spectra[:, [path]], phase_steps[:, [path]])
-        h += wave * wavefront_bend(array, band, paths.directions[path], paths.distances_m[path])
+    if isinstance(array, LinearArray) and transmitter is None:
+        plane = np.isinf(paths.distances_m)
+        phase_steps = -np.pi * array.stretch * np.outer(band.ratios, paths.directions[plane])
+        h = plane_waves(array.num_antennas, spectra[:, plane], phase_steps)
+        paths, spectra = paths[np.flatnonzero(~plane)], spectra[:, ~plane]
+    else:
+        h = np.zeros((array.num_antennas * (transmitter.num_antennas if transmitter else 1), len(spectra)), complex)
+    senders = len(h) // array.num_antennas
+    for block in blocks(len(spectra) if len(paths) else 0, max(len(h), len(paths) * (array.num_antennas + senders))):
+        part, sent = band.part(block), spectra[block, :, None]
+        if transmitter is not None and paths.tx_directions is not None:
+            sent = sent * array_factors(transmitter, part, paths.tx_directions, paths.tx_distances_m)
+        received = array_factors(array, part, paths.directions, paths.distances_m)
+        h[:, block] += (received.transpose(0, 2, 1) @ sent).reshape(-1, len(h)).T
     return h
 
 
-def wavefront_bend(array: LinearArray, band: Band, direction: float, distance_m: float) -> ComplexArray:
-    """A point source's wave over the plane wave that touches it at the array's centre, shape (N, M).
+def wavefront_at(array: Array, band: Band, directions: RealArray, distances_m: RealArray | None) -> Wavefront:
+    """These paths' waves across the array, with lengths in half wavelengths."""
+    half_wavelength_m = SPEED_OF_LIGHT_M_S / band.carrier_hz / 2
+    curvatures = np.zeros(len(directions)) if distances_m is None else half_wavelength_m / distances_m
+    return Wavefront.of(array.coordinates, directions.reshape(-1, num_axes(array)), curvatures)
 
-    It holds both the extra path to each antenna and the 1 / range fall in amplitude.
+
+def array_factors(array: Array, band: Band, directions: RealArray, distances_m: RealArray | None) -> ComplexArray:
+    """Each path's wave at each element, shape (M, L, N).
+
+    A plane wave is 1 at element 0. A spherical one touches that plane wave at the array's centre, and holds
+    both the extra way to each element and the 1 / range fall in amplitude.
     """
-    position_m = array.offsets * array.spacing_m(band.carrier_hz)
-    along_m = distance_m + position_m * direction
-    across_squared = position_m**2 * max(0.0, 1 - direction**2)
-    range_m = np.sqrt(along_m**2 + across_squared)
-    extra_m = across_squared / (range_m + along_m)
-    phase = np.outer(extra_m, band.frequencies_hz * (-2 * np.pi / SPEED_OF_LIGHT_M_S))
-    return phasor(phase) * (distance_m / range_m)[:, None]
+    front = wavefront_at(array, band, directions, distances_m)
+    return phasor(-np.pi * band.ratios[:, None, None] * (front.extra - front.along[:, :1])) / front.reach
+
+
+def wavefront_bend(array: LinearArray, band: Band, direction: float, distance_m: float) -> ComplexArray:
+    """A point source's wave over the plane wave that touches it at the array's centre, shape (N, M)."""
+    curved, plane = array_factors(array, band, np.full(2, direction), np.array([distance_m, np.inf])).transpose(1, 2, 0)
+    return curved / plane
 
 
 def _powers(base: ComplexArray, count: int) -> ComplexArray:

@@ -17,14 +17,20 @@ RANK_TOLERANCE = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class Combiner:
-    """A, shape (Q, N), as applied: Y = A h + noise. Rows come slot by slot, `rf_chains` in each."""
+    """A, shape (Q, N), as applied: Y = A h + noise. Rows come slot by slot, `rf_chains` in each.
+
+    With a `precoder`, shape (Q, N_t), row q is A[q] @ h[:, :, m] @ precoder[q]. `bins` is the shape of the
+    receive array's angle domain, where that is not (N,).
+    """
 
     A: ComplexArray
     rf_chains: int | None = None
+    precoder: ComplexArray | None = None
+    bins: tuple[int, ...] | None = None
 
     @cached_property
     def key(self) -> Hashable:
-        return digest(self.A), self.rf_chains
+        return digest(self.A), self.rf_chains, None if self.precoder is None else digest(self.precoder), self.bins
 
     @property
     def num_rows(self) -> int:
@@ -34,11 +40,24 @@ class Combiner:
     def num_antennas(self) -> int:
         return self.A.shape[1]
 
+    def apply(self, h: ComplexArray) -> ComplexArray:
+        """What the chains deliver, shape (..., Q, M), of a channel (..., N, M), or (..., N N_t, M) with a precoder."""
+        if self.precoder is None:
+            return self.A @ h
+        by_antenna = h.reshape(*h.shape[:-2], self.num_antennas, -1, h.shape[-1])
+        return sum(
+            (
+                weights[:, None] * (self.A @ by_antenna[..., sender, :])
+                for sender, weights in enumerate(self.precoder.T)
+            ),
+            np.zeros((), h.dtype),
+        )
+
 
 @cached
 def angle_adjoint(combiner: Combiner) -> ComplexArray:
     """A-bar^H, shape (N, Q), where A-bar = A F^H acts on the angle-domain channel."""
-    return np.ascontiguousarray(to_angle(combiner.A.conj().T.astype(complex)))
+    return np.ascontiguousarray(to_angle(combiner.A.conj().T.astype(complex), combiner.bins))
 
 
 @cached

@@ -4,21 +4,42 @@ import numpy as np
 
 from beamsplit.arrays import ComplexArray, IndexArray, RealArray, blocks
 from beamsplit.cache import cached
-from beamsplit.physics.array import LinearArray
 from beamsplit.physics.band import Band
+from beamsplit.physics.geometry import Array, direction_grid, lattice_points
 
 
-def split_patterns(array: LinearArray, band: Band, wrap: bool = True) -> IndexArray:
+def split_patterns(array: Array, band: Band, wrap: bool = True) -> IndexArray:
     """Strongest angle bin of each grid direction at each subcarrier, shape (directions, M).
 
     Eq. 9 of Tan and Dai when `wrap` is false. Otherwise bins are taken modulo N, because the
     angle domain is periodic and a beam that drifts past one edge comes back at the other.
+    A rectangle's patterns are every pair of its two axes' patterns.
     """
-    return array.nearest_bins(np.outer(array.grid_directions(), band.ratios), wrap)
+    patterns = np.zeros((1, band.num_subcarriers), np.intp)
+    for line in array.lines:
+        along = line.nearest_bins(np.outer(line.grid_directions(), band.ratios), wrap)
+        patterns = (line.num_antennas * patterns[:, None] + along).reshape(-1, band.num_subcarriers)
+    return patterns
+
+
+def pattern_directions(array: Array) -> RealArray:
+    """The direction of each pattern: shape (directions,) for a line, and (directions, 2) for a rectangle."""
+    axes = direction_grid(array)
+    return axes[0] if len(axes) == 1 else lattice_points(axes)
+
+
+def window_bins(array: Array, centres: IndexArray, window: int) -> IndexArray:
+    """The bins within `window` of each centre along every axis, on a new last axis."""
+    bins = np.zeros((*centres.shape, 1), np.intp)
+    for count, places in zip(array.shape, np.unravel_index(centres, array.shape), strict=True):
+        reach = min(window, count // 2)
+        along = (places[..., None] + np.arange(-reach, reach + 1)) % count
+        bins = (count * bins[..., None] + along[..., None, :]).reshape(*centres.shape, -1)
+    return bins
 
 
 @cached
-def pattern_offsets(array: LinearArray, band: Band, wrap: bool) -> IndexArray:
+def pattern_offsets(array: Array, band: Band, wrap: bool) -> IndexArray:
     """The patterns as positions in a flattened (M, N) array, shape (M, directions)."""
     rows = array.num_antennas * np.arange(band.num_subcarriers)
     return np.ascontiguousarray((split_patterns(array, band, wrap) + rows).T)
