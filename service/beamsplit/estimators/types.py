@@ -3,9 +3,10 @@
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from beamsplit.arrays import ComplexArray, RealArray
+from beamsplit.arrays import ComplexArray, IndexArray, RealArray
 from beamsplit.estimators.findings import Finding
-from beamsplit.physics import Band, Combiner, LinearArray, Paths
+from beamsplit.physics import Array, Band, Combiner, Hardware, Paths, Response
+from beamsplit.physics.receiver import Part
 
 DEFAULT_NUM_PATHS = 3
 
@@ -14,19 +15,37 @@ DEFAULT_NUM_PATHS = 3
 class Measurement:
     """One user's pilots in the paper's conventions: Y = A h + noise, shape (Q, M), complex128.
 
-    `truth` is the angle-domain channel. It is filled in for `oracle_ls` alone.
+    `truth` is the angle-domain channel. It is filled in for `oracle_ls` alone. A `transmitter` goes with the
+    combiner's precoder. `antennas` is their known response, which the channel includes and the combiner does not.
+    `noise_shape`, which broadcasts to (Q, M), is each entry's noise power over the nominal one: infinite for an
+    entry to leave out. A row is left out by setting it to zero in Y and in A.
     """
 
     Y: ComplexArray
     combiner: Combiner
-    array: LinearArray
+    array: Array
     band: Band
     truth: ComplexArray | None = None
+    transmitter: Array | None = None
+    antennas: Response | None = None
+    noise_shape: RealArray | None = None
+
+    @property
+    def ends(self) -> tuple[Array, ...]:
+        return (self.array,) if self.transmitter is None else (self.array, self.transmitter)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Of the angle domain: the axes of the receive array, then those of any transmit array."""
+        return tuple(size for end in self.ends for size in end.shape)
 
 
 @dataclass(frozen=True)
 class Options:
-    """The estimators' settings. The registry says which estimator reads which."""
+    """The estimators' settings. The registry says which estimator reads which.
+
+    `self_calibrate` is None for the estimator's own choice of the parts to fit.
+    """
 
     num_paths: int | None = None
     window: int = 4
@@ -35,6 +54,8 @@ class Options:
     pattern_edge: Literal["wrap", "clamp"] = "wrap"
     noise_power: float | None = None
     track_slot_phase: bool = False
+    self_calibrate: frozenset[Part] | None = None
+    regularise: bool = True
 
     @property
     def assumed_paths(self) -> int:
@@ -49,17 +70,24 @@ class Options:
 
 @dataclass(frozen=True, eq=False)
 class PathErrors:
-    """Standard error of each entry of a `Paths`. That of a complex gain is its RMS distance."""
+    """Standard error of each entry of a `Paths`. That of a complex gain is its RMS distance.
+
+    `covariances` holds, for each end, those of the directions along its axes: shape (L, d, d).
+    """
 
     directions: RealArray
     delays_s: RealArray
     gains: RealArray
     distances_m: RealArray
+    covariances: tuple[RealArray, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """The angle-domain channel H, shape (N, M), and what else the estimator found.
+    """The angle-domain channel H, shape (N, M) or (N N_t, M), and what else the estimator found.
+
+    H includes the antennas' and the passband's responses, known or fitted. `hardware` holds the fitted ones alone,
+    with slot 0 and chain 0 as the reference. `directions` are along the array's own axes, as in `Paths`.
 
     `residual_energy` is |Y - A h|^2, and `predicted_nmse` a ratio, not dB. `warnings` are
     passed on as they stand, for an estimator that has no `findings` to put them in.
@@ -75,6 +103,10 @@ class Estimate:
     predicted_nmse: float | None = None
     slot_phases_rad: RealArray | None = None
     findings: tuple[Finding, ...] = ()
+    tx_directions: RealArray | None = None
+    hardware: Hardware | None = None
+    ignored_subcarriers: IndexArray | None = None
+    ignored_rows: IndexArray | None = None
 
     def noting(self, *found: Finding) -> "Estimate":
         return replace(self, findings=(*self.findings, *found))

@@ -51,14 +51,14 @@ def build_estimate(problem: Problem, found: Found, remainder: Remainder) -> Esti
     described, errors = _describe(problem, found, remainder.disturbance, unit)
     order = np.argsort(-np.abs(described.gains), kind="stable")
     order = order[seen[order]]
-    described = Paths(*(values[order] for values in vars(described).values()))
+    described = described[order]
     return Estimate(
         H=to_angle(h),
         directions=described.directions,
         residual_energy=energy(measurement.Y.T - received),
         findings=tuple(_findings(problem, found, remainder.noise, seen)),
         paths=described,
-        path_errors=PathErrors(*(values[order] for values in vars(errors).values())),
+        path_errors=PathErrors(*(values[order] for values in list(vars(errors).values())[:4])),
         noise_power=remainder.noise * problem.scale**2,
         slot_phases_rad=phases_rad,
     )

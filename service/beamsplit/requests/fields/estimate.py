@@ -45,7 +45,13 @@ class EstimatorOptions(Model):
     track_slot_phase: Flag = Field(False, description="Estimate a phase for each pilot slot, relative to slot 0.")
 
     def options(self) -> Options:
-        return Options(**{field.name: getattr(self, field.name) for field in dataclasses.fields(Options)})
+        return Options(
+            **{
+                field.name: getattr(self, field.name)
+                for field in dataclasses.fields(Options)
+                if hasattr(self, field.name)
+            }
+        )
 
 
 class EstimateRequest(EstimatorOptions):
