@@ -1,60 +1,102 @@
-"""The best estimate with no tuning: strong paths, plus a diffuse part when the data call for one."""
+"""The best estimate with no tuning: paths, any faults and diffuse part that the data call for, and a check."""
 
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
-import numpy as np
-
-from beamsplit.arrays import energy
+from beamsplit.arrays import ComplexArray, energy
 from beamsplit.estimators import findings
 from beamsplit.estimators.gridless import paths_alone
-from beamsplit.estimators.parametric import diffuse
-from beamsplit.estimators.parametric.judge import prediction
+from beamsplit.estimators.parametric.assemble import Outcome, build_estimate, ignored_rows
+from beamsplit.estimators.parametric.diffuse import fit_diffuse
+from beamsplit.estimators.parametric.explain import explain
+from beamsplit.estimators.parametric.faults.scope import Scope
+from beamsplit.estimators.parametric.faults.search import with_faults
+from beamsplit.estimators.parametric.faults.suspect import unfitted_faults
+from beamsplit.estimators.parametric.judge import doubt, holdout, prediction
 from beamsplit.estimators.parametric.model.problem import Problem
-from beamsplit.estimators.parametric.model.waves import DELAY
-from beamsplit.estimators.parametric.paths.search import Found, find_paths
-from beamsplit.estimators.parametric.report import Remainder, build_estimate
+from beamsplit.estimators.parametric.paths.search import Found, Plan, find_paths
+from beamsplit.estimators.screen import has_beams
 from beamsplit.estimators.types import Estimate, Measurement, Options
 
 _POOR_NMSE = 0.15
-_FEW_ROWS, _MANY_ANTENNAS_A_ROW = 4, 12
+# A model that predicts more error than this for itself is checked, however light its load.
+_UNSURE_NMSE = 0.03
+# Folds have fewer rows than the whole fit. A model is wrong if they miss by this many times its own prediction.
+_FOLDS_DISAGREE = 3.0
+_FEWEST_ROWS_TO_HOLD_OUT = 3
+
+
+class _Modelled(NamedTuple):
+    """An outcome, the error energy that its model expects in the units of Y, and its `doubt.load`."""
+
+    outcome: Outcome
+    error: float
+    load: float
 
 
 def auto(measurement: Measurement, options: Options) -> Estimate:
     """Estimate the channel, and predict the NMSE of that estimate without the truth."""
-    problem = Problem.of(measurement, options)
-    found = find_paths(problem, options, stop_if_dense=True)
-    dense = diffuse.is_called_for(problem, found)
-    if dense:
-        part = diffuse.fit_diffuse(problem, found)
-        estimate, error = (_with_diffuse(problem, found, part), prediction.error_with_diffuse(problem, found, part))
-        residual = part.residual
-    else:
-        estimate, error = paths_alone(problem, found), prediction.error_of_paths(problem, found)
-        residual = found.fit.residual
-    size = energy(estimate.H) / problem.scale**2
-    predicted = error / (error + size) if size else 1.0
-    if size and predicted > _POOR_NMSE:
-        estimate = estimate.noting(findings.PoorPrediction(predicted))
-    elif problem.is_structured(residual):
-        estimate = estimate.noting(findings.Unstructured())
-    if size and _is_underdetermined(problem, dense, len(found.fit.paths)):
-        estimate = estimate.noting(findings.FewRows())
-    return replace(estimate, predicted_nmse=predicted)
+    scope, plan = Scope.of(measurement, options, by_default=True), Plan(options.num_paths, stop_if_dense=True)
+    found, misread = explain(measurement, options.noise_power, plan, scope)
+    outcome, error, load = _modelled(found)
+    structured, wrong = found.problem.is_structured(outcome.residual), False
+    unsure = found.leaves_signal and _nmse(error, outcome.channel) > _UNSURE_NMSE
+    if misread or structured or unsure or load > doubt.HEAVY_LOAD or doubt.has_wild_antennas(found.fit):
+        outcome, error, wrong = _checked(found, _Modelled(outcome, error, load), plan)
+    predicted = _nmse(error, outcome.channel)
+    estimate = build_estimate(found, outcome, scope, options)
+    estimate = replace(estimate, predicted_nmse=predicted, ignored_rows=ignored_rows(found, measurement.combiner.A))
+    if misread:
+        return replace(estimate, findings=(misread, *estimate.findings))
+    estimate = estimate.noting(*unfitted_faults(found, scope.parts))
+    if not outcome.channel.any():
+        return estimate.noting(findings.NoPath(), *([findings.Unstructured()] if structured else []))
+    if predicted > _POOR_NMSE:
+        return estimate.noting(findings.PoorPrediction(predicted))
+    return (
+        estimate.noting(findings.FailedCheck(predicted) if wrong else findings.Unstructured())
+        if wrong or structured
+        else estimate
+    )
 
 
-def _is_underdetermined(problem: Problem, dense: bool, num_paths: int) -> bool:
-    """Whether one delay may hold more directions than the rows can tell apart."""
-    rows, antennas = problem.rows, problem.measurement.array.num_antennas
-    few_rows = rows < antennas and rows <= max(_FEW_ROWS, antennas / _MANY_ANTENNAS_A_ROW)
-    return few_rows and (dense or 2 * num_paths > rows)
+def _nmse(error: float, channel: ComplexArray) -> float:
+    size = energy(channel)
+    return error / (error + size) if size else 1.0
 
 
-def _with_diffuse(problem: Problem, found: Found, part: diffuse.Diffuse) -> Estimate:
-    paths = found.fit.paths
-    noise = problem.residual_power(energy(part.residual), paths.unknowns + part.unknowns)
-    # The paths were fitted with the diffuse part still in the data, so it is what limits them.
-    grid_s = problem.grid.delays.delays_s
-    nearest = np.rint(paths.rows[:, DELAY] / problem.waves.span_hz / (np.ptp(grid_s[:2]) or 1)).astype(np.intp)
-    disturbance = np.maximum(found.surface[nearest % len(grid_s)].mean(axis=1), noise)
-    remainder = Remainder(problem.grid.channel(part.cells), disturbance, noise)
-    return build_estimate(problem, replace(found, phases_rad=part.phases_rad), remainder)
+def _modelled(found: Found) -> _Modelled:
+    problem = found.problem
+    if not found.leaves_signal:
+        return _Modelled(paths_alone(found), prediction.error_of_paths(found) * problem.scale**2, doubt.load(found))
+    part, outcome = fit_diffuse(found), paths_alone(found)
+    diffuse = prediction.with_passband(found.fit, part.grid.channel(part.cells)) * problem.scale
+    noise = problem.residual_power(energy(part.residual), found.fit.unknowns + part.unknowns)
+    outcome = replace(outcome, channel=outcome.channel + diffuse, residual=part.residual, noise=noise)
+    return _Modelled(outcome, prediction.error_with_diffuse(found, part) * problem.scale**2, doubt.load(found, part))
+
+
+def _checked(found: Found, modelled: _Modelled, plan: Plan) -> tuple[Outcome, float, bool]:
+    """The outcome and its error after a check against the rows, and whether the model failed it."""
+    (outcome, error, load), problem = modelled, found.problem
+    combiner = problem.measurement.combiner
+    # Beams are not exchangeable, and rows that span the array leave nothing to foretell.
+    if not _FEWEST_ROWS_TO_HOLD_OUT <= problem.rows < problem.elements or has_beams(combiner) or combiner.is_digital:
+        channel, let_in = holdout.agreeing_with_rows(found, outcome.channel)
+        unspanned = max(1 - problem.rows / problem.elements, 0) * (load > doubt.HEAVY_LOAD and not has_beams(combiner))
+        doubts = doubt.doubts_of_a_cell(found) if load > doubt.HEAVY_LOAD else outcome.doubts
+        return replace(outcome, channel=channel, doubts=doubts), error + let_in + unspanned * energy(channel), False
+    checked = holdout.cross_checked(found, outcome.channel, partial(_refit, found, plan))
+    if checked.model_error < _FOLDS_DISAGREE * error and _nmse(error, outcome.channel) < _UNSURE_NMSE:
+        return outcome, error, False
+    doubts, wrong = doubt.doubts_of_folds(found, checked.folds), checked.model_error > _FOLDS_DISAGREE**2 * error
+    return replace(outcome, channel=checked.channel, doubts=doubts), checked.error, wrong
+
+
+def _refit(whole: Found, plan: Plan, measurement: Measurement) -> tuple[ComplexArray, Found]:
+    """The row faults have been undone already. Those of the antennas and the passband are fitted anew."""
+    parts = frozenset() if whole.fit.faults is None else whole.fit.faults.parts & {"antennas", "passband"}
+    found = find_paths(Problem.of(measurement, whole.problem.noise_power), plan)
+    found = with_faults(found, plan, Scope.of(measurement, Options(self_calibrate=parts), by_default=False))
+    return _modelled(found).outcome.channel, found

@@ -1,6 +1,21 @@
 """What an estimator may notice besides the channel. `requests.replies.wording` gives each a code and its words."""
 
 from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from beamsplit.physics.receiver import Part
+
+Cause = Literal[
+    "fft_order",
+    "descending",
+    "gap",
+    "squint",
+    "conjugated",
+    "conjugated_precoder",
+    "row_order",
+    "rectangle",
+    "iq_image",
+]
 
 
 @dataclass(frozen=True)
@@ -32,10 +47,86 @@ class DeficientSupport(Finding):
 
 
 @dataclass(frozen=True)
-class SlotDrift(Finding):
-    """The residual looks like a phase for each slot, which was not fitted."""
+class Damaged(Finding):
+    """So many `subcarriers` and `rows` are empty or disturbed. If they were `left_out`, H may be `filled` in there."""
 
+    subcarriers: int
+    rows: int
+    left_out: bool
+    filled: bool = False
+
+
+@dataclass(frozen=True)
+class UnevenRows(Finding):
+    """These rows carry signal at a level far from the others'."""
+
+    rows: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class UnheededDelays(Finding):
+    """The antennas' known delays have no place in this algorithm."""
+
+
+@dataclass(frozen=True)
+class Misread(Finding):
+    """Another reading of the capture fits far better. A count of paths is None where it left more than noise.
+
+    `detail` is the gap in subcarriers, the scale of the beam split, the two sizes of the rows' or the elements'
+    table, or the image's power.
+    """
+
+    cause: Cause
+    detail: tuple[float, ...]
+    paths: int | None
+    paths_as_sent: int | None
+
+
+class FaultSize(NamedTuple):
+    """The RMS spread of one part's response over its members, apart from those that are `dead`."""
+
+    part: Part
+    gain_db: float
+    phase_deg: float
+    delay_s: float
+    dead: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class FaultsFitted(Finding):
+    sizes: tuple[FaultSize, ...]
+
+
+@dataclass(frozen=True)
+class FaultsUnfitted(Finding):
+    """The residual looks like faults in these parts, which were not fitted."""
+
+    parts: tuple[Part, ...]
     slots_known: bool
+
+
+@dataclass(frozen=True)
+class NotCalibrated(Finding):
+    """These parts were asked for, but the capture cannot tell them apart or they are too many."""
+
+    parts: tuple[Part, ...]
+
+
+@dataclass(frozen=True)
+class WildAntennas(Finding):
+    """The antennas' errors are too large for any direction to be known."""
+
+
+@dataclass(frozen=True)
+class RivalDirection(Finding):
+    """A path could come from quite another direction, which the combiner sees almost alike."""
+
+
+@dataclass(frozen=True)
+class FailedCheck(Finding):
+    """The model fits Y but could not foretell rows held out of it. `nmse` is what they showed."""
+
+    nmse: float
 
 
 @dataclass(frozen=True)

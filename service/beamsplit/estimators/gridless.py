@@ -1,41 +1,58 @@
 """Maximum-likelihood paths with continuous direction, delay, gain and distance."""
 
-import numpy as np
+import math
+from dataclasses import replace
 
 from beamsplit.estimators import findings
-from beamsplit.estimators.parametric import diffuse
-from beamsplit.estimators.parametric.model.problem import Problem
-from beamsplit.estimators.parametric.model.waves import num_nodes
-from beamsplit.estimators.parametric.paths.search import MAX_FOUND_PATHS, Found, find_paths
-from beamsplit.estimators.parametric.report import Remainder, build_estimate
-from beamsplit.estimators.transforms import OVERSAMPLING, num_delays
+from beamsplit.estimators.parametric.assemble import Outcome, build_estimate, ignored_rows, in_sight
+from beamsplit.estimators.parametric.explain import explain
+from beamsplit.estimators.parametric.faults.scope import Scope
+from beamsplit.estimators.parametric.faults.suspect import unfitted_faults
+from beamsplit.estimators.parametric.judge import doubt
+from beamsplit.estimators.parametric.judge.prediction import channel_of
+from beamsplit.estimators.parametric.model.nodes import num_nodes, phase_swing
+from beamsplit.estimators.parametric.paths.search import MAX_FOUND_PATHS, Found, Plan
+from beamsplit.estimators.parametric.survey.paired import MAX_LISTED_PAIRS, num_sub_bands
+from beamsplit.estimators.transforms.delays import num_delays
+from beamsplit.estimators.transforms.steering import grid_shape, steering_size
 from beamsplit.estimators.types import Estimate, Measurement, Options
-from beamsplit.physics import Band, LinearArray
+from beamsplit.physics import Array, Band
 
 
-def table_size(array: LinearArray, band: Band, rows: int, options: Options) -> int:
+def table_size(array: Array, band: Band, rows: int, options: Options, transmitter: Array | None = None) -> int:
     """Entries in the largest array that `gridless` or `auto` builds."""
-    directions, nodes = len(array.grid_directions(OVERSAMPLING)), num_nodes(array, band)
-    return max(
-        num_delays(band) * max(directions, array.num_antennas, 0 if band.lattice else band.num_subcarriers),
-        nodes * max(band.num_subcarriers, rows * (options.num_paths or MAX_FOUND_PATHS)),
-    )
+    ends = (array,) if transmitter is None else (array, transmitter)
+    swing, count = phase_swing(ends, band), band.num_subcarriers
+    nodes, directions = num_nodes(swing, band), [math.prod(grid_shape(end)) for end in ends]
+    of_search = max(num_delays(band) * max(directions[0], array.num_antennas), count * steering_size(array))
+    if transmitter is not None:
+        of_sub_bands = num_sub_bands(swing, band) * max(directions) * rows
+        of_search = max(math.prod(directions), of_sub_bands, MAX_LISTED_PAIRS * max(num_delays(band), nodes * rows))
+    of_delays = 0 if band.lattice else num_delays(band) * count
+    return max(of_search, of_delays, nodes * max(count, rows * (options.num_paths or MAX_FOUND_PATHS)))
 
 
 def gridless(measurement: Measurement, options: Options) -> Estimate:
     """Fit as many paths as stand out of the noise, or `num_paths` of them."""
-    problem = Problem.of(measurement, options)
-    found = find_paths(problem, options)
-    estimate = paths_alone(problem, found)
-    if diffuse.is_called_for(problem, found) or problem.is_structured(found.fit.residual):
+    scope = Scope.of(measurement, options, by_default=False)
+    found, misread = explain(measurement, options.noise_power, Plan(options.num_paths), scope)
+    outcome, overloaded = paths_alone(found), doubt.load(found) > doubt.HEAVY_LOAD
+    if misread or overloaded:
+        outcome = replace(outcome, doubts=doubt.doubts_of_a_cell(found))
+    estimate = build_estimate(found, outcome, scope, options)
+    estimate = replace(estimate, ignored_rows=ignored_rows(found, measurement.combiner.A))
+    if misread:
+        return replace(estimate, findings=(misread, *estimate.findings))
+    if not len(found.fit.paths):
+        estimate = estimate.noting(findings.NoPath())
+    estimate = estimate.noting(*unfitted_faults(found, scope.parts))
+    if found.leaves_signal or found.problem.is_structured(found.fit.residual):
         return estimate.noting(findings.PathsLeavePower())
-    return estimate
+    return estimate.noting(findings.FewRows()) if overloaded else estimate
 
 
-def paths_alone(problem: Problem, found: Found) -> Estimate:
-    """The estimate that takes everything the paths leave for noise."""
-    fit = found.fit
-    disturbance = np.full(len(fit.paths), problem.noise_level(fit.cost, fit.paths.unknowns))
-    noise = problem.residual_power(fit.cost, fit.paths.unknowns)
-    estimate = build_estimate(problem, found, Remainder(None, disturbance, noise))
-    return estimate if len(fit.paths) else estimate.noting(findings.NoPath())
+def paths_alone(found: Found) -> Outcome:
+    """Takes everything that the paths leave for noise. Those out of the combiner's sight stay out of the channel."""
+    fit, seen = found.fit, in_sight(found)
+    channel = channel_of(fit if seen.all() else replace(fit, paths=fit.paths[seen])) * found.problem.scale
+    return Outcome(channel, fit.residual, found.problem.residual_power(fit.cost, fit.unknowns), doubt.no_doubts(found))

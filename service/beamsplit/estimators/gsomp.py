@@ -2,56 +2,75 @@
 
 import numpy as np
 
-from beamsplit.arrays import ComplexArray, blocks, energy, power
+from beamsplit.arrays import ComplexArray, RealArray, blocks, energy, power
 from beamsplit.estimators.peaks import strongest_directions
 from beamsplit.estimators.sight import in_sight
-from beamsplit.estimators.transforms import OVERSAMPLING, direction_gains, direction_transform
+from beamsplit.estimators.transforms.steering import (
+    direction_gains,
+    grid_directions,
+    in_view,
+    steering_for,
+    steering_size,
+)
 from beamsplit.estimators.types import Estimate, Measurement, Options
-from beamsplit.physics import Band, LinearArray, to_angle
+from beamsplit.physics import Array, Band, to_angle
 from beamsplit.physics.channel import plane_waves
 from beamsplit.physics.combiner import rank_floor
 
 # A path between two grid directions needs both of them.
-_ATOMS_PER_PATH = 2
+_ATOMS_PER_AXIS = 2
 _EXHAUSTED = 1e-20
 
 
-def table_size(array: LinearArray, band: Band, rows: int, options: Options) -> int:
+def table_size(array: Array, band: Band, rows: int, options: Options, transmitter: Array | None = None) -> int:
     """Entries in the largest array that `gsomp` builds."""
-    directions = len(array.grid_directions(OVERSAMPLING))
-    return band.num_subcarriers * max(directions + array.num_antennas, rows * min(_sparsity(options), rows))
+    steering = steering_size(array) + array.num_antennas
+    return band.num_subcarriers * max(steering, rows * min(_sparsity(array, options), rows))
 
 
-def _sparsity(options: Options) -> int:
-    return options.sparsity or _ATOMS_PER_PATH * options.assumed_paths
+def _sparsity(array: Array, options: Options) -> int:
+    return options.sparsity or _ATOMS_PER_AXIS ** len(array.shape) * options.assumed_paths
+
+
+def _steering_vectors(array: Array, band: Band, direction: RealArray) -> ComplexArray:
+    """Shape (M, N)."""
+    vectors, unit = np.ones((band.num_subcarriers, 1), complex), np.ones((band.num_subcarriers, 1), complex)
+    for line, part in zip(array.lines, direction, strict=True):
+        along = plane_waves(line.num_antennas, unit, -np.pi * line.stretch * part * band.ratios[:, None]).T
+        vectors = (vectors[:, :, None] * along[:, None]).reshape(len(unit), -1)
+    return vectors
 
 
 def gsomp(measurement: Measurement, options: Options) -> Estimate:
-    """Pick `sparsity` of 2N directions, 2 L unless given, and fit each subcarrier on them."""
+    """Pick `sparsity` directions of a twice oversampled grid, and fit each subcarrier on them."""
     array, band, A = measurement.array, measurement.band, measurement.combiner.A
-    transform = direction_transform(array, band)
-    gains = direction_gains(A, array, band).mean(axis=0)
-    free = in_sight(gains, energy(A))
-    steps = min(_sparsity(options), *A.shape, int(free.sum()))
+    steering, known = steering_for(array, band), measurement.antennas
+    antennas = 1 if known is None else known.at(band.offsets_hz).T
+    seen = A if known is None else A * known.gains
+    free = in_sight(direction_gains(seen, array, band), energy(seen)) & in_view(array)
+    steps = min(_sparsity(array, options), *A.shape, int(free.sum()))
     floor = rank_floor(measurement.combiner) * np.sqrt(array.num_antennas)
     residual, correlator = measurement.Y.T.copy(), A.conj().astype(np.complex64)
-    phase_steps = -np.pi * array.stretch * np.outer(band.ratios, transform.directions)
-    unit = np.ones((band.num_subcarriers, 1), complex)
+    directions = grid_directions(array)
 
     chosen: list[int] = []
     atoms = np.empty((band.num_subcarriers, steps, len(A)), complex)
     basis = np.empty_like(atoms)
     while len(chosen) < steps and energy(residual) > _EXHAUSTED * energy(measurement.Y):
-        scores = power(transform.correlate(residual.astype(np.complex64) @ correlator)).sum(axis=0)
+        back = residual.astype(np.complex64) @ correlator
+        scores = power(steering.correlate(back if known is None else back * np.conj(antennas))).sum(axis=0)
         step, best = len(chosen), int(np.where(free, scores, -1).argmax())
         chosen.append(best)
         free[best] = False
-        atoms[:, step] = plane_waves(array.num_antennas, unit, phase_steps[:, [best]]).T @ A.T
+        atoms[:, step] = (_steering_vectors(array, band, directions[best]) * antennas) @ A.T
         basis[:, step] = _orthonormal(atoms[:, step], basis[:, :step], floor)
         residual -= basis[:, step] * np.vecdot(basis[:, step], residual)[:, None]
 
     weights = _least_squares(atoms[:, : len(chosen)], measurement.Y.T, floor)
-    H = to_angle(plane_waves(array.num_antennas, weights, phase_steps[:, chosen]))
+    h = np.zeros((band.num_subcarriers, array.num_antennas), complex)
+    for index, spectrum in zip(chosen, weights.T, strict=True):
+        h += _steering_vectors(array, band, directions[index]) * spectrum[:, None]
+    H = to_angle((h * antennas).T, array.shape)
     return Estimate(H, strongest_directions(H, measurement, options.assumed_paths), energy(residual))
 
 

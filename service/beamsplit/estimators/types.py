@@ -3,7 +3,9 @@
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from beamsplit.arrays import ComplexArray, IndexArray, RealArray
+import numpy as np
+
+from beamsplit.arrays import BoolArray, ComplexArray, IndexArray, RealArray
 from beamsplit.estimators.findings import Finding
 from beamsplit.physics import Array, Band, Combiner, Hardware, Paths, Response
 from beamsplit.physics.receiver import Part
@@ -38,6 +40,17 @@ class Measurement:
     def shape(self) -> tuple[int, ...]:
         """Of the angle domain: the axes of the receive array, then those of any transmit array."""
         return tuple(size for end in self.ends for size in end.shape)
+
+    def without(self, subcarriers: BoolArray | None = None, rows: BoolArray | None = None) -> "Measurement":
+        """With these left out."""
+        result = self
+        if rows is not None and rows.any():
+            kept = ~rows[:, None]
+            result = replace(result, Y=self.Y * kept, combiner=replace(self.combiner, A=self.combiner.A * kept))
+        if subcarriers is not None and subcarriers.any():
+            shape = np.where(subcarriers, np.inf, 1 if self.noise_shape is None else self.noise_shape)
+            result = replace(result, noise_shape=shape)
+        return result
 
 
 @dataclass(frozen=True)

@@ -40,6 +40,11 @@ class Combiner:
     def num_antennas(self) -> int:
         return self.A.shape[1]
 
+    @cached_property
+    def is_digital(self) -> bool:
+        """Whether each row reads one antenna."""
+        return np.count_nonzero(self.A[0]) <= 1 and bool((np.count_nonzero(self.A, axis=1) <= 1).all())
+
     def apply(self, h: ComplexArray) -> ComplexArray:
         """What the chains deliver, shape (..., Q, M), of a channel (..., N, M), or (..., N N_t, M) with a precoder."""
         if self.precoder is None:

@@ -1,8 +1,9 @@
-"""The one place where an estimator's findings get a code and words."""
+"""Gives each of an estimator's findings a code and words, with the help of the two modules beside this one."""
 
 from beamsplit.arrays import decibels
 from beamsplit.estimators import findings
 from beamsplit.requests.notice import Notice
+from beamsplit.requests.replies import hardware_wording, misreadings
 
 _CHECK_THE_CAPTURE = (
     "check that A is the combiner as applied (already conjugated), the band, the pilots, and the order of "
@@ -28,14 +29,25 @@ def word(finding: findings.Finding) -> Notice:
                 f"A support of {size} angle bins is seen through only {rank} independent rows of A, so H is the "
                 "minimum-norm solution. Use more pilot slots, or lower num_paths, window or sparsity.",
             )
-    return Notice("poor_fit", _poor_fit(finding))
+        case findings.RivalDirection():
+            return Notice(
+                "ambiguous",
+                "A path fits almost as well from quite another direction, which these rows of A see nearly alike. "
+                "Add beams between those of the codebook, or rows of random phases.",
+            )
+        case findings.Misread():
+            return misreadings.word(finding)
+    return hardware_wording.word(finding) or Notice("poor_fit", _poor_fit(finding))
 
 
 def _poor_fit(finding: findings.Finding) -> str:
     match finding:
-        case findings.SlotDrift(slots_known):
-            also = "" if slots_known else " and give rf_chains"
-            return f"The residual looks like phase drift between pilot slots. Set track_slot_phase{also}."
+        case findings.FailedCheck(nmse):
+            return (
+                "Poor fit: the model matches Y, but not rows held out of it, so H leans on the rows alone and the paths "
+                f"are only features of the channel. The predicted NMSE is {decibels(nmse):.1f} dB. Use more pilot "
+                f"slots, calibrate the array, or {_CHECK_THE_CAPTURE}"
+            )
         case findings.NoiseMismatch(ratio):
             above = "far" if ratio == float("inf") else f"{decibels(ratio):.1f} dB"
             return f"Poor fit: the residual is {above} above noise_power. Check noise_power, or leave it out."

@@ -1,1 +1,1 @@
-"""What is fitted: the whitened data, and the waves and the grid that explain them."""
+"""The forward model: from paths, grid cells and faults to the data."""

@@ -1,15 +1,17 @@
 """The measurement as the fits see it: whitened, scaled, in single precision, subcarriers first."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from beamsplit.arrays import ComplexArray, energy
-from beamsplit.estimators.parametric.model.grid import Grid
+from beamsplit.arrays import BoolArray, ComplexArray, RealArray, energy, power
+from beamsplit.estimators.parametric.model.observer import Observer
 from beamsplit.estimators.parametric.model.waves import Waves
-from beamsplit.estimators.types import Measurement, Options
-from beamsplit.physics.combiner import whiten
+from beamsplit.estimators.types import Measurement
+from beamsplit.physics import Combiner
+from beamsplit.physics.combiner import whiten, whitener
 
 # Single precision leaves a misfit of about 1e-13 of the data's energy, which must not pass for a path.
 _PRECISION_FLOOR = 1e-12
@@ -18,62 +20,110 @@ _MAX_TESTED_SIDE = 512
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """`data` (M, Q) has unit mean power, and is `scale` times smaller than the whitened Y.
+    """`data` (M, Q) has unit mean power, and is `scale` times smaller than the whitened and weighted Y.
 
-    Whitened rows have unit norm, so the noise in `data` is the antenna noise over scale ** 2.
-    `samples` counts its independent entries, and `slots` the groups of rows that share a phase.
+    The `whitening` combiner's slots are the groups of rows that were whitened together. Whitened rows have unit
+    norm, so the noise in `data` is the antenna noise over scale ** 2. `samples` counts its independent entries.
+    `waves` are those of the nominal receiver.
     """
 
     measurement: Measurement
+    whitening: Combiner
     data: ComplexArray
     scale: float
     samples: int
-    slots: int
-    given_noise: float | None
+    noise_power: float | None
     waves: Waves
-    grid: Grid
 
     @classmethod
-    def of(cls, measurement: Measurement, options: Options) -> Self:
-        combiner, array, band = measurement.combiner, measurement.array, measurement.band
-        A, Y = whiten(combiner, combiner.A), whiten(combiner, measurement.Y)
-        samples = int(A.any(axis=1).sum()) * band.num_subcarriers
+    def of(cls, measurement: Measurement, noise_power: float | None = None, by_row: bool = False) -> Self:
+        """A slot's rows are whitened together, unless they differ in more than A or they are wanted `by_row`."""
+        combiner, shape = measurement.combiner, measurement.noise_shape
+        if by_row or not all(_alike_in_slots(rows, combiner) for rows in (shape, combiner.precoder)):
+            combiner = combiner if combiner.rf_chains is None else replace(combiner, rf_chains=None)
+        A, Y = whiten(combiner, combiner.A).astype(np.complex64), whiten(combiner, measurement.Y)
+        weights, live = None, A.any(axis=1)
+        samples = int(live.sum()) * Y.shape[1]
+        if shape is not None:
+            weights = np.ascontiguousarray(np.atleast_2d(shape).T ** -0.5, np.complex64)
+            Y = Y * weights.T.real
+            samples = max(np.count_nonzero(np.broadcast_to(weights.T, Y.shape)[live]), 1)
         scale = float(np.sqrt(energy(Y) / samples)) or 1.0
-        grid = Grid.of(A, combiner, array, band)
-        return cls(
-            measurement,
-            np.ascontiguousarray(Y.T / scale, np.complex64),
-            scale,
-            samples,
-            combiner.num_rows // (combiner.rf_chains or 1),
-            None if options.noise_power is None else min(options.noise_power / scale**2, 1e30),
-            Waves.of(A, array, band),
-            grid,
-        )
+        precoder = None if combiner.precoder is None else combiner.precoder.astype(np.complex64)
+        observer = Observer(measurement.band, A, precoder, measurement.antennas, weights)
+        data = np.multiply(Y.T, 1 / scale, out=np.empty(Y.shape[::-1], np.complex64), casting="same_kind")
+        return cls(measurement, combiner, data, scale, samples, noise_power, Waves.of(observer, measurement.ends))
 
     @property
-    def rows(self) -> float:
+    def given_noise(self) -> float | None:
+        """The user's `noise_power` in the units of the data."""
+        return None if self.noise_power is None else min(self.noise_power / self.scale**2, 1e30)
+
+    @cached_property
+    def live(self) -> BoolArray:
+        """The entries of `data` that hold a sample."""
+        observer = self.waves.observer
+        weighted = True if observer.factors is None else observer.factors != 0
+        return np.broadcast_to(observer.A.any(axis=1) & weighted, self.data.shape)
+
+    @cached_property
+    def rows(self) -> int:
         """The independent rows of A."""
-        return self.samples / len(self.data)
+        return max(int(self.live.any(axis=0).sum()), 1)
+
+    @property
+    def elements(self) -> int:
+        """N, or N N_t."""
+        return int(np.prod(self.measurement.shape))
 
     def residual_power(self, residual_energy: float, fitted: float) -> float:
         """The residual's power a sample, allowing for `fitted` complex degrees of freedom."""
         return residual_energy / max(self.samples - fitted, 1)
+
+    def noise_level(self, residual_energy: float, fitted: float) -> float:
+        """The noise power that significance is judged against: the user's, or else the residual's."""
+        noise = self.residual_power(residual_energy, fitted) if self.given_noise is None else self.given_noise
+        return max(noise, self.precision_floor)
+
+    @property
+    def precision_floor(self) -> float:
+        return _PRECISION_FLOOR * self.samples
 
     def is_structured(self, residual: ComplexArray) -> bool:
         """Whether `residual` (M, Q) has a stronger component than noise could.
 
         That is signal which follows no wave at all, as when the rows or the pilots are mixed up.
         """
-        part = residual[:_MAX_TESTED_SIDE, self.grid.A.any(axis=1)][:, :_MAX_TESTED_SIDE].astype(complex)
-        noise = max(energy(part) / part.size, _PRECISION_FLOOR * self.samples)
+        part = residual[self.live.any(axis=1)][:_MAX_TESTED_SIDE, self.live.any(axis=0)][:, :_MAX_TESTED_SIDE]
+        noise = max(energy(part) / max(part.size, 1), self.precision_floor)
         # The largest singular value of white noise is near sqrt(M) + sqrt(Q). Unwhitened slots raise it.
-        edge = noise * (np.sqrt(part.shape).sum() + 2) ** 2
+        edge = noise * (np.sqrt(part.shape).sum() + 2) ** 2 * (1.3 if self.whitening.rf_chains else 2.5)
         narrow = part if len(part) >= part.shape[1] else part.T
-        strongest = np.linalg.eigvalsh(narrow.conj().T @ narrow)[-1]
-        return bool(strongest > (1.3 if self.measurement.combiner.rf_chains else 2.5) * edge)
+        try:
+            np.linalg.cholesky(edge * np.eye(narrow.shape[1]) - narrow.conj().T @ narrow)
+        except np.linalg.LinAlgError:
+            return True
+        return False
 
-    def noise_level(self, residual_energy: float, fitted: float) -> float:
-        """The noise power that significance is judged against: the user's, or else the residual's."""
-        noise = self.residual_power(residual_energy, fitted) if self.given_noise is None else self.given_noise
-        return max(noise, _PRECISION_FLOOR * self.samples)
+    def unwhitened(self, values: ComplexArray) -> ComplexArray:
+        """From the units and the shape of `data` back to those of Y. What was left out becomes zero."""
+        weights, slots = self.waves.observer.factors, whitener(self.whitening)
+        values = values if weights is None else values / np.where(weights == 0, 1, weights)
+        sizes: RealArray = power(slots).sum(axis=2, keepdims=True)
+        inverse = (slots * (self.scale / np.where(sizes > 0, sizes, 1))).conj().swapaxes(1, 2)
+        return (inverse @ values.T.reshape(*slots.shape[:2], -1)).reshape(values.shape[::-1])
+
+    def energy_in_y(self, residual: ComplexArray) -> float:
+        """The energy of Y less the model, over what was not left out."""
+        measurement = self.measurement
+        if self.rows == len(measurement.Y):
+            return energy(self.unwhitened(residual))
+        # Where a slot's rows are dependent, whitening dropped a part of Y that no model could explain.
+        return energy((measurement.Y - self.unwhitened(self.data - residual)) * self.live.any(axis=1))
+
+
+def _alike_in_slots(rows: np.ndarray | None, combiner: Combiner) -> bool:
+    if rows is None or rows.ndim < 2 or len(rows) == 1:
+        return True
+    slots = rows.reshape(-1, combiner.rf_chains or 1, rows.shape[1])
+    return bool((slots == slots[:, :1]).all())

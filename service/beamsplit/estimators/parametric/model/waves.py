@@ -1,158 +1,149 @@
-"""Waves with continuous parameters, and their derivatives, as the combiner delivers them.
+"""Paths with continuous parameters, and their derivatives, as the observer delivers them.
 
-A path is a row of five reals, all referred to the centre of the array and of the band:
-
-    DIRECTION   sine of the angle from broadside
-    DELAY       in units of 1 / (the band's span)
-    CURVATURE   half the aperture over the distance; 0 for a plane wave
-    TAPER       a tilt in amplitude across the array, beyond that of a point source
-    COMA        a cubic phase across the array, in radians at its ends, beyond that of a point source
-
-The last two absorb the ways in which a strong, near wave can differ from a point source's.
-
-Apart from its delay a wave varies slowly with frequency. It is therefore combined at a few Chebyshev
-nodes and interpolated to the subcarriers, at a tenth of the cost of combining it at each.
+`end` defines a path's row of parameters. Its delay is in units of 1 / (the band's span), at the arrays' centres,
+and its gain is referred to those centres and to the middle of the band.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
-from numpy.polynomial import chebyshev
 
-from beamsplit.arrays import BoolArray, ComplexArray, RealArray, blocks, phasor, single_phasor
-from beamsplit.cache import cached
-from beamsplit.interrupt import checkpoint
-from beamsplit.physics import Band, LinearArray
+from beamsplit.arrays import BoolArray, ComplexArray, RealArray, blocks, single_phasor
+from beamsplit.estimators.parametric.model.end import DELAY, End
+from beamsplit.estimators.parametric.model.nodes import Nodes, chebyshev_nodes, num_nodes, phase_swing
+from beamsplit.estimators.parametric.model.observer import Observer
+from beamsplit.physics import Array
 
-DIRECTION, DELAY, CURVATURE, TAPER, COMA = range(5)
-NUM_PARAMETERS = 5
-MAX_CURVATURE = 0.8
-
-
-def num_nodes(array: LinearArray, band: Band) -> int:
-    """Enough to interpolate to 1e-7 the wave from endfire, whose phase at the array's ends swings most."""
-    swing = np.pi * array.stretch * array.num_antennas * np.ptp(band.ratios) / 4
-    return min(int(swing + 6.5 * np.cbrt(swing) + 5), band.num_subcarriers)
-
-
-@cached
-def _nodes(array: LinearArray, band: Band) -> tuple[RealArray, RealArray]:
-    """Nodes in f / fc, and the (M, K) matrix that interpolates from them to the subcarriers."""
-    ratios = band.ratios
-    middle, half = (ratios[-1] + ratios[0]) / 2, (ratios[-1] - ratios[0]) / 2
-    count = num_nodes(array, band)
-    if count == len(ratios) or half == 0:
-        return ratios, np.eye(len(ratios), dtype=np.float32)
-    points = chebyshev.chebpts1(count)
-    to_coefficients = chebyshev.chebvander(points, count - 1).T * (2 / count)
-    to_coefficients[0] /= 2
-    matrix = chebyshev.chebvander((ratios - middle) / half, count - 1) @ to_coefficients
-    return middle + half * points, matrix.astype(np.float32)
+# Scratch arrays are kept this many times under the usual block, so that they stay in the cache.
+_CACHED = 8
 
 
 @dataclass(frozen=True, eq=False)
 class Waves:
-    """`positions` run from -1 to 1 along the array; `wavenumbers` are in radians a unit of position."""
-
-    A: ComplexArray
-    positions: RealArray
-    wavenumbers: RealArray
-    middle_wavenumber: float
-    interpolation: RealArray
-    delay_rates: RealArray
+    observer: Observer
+    ends: tuple[End, ...]
     middle_hz: float
     span_hz: float
-    half_aperture: float
-    max_direction: float
 
     @classmethod
-    def of(cls, whitened: ComplexArray, array: LinearArray, band: Band) -> Self:
-        half_aperture = max(array.num_antennas - 1, 1) / 2
-        # A hard stop at endfire would bias the paths that lie there.
-        max_direction = 1 + min(2 / array.num_antennas, 0.02)
-        per_ratio = np.pi * array.stretch * half_aperture
-        nodes, interpolation = _nodes(array, band)
-        middle_hz = float(band.frequencies_hz.mean())
-        span_hz = float(np.ptp(band.frequencies_hz)) or band.carrier_hz
-        return cls(
-            A=np.ascontiguousarray(whitened.T, np.complex64),
-            positions=array.offsets / half_aperture,
-            wavenumbers=per_ratio * nodes,
-            middle_wavenumber=per_ratio * middle_hz / band.carrier_hz,
-            interpolation=interpolation,
-            delay_rates=-2 * np.pi * (band.frequencies_hz - middle_hz) / span_hz,
-            middle_hz=middle_hz,
-            span_hz=span_hz,
-            half_aperture=half_aperture,
-            max_direction=max_direction,
-        )
+    def of(cls, observer: Observer, arrays: tuple[Array, ...]) -> Self:
+        ends: list[End] = []
+        for array in arrays:
+            ends.append(End.of(array, ends[-1].columns.stop if ends else DELAY + 1))
+        f = observer.band.frequencies_hz
+        return cls(observer, tuple(ends), float(f.mean()), float(np.ptp(f)) or observer.band.carrier_hz)
+
+    @cached_property
+    def swing(self) -> float:
+        return phase_swing(tuple(end.array for end in self.ends), self.observer.band, self.observer.antennas)
+
+    @cached_property
+    def nodes(self) -> Nodes:
+        return chebyshev_nodes(self.observer.band, num_nodes(self.swing, self.observer.band))
+
+    @cached_property
+    def delay_rates(self) -> RealArray:
+        """Radians on each subcarrier for a unit of delay."""
+        return -2 * np.pi * (self.observer.band.frequencies_hz - self.middle_hz) / self.span_hz
+
+    @cached_property
+    def essential(self) -> BoolArray:
+        """The columns of a row that every path has: the delay and the directions."""
+        columns = np.arange(self.ends[-1].columns.stop) == DELAY
+        for end in self.ends:
+            columns[end.direction] = True
+        return columns
 
     def clip(self, rows: RealArray) -> RealArray:
-        low = [-self.max_direction, -np.inf, 0, -1, -np.pi]
-        return rows.clip(low, [self.max_direction, np.inf, MAX_CURVATURE, 1, np.pi])
+        rows = rows.copy()
+        for end in self.ends:
+            end.clip(rows)
+        return rows
 
     def spectra(self, rows: RealArray) -> ComplexArray:
-        """The delay's phase on each subcarrier, shape (L, M)."""
-        return single_phasor(np.outer(rows[:, DELAY], self.delay_rates))
+        """The delay's phase on each subcarrier, shape (M, L)."""
+        return single_phasor(np.outer(self.delay_rates, rows[:, DELAY]))
 
-    def fronts(self, row: RealArray, wanted: BoolArray | None = None) -> ComplexArray:
-        """One path's wave at the nodes and antennas, then its derivatives: shape (1 + derivatives, K, N).
+    def fronts(self, rows: RealArray, wanted: BoolArray | None = None) -> list[ComplexArray]:
+        """Each end's `End.fronts` at the nodes, the first through the antennas' response."""
+        ratios = self.observer.band.ratios_at(self.nodes.frequencies_hz)
+        fronts = [end.fronts(rows, ratios, wanted) for end in self.ends]
+        if self._antennas is not None:
+            fronts[0] *= self._antennas[:, None]
+        return fronts
 
-        The derivatives are by the `wanted` parameters other than the delay, in order.
+    @cached_property
+    def _antennas(self) -> ComplexArray | None:
+        known, offsets_hz = self.observer.antennas, self.nodes.frequencies_hz - self.observer.band.carrier_hz
+        return known and np.ascontiguousarray(known.at(offsets_hz).T, np.complex64)
+
+    def responses(self, rows: RealArray, wanted: BoolArray | None = None) -> ComplexArray:
+        """The waves at the nodes behind the combiner, then their derivatives: shape (K, L + derivatives, Q).
+
+        The derivatives are by the `wanted` parameters, in row-major order. The factors are not applied.
         """
-        direction, _, curvature, taper, coma = row
-        x = self.positions
-        reach = np.sqrt(1 + curvature * x * (2 * direction + curvature * x))
-        extra = x * (2 * direction + curvature * x) / (reach + 1)
-        cubic = x**3 / self.middle_wavenumber
-        bare = single_phasor(np.outer(-self.wavenumbers, extra + coma * cubic))
-        amplitude = (1 + taper * x) / reach
-        changes = {  # of the amplitude, and of the extra path
-            DIRECTION: (-amplitude * curvature * x / reach**2, x / reach),
-            CURVATURE: (-amplitude * x * (direction + curvature * x) / reach**2, (x**2 - extra**2) / (2 * reach)),
-            TAPER: (x / reach, 0 * x),
-            COMA: (0 * x, cubic),
-        }
-        chosen = [] if wanted is None else [change for index, change in changes.items() if wanted[index]]
-        factors = np.zeros((1 + len(chosen), *bare.shape), np.complex64)
-        factors[0].real = amplitude
-        for factor, (of_amplitude, of_path) in zip(factors[1:], chosen, strict=True):
-            factor.real = of_amplitude
-            factor.imag = np.outer(-self.wavenumbers, amplitude * of_path)
-        factors *= bare
-        return factors
+        wanted = np.zeros(rows.shape, bool) if wanted is None else wanted
+        count, f = len(rows), self.nodes.frequencies_hz
+        places = count - 1 + wanted.cumsum().reshape(wanted.shape)
+        result = np.empty((len(f), count + int(wanted.sum()), len(self.observer.A)), np.complex64)
+        of_delay = (-2j * np.pi * (f - self.middle_hz) / self.span_hz).astype(np.complex64)[:, None, None]
+        widest = max(len(end.positions) for end in self.ends)
+        for block in blocks(count, _CACHED * len(f) * widest * result.shape[1] // max(count, 1)):
+            chosen, size = wanted[block], block.stop - block.start
+            sides = list(self._combined(self.fronts(rows[block], chosen)))
+            result[:, block] = sides[0][:, :size] if len(sides) == 1 else sides[0][:, :size] * sides[1][:, :size]
+            result[:, places[block, DELAY][chosen[:, DELAY]]] = result[:, block][:, chosen[:, DELAY]] * of_delay
+            for index, (end, side) in enumerate(zip(self.ends, sides, strict=True)):
+                paths, changes = np.nonzero(chosen[:, end.columns])[0], side[:, size:]
+                changes = changes if len(sides) == 1 else changes * sides[1 - index][:, paths]
+                result[:, places[block, end.columns][chosen[:, end.columns]]] = changes
+        return result
 
-    def responses(self, row: RealArray, wanted: BoolArray | None = None) -> ComplexArray:
-        """The `fronts` behind the combiner, shape (1 + derivatives, K, Q)."""
-        checkpoint()
-        fronts = self.fronts(row, wanted)
-        return (fronts.reshape(-1, fronts.shape[2]) @ self.A).reshape(*fronts.shape[:2], -1)
+    def _combined(self, fronts: list[ComplexArray]) -> Iterator[ComplexArray]:
+        for front, weights in zip(fronts, (self.observer.A, self.observer.precoder), strict=False):
+            assert weights is not None
+            yield (front.reshape(-1, front.shape[2]) @ weights.T).reshape(*front.shape[:2], -1)
 
-    def spread(self, at_nodes: ComplexArray, subcarriers: slice = slice(None)) -> ComplexArray:
-        """Interpolate (..., K, any) to (..., subcarriers, any)."""
-        return (self.interpolation[subcarriers] @ at_nodes.view(np.float32)).view(np.complex64)
+    def gather(self, values: ComplexArray, spectra: ComplexArray) -> ComplexArray:
+        """Undo each of `spectra` (M, L) in `values` (M, any), and take that to the nodes: shape (K, L, any)."""
+        result = np.empty((len(self.nodes.frequencies_hz), spectra.shape[1], values.shape[1]), np.complex64)
+        for block in blocks(spectra.shape[1], _CACHED // 2 * values.size):
+            result[:, block] = self.nodes.gather(spectra[:, block, None].conj() * values[:, None])
+        return result
 
-    def gather(self, data: ComplexArray, delay: float) -> ComplexArray:
-        """Undo a delay in `data` (M, Q) and apply the adjoint of `spread`, which gives (K, Q)."""
-        aligned = data * single_phasor(-delay * self.delay_rates)[:, None]
-        return (self.interpolation.T @ aligned.view(np.float32)).view(np.complex64)
+    def ideal(self, rows: RealArray, gains: ComplexArray) -> ComplexArray:
+        """What the combiner delivers from these paths, before the factors: shape (M, Q)."""
+        return self._sum(self.responses(rows), self.spectra(rows) * gains.astype(np.complex64))
 
     def received(self, rows: RealArray, gains: ComplexArray) -> ComplexArray:
-        """What the chains receive from these paths, shape (M, Q)."""
-        total = np.zeros((len(self.delay_rates), self.A.shape[1]), np.complex64)
-        for row, spectrum in zip(rows, self.spectra(rows) * gains[:, None].astype(np.complex64), strict=True):
-            wave = self.spread(self.responses(row)[0])
-            wave *= spectrum[:, None]
-            total += wave
-        return total
+        """The model of the data, shape (M, Q)."""
+        return self.observer.shape(self.ideal(rows, gains))
 
-    def channel(self, rows: RealArray, gains: ComplexArray) -> ComplexArray:
-        """The channel of these paths at the antennas, shape (M, N)."""
-        total = np.zeros((len(self.delay_rates), len(self.positions)), np.complex64)
-        for row, gain in zip(rows, gains, strict=True):
-            front = self.fronts(row)[0]
-            spectrum = (gain * phasor(row[DELAY] * self.delay_rates)).astype(np.complex64)
-            for block in blocks(len(total), 16 * total.shape[1]):
-                total[block] += self.spread(front, block) * spectrum[block, None]
+    def channel(self, rows: RealArray, amounts: ComplexArray) -> ComplexArray:
+        """The channel behind the antennas, shape (M, N) or (M, N N_t).
+
+        `amounts` are the paths' gains (L,), or their spectra (M, L), which then stand in for the delays.
+        """
+        spectra = (self.spectra(rows) * amounts if amounts.ndim == 1 else amounts).astype(np.complex64)
+        sizes = [len(end.positions) for end in self.ends]
+        total = np.zeros((len(spectra), sizes[0], sizes[1] if sizes[1:] else 1), np.complex64)
+        for block in blocks(len(rows), len(self.nodes.frequencies_hz) * max(sizes) // 4):
+            arriving, *leaving = self.fronts(rows[block])
+            if not leaving:
+                total[:, :, 0] += self._sum(arriving, spectra[:, block])
+                continue
+            for part in blocks(len(total), max(total[0].size, arriving[0].size + leaving[0][0].size)):
+                sent = self.nodes.spread(leaving[0], part) * spectra[part, block, None]
+                total[part] += self.nodes.spread(arriving, part).swapaxes(1, 2) @ sent
+        return total.reshape(len(total), -1)
+
+    def _sum(self, at_nodes: ComplexArray, spectra: ComplexArray) -> ComplexArray:
+        """The sum over paths of (K, L, any), spread over the band, times `spectra` (M, L)."""
+        total = np.zeros((len(spectra), at_nodes.shape[2]), np.complex64)
+        for part in blocks(len(total) if at_nodes.size else 0, _CACHED // 2 * at_nodes[0].size):
+            waves = self.nodes.spread(at_nodes, part)
+            total[part] = waves[:, 0] * spectra[part] if waves.shape[1] == 1 else (spectra[part, None] @ waves)[:, 0]
         return total

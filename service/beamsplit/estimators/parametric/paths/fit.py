@@ -1,35 +1,33 @@
-"""Maximum-likelihood fit of a given set of paths, by damped Gauss-Newton steps."""
+"""A set of paths, and how well it fits."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from beamsplit.arrays import BoolArray, ComplexArray, IndexArray, RealArray, blocks, energy
-from beamsplit.estimators.parametric.model.waves import DELAY, NUM_PARAMETERS, Waves
-
-# The normal matrix is summed in single precision, so smaller eigenvalues than this are rounding.
-_RIDGE = 1e-6
-_DAMPINGS = (_RIDGE, 1e-3, 3e-2, 1.0, 30.0)
+from beamsplit.arrays import BoolArray, ComplexArray, IndexArray, RealArray, energy
+from beamsplit.estimators.parametric.model.faults import Faults
+from beamsplit.estimators.parametric.model.waves import Waves
 
 
 @dataclass(frozen=True, eq=False)
 class PathSet:
-    """Parameter `rows` (L, 5) as `waves` defines them, which of them are `free`, and the `gains` (L,)."""
+    """Parameter `rows` as `model.end` defines them, which of them are `free`, and the `gains` (L,)."""
 
     rows: RealArray
     free: BoolArray
     gains: ComplexArray
 
     @classmethod
-    def empty(cls) -> Self:
-        return cls(np.zeros((0, NUM_PARAMETERS)), np.zeros((0, NUM_PARAMETERS), bool), np.zeros(0, complex))
+    def empty(cls, waves: Waves) -> Self:
+        width = len(waves.essential)
+        return cls(np.zeros((0, width)), np.zeros((0, width), bool), np.zeros(0, complex))
 
     def __len__(self) -> int:
         return len(self.rows)
 
-    def __getitem__(self, which: IndexArray | BoolArray) -> "PathSet":
+    def __getitem__(self, which: IndexArray | BoolArray | slice) -> "PathSet":
         return PathSet(self.rows[which], self.free[which], self.gains[which])
 
     def __add__(self, other: "PathSet") -> "PathSet":
@@ -43,99 +41,40 @@ class PathSet:
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """Paths, and the residual (M, Q) that they leave of the data."""
+    """Paths and any faults, and the residual (M, Q) that they leave of `data`. `waves` are those under the faults."""
 
+    waves: Waves
+    data: ComplexArray = field(repr=False)
     paths: PathSet
-    residual: ComplexArray
+    residual: ComplexArray = field(repr=False)
+    faults: Faults | None = None
 
     @classmethod
-    def of(cls, waves: Waves, data: ComplexArray, paths: PathSet) -> Self:
-        return cls(paths, data - waves.received(paths.rows, paths.gains))
+    def of(cls, waves: Waves, data: ComplexArray, paths: PathSet, faults: Faults | None = None) -> Self:
+        waves = waves if faults is None else faults.waves
+        return cls(waves, data, paths, data - waves.received(paths.rows, paths.gains) if len(paths) else data, faults)
+
+    def moved(self, paths: PathSet | None = None, faults: Faults | None = None) -> "Fit":
+        return Fit.of(self.waves, self.data, self.paths if paths is None else paths, faults or self.faults)
 
     @cached_property
     def cost(self) -> float:
         return energy(self.residual)
 
+    @property
+    def objective(self) -> float:
+        """What a step must lower: the cost, and the faults' distance from their prior."""
+        return self.cost + (0 if self.faults is None else self.faults.penalty)
 
-@dataclass(frozen=True, eq=False)
-class Linearisation:
-    """J^T J and J^T residual. The unknowns are the gains' real parts, their imaginary parts, then `rows[free]`."""
+    @property
+    def unknowns(self) -> float:
+        return self.paths.unknowns + (0 if self.faults is None else self.faults.unknowns)
 
-    free: BoolArray
-    normal: RealArray
-    gradient: RealArray
+    @property
+    def model(self) -> ComplexArray:
+        return self.data - self.residual
 
-    def restricted(self, free: BoolArray) -> "Linearisation":
-        keep = np.r_[np.ones(2 * len(free), bool), free[self.free]]
-        return Linearisation(free, self.normal[np.ix_(keep, keep)], self.gradient[keep])
-
-    def inverse(self, damping: float = _RIDGE) -> RealArray:
-        """(J^T J)^-1, with Marquardt's damping. Times half the noise power, it is the covariance."""
-        scale = 1 / np.sqrt(np.maximum(self.normal.diagonal(), 1e-30))
-        scales = np.outer(scale, scale)
-        return np.linalg.inv(self.normal * scales + damping * np.eye(len(scale))) * scales
-
-    def unpack(self, values: RealArray) -> tuple[ComplexArray, RealArray]:
-        """One value an unknown, as gains (L,) and rows (L, 5)."""
-        count = len(self.free)
-        rows = np.zeros(self.free.shape)
-        rows[self.free] = values[2 * count :]
-        return values[:count] + 1j * values[count : 2 * count], rows
-
-
-def linearise(waves: Waves, fit: Fit, free: BoolArray) -> Linearisation:
-    """Linearise the model in its gains and the `free` parameters, which must include every delay."""
-    paths, count = fit.paths, len(fit.paths)
-    responses = [waves.responses(row, wanted) for row, wanted in zip(paths.rows, free, strict=True)]
-    spectra = waves.spectra(paths.rows)[:, :, None]
-    scaled = spectra * paths.gains.astype(np.complex64)[:, None, None]
-    by_delay = scaled * (1j * waves.delay_rates[:, None]).astype(np.complex64)
-    size = 2 * count + int(free.sum())
-    products = np.zeros((size + 1, size + 1))
-    subcarriers, chains = fit.residual.shape
-    for block in blocks(subcarriers, chains * (size + 1) // (1 + count // 8)):
-        jacobian = np.empty((size + 1, block.stop - block.start, chains), np.complex64)
-        jacobian[-1] = fit.residual[block]
-        column = 2 * count
-        for path, response in enumerate(responses):
-            wave, *derivatives = waves.spread(response, block)
-            np.multiply(wave, spectra[path, block], out=jacobian[path])
-            np.multiply(jacobian[path], 1j, out=jacobian[count + path])
-            for parameter in np.flatnonzero(free[path]):
-                if parameter == DELAY:
-                    np.multiply(wave, by_delay[path, block], out=jacobian[column])
-                else:
-                    np.multiply(derivatives.pop(0), scaled[path, block], out=jacobian[column])
-                column += 1
-        parts = jacobian.reshape(size + 1, -1).view(np.float32)
-        products += parts @ parts.T
-    return Linearisation(free, products[:-1, :-1], products[-1, :-1])
-
-
-def refine(
-    waves: Waves, data: ComplexArray, fit: Fit, enough: float, steps: int, start: Linearisation | None = None
-) -> Fit:
-    """Improve `fit` by up to `steps` steps, until one would gain less energy than `enough`.
-
-    `start` is the linearisation at `fit`, for a caller that has it already.
-    """
-    for _ in range(steps if len(fit.paths) else 0):
-        linear, start = start or linearise(waves, fit, fit.paths.free), None
-        for damping in _DAMPINGS:
-            step = linear.inverse(damping) @ linear.gradient
-            promised = float(step @ (2 * linear.gradient - linear.normal @ step))
-            if not promised > enough:
-                return fit
-            gains, rows = linear.unpack(step)
-            moved = replace(fit.paths, rows=waves.clip(fit.paths.rows + rows), gains=fit.paths.gains + gains)
-            trial = Fit.of(waves, data, moved)
-            if trial.cost < fit.cost:
-                break
-        else:
-            return fit
-        gained, fit = fit.cost - trial.cost, trial
-        # A full step that did as promised has landed where the model is linear: at the minimum.
-        landed = damping == _RIDGE and abs(promised - gained) < enough and promised < 1e3 * enough
-        if landed or gained < enough:
-            break
-    return fit
+    @cached_property
+    def channel(self) -> ComplexArray:
+        """Of the paths behind the antennas, shape (M, N) or (M, N N_t)."""
+        return self.waves.channel(self.paths.rows, self.paths.gains)

@@ -1,0 +1,128 @@
+"""Finds the reading of a capture that fits far better than the one that was sent, if there is one."""
+
+from collections.abc import Iterator
+from functools import cache
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from beamsplit.arrays import energy
+from beamsplit.estimators.findings import Misread
+from beamsplit.estimators.parametric.diagnosis import readings
+from beamsplit.estimators.parametric.diagnosis.readings import Reading
+from beamsplit.estimators.parametric.diagnosis.sharpness import break_in_the_middle, sharpness
+from beamsplit.estimators.parametric.model.problem import Problem
+from beamsplit.estimators.parametric.paths.search import Found, Plan, find_paths
+from beamsplit.estimators.parametric.survey.chance import detection_threshold
+from beamsplit.estimators.types import Measurement
+from beamsplit.interrupt import checkpoint
+from beamsplit.physics.geometry import radius
+
+# A clean fit with fewer paths than this is taken at its word.
+_MANY_PATHS = 5
+# A reading is fitted if it is this much sharper. Two readings of the band differ by little in a small array.
+_SHARPER, _SHARPER_BAND, _BREAK = 1.15, 1.01, 1.1
+_READINGS_FITTED, _PATHS_FITTED = 3, 8
+# It is named if, with no more paths, it leaves under this share of the signal, and gains this many paths' worth.
+_FAR_BETTER, _PATHS_WORTH = 0.35, 4.0
+# Changes in the phase swing at the array's rim, in radians, at which another beam split is looked for.
+_NEAR_SWINGS, _FAR_SWINGS = (0.3, 1.5), (4.0, 8.0, 16.0, 32.0, 64.0)
+_WIDEST_SPLIT = 1.5
+_MIN_SUBCARRIERS = 12
+_STRONGEST_IMAGE = 0.6
+
+
+def diagnose(found: Found) -> Misread | None:
+    if len(found.fit.paths) < _MANY_PATHS and not (found.leaves_signal or _looks_like_noise(found)):
+        return None
+    best: tuple[float, Misread] | None = None
+    for reading in _shortlist(found):
+        other = find_paths(Problem.of(reading.measurement), Plan(stop_if_dense=True, most=_PATHS_FITTED))
+        share = _share_left(other, found)
+        if share < _FAR_BETTER and (best is None or share < best[0]):
+            counts = (None if each.leaves_signal else len(each.fit.paths) for each in (other, found))
+            best = share, Misread(reading.cause, reading.detail, *counts)
+            if not other.leaves_signal and len(other.fit.paths) < _MANY_PATHS:
+                break
+    return best and best[1]
+
+
+def _looks_like_noise(found: Found) -> bool:
+    return not len(found.fit.paths) and found.problem.is_structured(found.fit.residual)
+
+
+def _share_left(other: Found, sent: Found) -> float:
+    """The signal that the other reading leaves, over what the one sent leaves with at least as many paths."""
+    count, noise = len(other.fit.paths), min(other.noise, max(other.survey.quiet, other.problem.precision_floor))
+    rival = next((each.fit for each in sent.rounds if len(each.fit.paths) >= count), sent.fit)
+    left, as_sent = (
+        cost / each.problem.samples - noise for cost, each in ((other.fit.cost, other), (rival.cost, sent))
+    )
+    worth = _PATHS_WORTH * detection_threshold(other.problem) * other.noise / other.problem.samples
+    # A reading that needs as many paths to leave only noise is no better, however the first few fare.
+    fewer = sent.leaves_signal or (
+        count < len(sent.fit.paths) if other.leaves_signal else 3 * count <= 2 * len(sent.fit.paths)
+    )
+    return max(left, 0) / as_sent if count and fewer and as_sent - left > worth else np.inf
+
+
+def _shortlist(found: Found) -> list[Reading]:
+    sent = found.problem.measurement
+    ranked = [(np.inf, reading) for reading in _images(found)]
+    as_sent = max(sharpness(sent), 1e-300)
+    for reading in (*readings.of_combiner(sent), *readings.of_array(sent)):
+        checkpoint()
+        ranked.append((sharpness(reading.measurement) / as_sent / _SHARPER, reading))
+    ranked += [(score / as_sent / _SHARPER_BAND, reading) for score, reading in _squints(sent, as_sent, found.dense)]
+    if sent.band.num_subcarriers >= _MIN_SUBCARRIERS and break_in_the_middle(sent) > _BREAK:
+        whole = max(sharpness(sent, coarse=False), 1e-300)
+        scores = [(sharpness(each.measurement, coarse=False) / whole, each) for each in readings.of_columns(sent)]
+        ranked += sorted(scores, key=lambda pair: -pair[0])[:2]
+    return [reading for score, reading in sorted(ranked, key=lambda pair: -pair[0])[:_READINGS_FITTED] if score > 1]
+
+
+def _squints(sent: Measurement, as_sent: float, lost: bool) -> Iterator[tuple[float, Reading]]:
+    """No beam split, the opposite one, the natural one, and the best of any other scale."""
+    relative = float(np.ptp(sent.band.frequencies_hz)) / sent.band.carrier_hz
+    swing, given = np.pi * sum(map(radius, sent.ends)) * relative / 2, sent.band.squint
+    if not swing:
+        return
+
+    @cache
+    def score(squint: float) -> float:
+        checkpoint()
+        return as_sent if squint == given else sharpness(readings.with_squint(sent, squint).measurement)
+
+    def around(swings: tuple[float, ...]) -> set[float]:
+        scales = (given + sign * each / swing for each in swings for sign in (-1, 1))
+        return {scale for scale in scales if abs(scale) * relative < _WIDEST_SPLIT}
+
+    usual = max({0.0, 1.0, -1.0}, key=score)
+    if usual != given:
+        yield score(usual) * _SHARPER_BAND, readings.with_squint(sent, usual)
+    tried = {given, 0.0, -1.0} | (around(_NEAR_SWINGS) if sent.transmitter is None or lost else set())
+    if lost or score(max(tried, key=score)) > _SHARPER_BAND * as_sent:
+        ladder = sorted(tried | around(_FAR_SWINGS))
+        place = ladder.index(max(ladder, key=score))
+        bounds = ladder[max(place - 1, 0)], ladder[min(place + 1, len(ladder) - 1)]
+        options = {"xatol": 0.02 / swing, "maxiter": 14}
+        best = float(minimize_scalar(lambda x: -score(x), bounds=bounds, method="bounded", options=options).x)  # type: ignore[call-overload]
+        if score(best) > _SHARPER_BAND * score(usual):
+            yield score(best), readings.with_squint(sent, best)
+
+
+def _images(found: Found) -> Iterator[Reading]:
+    """An I/Q imbalance adds to each subcarrier a share of its mirror's conjugate."""
+    problem, first = found.problem, next((each for each in found.rounds if len(each.fit.paths)), None)
+    if first is None:
+        return
+    model, residual = problem.unwhitened(first.fit.model), problem.unwhitened(first.fit.residual)
+    size = max(energy(model), 1e-300)
+    leaks = [
+        (complex(np.vdot(model[:, mirror].conj(), residual)) / size, mirror)
+        for mirror in readings.mirrors(model.shape[1])
+    ]
+    leak, mirror = max(leaks, key=lambda pair: abs(pair[0]))
+    # The image must explain more than the best further path would.
+    if abs(leak) < _STRONGEST_IMAGE and abs(leak) ** 2 * energy(first.fit.model) > first.top:
+        yield readings.without_image(problem.measurement, mirror, leak)

@@ -1,0 +1,132 @@
+"""The search for paths under faults: a short trial, and the whole of it if the trial beats the plain search."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from beamsplit.arrays import BoolArray, energy
+from beamsplit.estimators.parametric.faults.scope import SLOT_PHASE, Scope
+from beamsplit.estimators.parametric.faults.start import ROW_PARTS, relock, row_starts
+from beamsplit.estimators.parametric.faults.suspect import suspicions
+from beamsplit.estimators.parametric.faults.verdict import MARGIN, mimics, rescaled, wins
+from beamsplit.estimators.parametric.judge.length import description_length
+from beamsplit.estimators.parametric.model.faults import Faults, Layout
+from beamsplit.estimators.parametric.model.problem import Problem
+from beamsplit.estimators.parametric.paths.fit import Fit
+from beamsplit.estimators.parametric.paths.propose import with_gain
+from beamsplit.estimators.parametric.paths.search import Found, Plan, find_paths, needed_energy
+from beamsplit.estimators.parametric.paths.settle import settle
+from beamsplit.estimators.parametric.survey import survey_of
+from beamsplit.estimators.parametric.survey.chance import detection_threshold
+from beamsplit.physics.receiver import Part
+
+# A peak this many times the mean at its delay is a path. Antenna errors spread their power over all directions.
+_STANDS_OUT = 8.0
+_TRIAL_PATHS, _STARTS_TRIED, _PROMOTIONS = 8, 3, 4
+# The prior variance of a slot's phase when the user asks for it to be tracked: any phase at all.
+_ANY_PHASE = 10.0
+
+
+def with_faults(plain: Found, plan: Plan, scope: Scope) -> Found:
+    """The fit with the faults that the data call for, or `plain` if they call for none."""
+    if scope.tracked and len(scope.kinds) > 1 and not scope.asked:
+        tracked = with_faults(plain, plan, replace(scope, kinds=(SLOT_PHASE,)))
+        if not suspicions(tracked, scope.parts):
+            return tracked
+        plain = plain if tracked.fit.faults is None else tracked
+    suspected = scope.parts if scope.asked or scope.tracked else suspicions(plain, scope.parts)
+    trial = _trial(plain, plan, scope, suspected) if suspected else None
+    if trial is None or not (scope.asked or scope.tracked or wins(trial, plain)):
+        return plain
+    found = _promoted(find_paths(trial.problem, plan, _barring(trial.fit, None)), plan)
+    faults = found.fit.faults
+    assert faults is not None
+    if not scope.asked and (doubtful := mimics(found)):
+        if not faults.parts - doubtful:
+            return plain
+        barred = np.any([faults.layout.of_kind(part) for part in doubtful], axis=0)
+        found = find_paths(found.problem, plan, found.fit.moved(faults=replace(faults.without(barred), barred=barred)))
+    if not (scope.tracked or wins(found, plain)):
+        return plain
+    return (
+        found if found.fit.faults and "chains" in found.fit.faults.parts else carried_over(found, plain.problem, plan)
+    )
+
+
+def carried_over(found: Found, problem: Problem, plan: Plan) -> Found:
+    """The search continued on the same capture, whitened or weighted in another way."""
+    if problem.measurement is found.problem.measurement and problem.whitening is found.problem.whitening:
+        return found
+    faults, paths = found.fit.faults, rescaled(found.fit.paths, found.problem, problem)
+    if faults is not None:
+        # Whitening a slot mixes its chains.
+        barred = faults.barred | (faults.layout.of_kind("chains") & (problem.whitening.rf_chains is not None))
+        faults = replace(faults, layout=replace(faults.layout, nominal=problem.waves), barred=barred)
+    return find_paths(problem, plan, Fit.of(problem.waves, problem.data, paths, faults))
+
+
+def _barring(fit: Fit, barred: BoolArray | None) -> Fit:
+    assert fit.faults is not None
+    return replace(
+        fit, faults=replace(fit.faults, barred=np.zeros_like(fit.faults.barred) if barred is None else barred)
+    )
+
+
+def _trial(plain: Found, plan: Plan, scope: Scope, suspected: set[Part]) -> Found | None:
+    """Row faults and the passband come first, with the paths that stand out. The antennas could absorb those."""
+    measurement = plain.problem.measurement
+    problem = Problem.of(measurement, plain.problem.noise_power, by_row="chains" in scope.parts)
+    faults = Faults.none(Layout.of(problem.waves, measurement.combiner.rf_chains or 1, scope.kinds))
+    pinned, antennas = faults.layout.of_kind(*SLOT_PHASE) & scope.tracked, faults.layout.of_kind("antennas")
+    faults = replace(faults, variances=_ANY_PHASE * pinned, pinned=pinned, barred=antennas)
+    start = _best_start(plain, problem, faults, bool(suspected & set(ROW_PARTS)))
+    if start is None:
+        return None
+    plan = replace(plan, most=_TRIAL_PATHS)
+    found = find_paths(problem, replace(plan, contrast=min(_STANDS_OUT, problem.rows / 3) * antennas.any()), start)
+    # With several paths in the model, a slot that settled on a wrong lobe shows.
+    fit = min(
+        found.fit,
+        relock(found.fit),
+        key=lambda each: description_length(problem, each) + MARGIN * (each is not found.fit),
+    )
+    if "antennas" in suspected or suspicions(found, scope.parts & {"antennas"}):
+        fit = _barring(fit, None)
+    return find_paths(problem, plan, fit)
+
+
+def _best_start(plain: Found, problem: Problem, faults: Faults, scrambled: bool) -> Fit | None:
+    rows = next((each.fit.paths.rows[:1] for each in plain.rounds if len(each.fit.paths)), plain.fit.paths.rows[:1])
+    starts = [
+        Fit.of(problem.waves, problem.data, with_gain(problem.waves, problem.data, row).paths, faults) for row in rows
+    ]
+    helpers = 1 + sum(len(bundle.members) for bundle in faults.layout.bundles if bundle.part in ROW_PARTS)
+    if scrambled and helpers > 1:
+        threshold, total = detection_threshold(problem), energy(problem.data)
+        locked = sorted(row_starts(problem, faults, rows), key=lambda fit: fit.cost)[:_STARTS_TRIED]
+        starts += [fit for fit in locked if total - fit.cost > needed_energy(problem, threshold, fit.cost, 0, helpers)]
+    if len(starts) > 1:
+        # The passband would let a wrong wave gather in the right one's sidelobes, so it waits.
+        waiting = faults.barred | faults.layout.of_kind("passband")
+        starts = [settle(problem, _barring(fit, waiting), 0, enough=1, steps=3).fit for fit in starts]
+    best = min(starts, key=lambda fit: description_length(problem, fit), default=None)
+    return best and _barring(best, faults.barred)
+
+
+def _promoted(found: Found, plan: Plan) -> Found:
+    """Try as a path each wave that the antennas or the passband may have absorbed."""
+    for _ in range(0 if plan.num_paths or found.crowded else _PROMOTIONS):
+        problem, faults, threshold = found.problem, found.fit.faults, detection_threshold(found.problem)
+        assert faults is not None
+        trials = []
+        for part in sorted(faults.parts & {"antennas", "passband"}):
+            bare = found.fit.moved(faults=replace(faults, values=faults.values * ~faults.layout.of_kind(part)))
+            least = max(threshold * found.noise, (bare.cost - found.fit.cost) * min(_STANDS_OUT / problem.rows, 0.5))
+            for peak in survey_of(problem, bare.waves, bare.residual).peaks(least, 1):
+                start = bare.moved(bare.paths + with_gain(bare.waves, bare.residual, peak.row).paths)
+                trials.append(settle(problem, start, threshold, enough=1, steps=6).fit)
+        best = min(trials, key=lambda fit: description_length(problem, fit), default=found.fit)
+        if description_length(problem, best) > description_length(problem, found.fit) - MARGIN:
+            break
+        found = find_paths(problem, plan, best)
+    return found

@@ -1,0 +1,2 @@
+def has_rival(found):
+    return False

@@ -1,0 +1,65 @@
+"""How a channel reaches the data."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from beamsplit.arrays import ComplexArray, RealArray, power
+from beamsplit.cache import digest
+from beamsplit.physics import Band, Response
+
+
+@dataclass(frozen=True, eq=False)
+class Observer:
+    """data[m, q] = factors[m, q] sum over n, t of A[q, n] antennas[n, m] h[m, n, t] precoder[q, t]
+
+    `factors`, which broadcasts to (M, Q), holds the weights of uneven noise and the responses of the slots, the
+    chains and the passband. A part that is None is 1.
+    """
+
+    band: Band
+    A: ComplexArray
+    precoder: ComplexArray | None = None
+    antennas: Response | None = None
+    factors: ComplexArray | None = None
+
+    @cached_property
+    def key(self) -> Hashable:
+        """Stands for all but the `factors`' phases and their changes over the band."""
+        arrays = [self.A, self.precoder, self.strengths[1], *(vars(self.antennas).values() if self.antennas else ())]
+        return tuple(None if array is None else digest(array) for array in arrays)
+
+    @cached_property
+    def strengths(self) -> tuple[RealArray, RealArray]:
+        """|factors|^2 as a product of one part for each subcarrier and one for each row.
+
+        That is exact unless the noise is uneven in both at once, and then affects only curvatures, not optima.
+        """
+        sizes = self.band.num_subcarriers, len(self.A)
+        if self.factors is None:
+            return np.ones(sizes[0], np.float32), np.ones(sizes[1], np.float32)
+        squared = power(self.factors)
+        by_row = squared.mean(axis=0) / max(squared.mean(), 1e-30)
+        return np.broadcast_to(squared.mean(axis=1), sizes[0]), np.broadcast_to(by_row, sizes[1])
+
+    @cached_property
+    def antenna_table(self) -> ComplexArray | None:
+        """The antennas' response, shape (M, N)."""
+        return self.antennas and np.ascontiguousarray(self.antennas.at(self.band.offsets_hz).T, np.complex64)
+
+    def shape(self, ideal: ComplexArray) -> ComplexArray:
+        """Apply the factors to an (M, Q) array."""
+        return ideal if self.factors is None else ideal * self.factors
+
+    def unshape(self, data: ComplexArray) -> ComplexArray:
+        """The adjoint of `shape`."""
+        return data if self.factors is None else data * self.factors.conj()
+
+    @cached_property
+    def joint(self) -> ComplexArray:
+        """A, or with a precoder each row's weight for each pair of elements: shape (Q, N N_t)."""
+        if self.precoder is None:
+            return self.A
+        return (self.A[:, :, None] * self.precoder[:, None]).reshape(len(self.A), -1)

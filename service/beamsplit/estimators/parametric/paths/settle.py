@@ -1,0 +1,94 @@
+"""Refining all the paths together, while choosing their optional parameters and dropping those that do not count."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from beamsplit.arrays import BoolArray, power
+from beamsplit.estimators.parametric.faults.learn import learn
+from beamsplit.estimators.parametric.model.problem import Problem
+from beamsplit.estimators.parametric.paths.fit import Fit, PathSet
+from beamsplit.estimators.parametric.paths.newton import Linearisation, linearise, step
+
+# An optional parameter must explain this many noise powers: 3.5 standard errors.
+PARAMETER_THRESHOLD = 6.0
+# Past this bend the test's linear model no longer holds, and the curvature is kept.
+_LINEAR_BEND_RAD = 2.0
+# A path whose gain's variance the others raise by less than this factor has no twin to excuse it.
+_ALONE = 1.2
+
+
+@dataclass(frozen=True, eq=False)
+class Settled:
+    """`linear` is the linearisation at or next to the fit, if the paths have not changed since."""
+
+    fit: Fit
+    linear: Linearisation | None = None
+    converged: bool = False
+
+
+def settle(problem: Problem, fit: Fit, threshold: float, enough: float, steps: int) -> Settled:
+    """Take up to `steps` steps, until one would gain under `enough` noise powers.
+
+    A path must explain `threshold` noise powers to stay.
+    """
+    linear, changes = None, 0
+    while steps and len(fit.paths):
+        linear = linearise(fit, _eligible(fit))
+        if fit.faults is not None and linear.system is not None:
+            faults = learn(problem, fit.faults, linear.system, (linear.inverse, linear.gradient), fit.cost)
+            if (faults.values != fit.faults.values).any() and changes < 2 * steps:
+                fit, linear, changes = fit.moved(faults=faults), None, changes + 1
+                continue
+            fit = replace(fit, faults=faults) if (faults.values == fit.faults.values).all() else fit
+            linear = linear.allowing_for_faults(fit)
+        free, noise = _significant_parameters(problem, fit, linear)
+        needless = _needless(fit, linear, threshold * noise)
+        if changes > steps:  # The choices are going round in circles.
+            free, needless = fit.paths.free, np.zeros_like(needless)
+        paths = PathSet(np.where(free, fit.paths.rows, 0), free, fit.paths.gains)
+        if needless.any() or (paths.rows != fit.paths.rows).any():
+            fit, linear, changes = fit.moved(paths[~needless]), None, changes + 1
+            continue
+        linear, steps = linear.restricted(free), steps - 1
+        fit, converged = step(replace(fit, paths=paths), linear, enough * noise)
+        if converged:
+            return Settled(fit, linear, True)
+    return Settled(fit, linear)
+
+
+def _eligible(fit: Fit) -> BoolArray:
+    eligible = fit.paths.free.copy()
+    for end in fit.waves.ends:
+        eligible[:, end.blemishes] = fit.paths.free[:, [end.curvature]]
+        eligible[:, end.curvature] = True
+    return eligible
+
+
+def _significant_parameters(problem: Problem, fit: Fit, linear: Linearisation) -> tuple[BoolArray, float]:
+    """The parameters to fit, by a Wald test one step ahead, and the noise level after that step."""
+    change = linear.inverse @ linear.gradient
+    noise = problem.noise_level(max(fit.cost - linear.gain(change), 0), fit.unknowns)
+    values = fit.paths.rows + linear.unpack(change)[1]
+    free = linear.free & (values**2 > PARAMETER_THRESHOLD * noise * linear.unpack(linear.inverse.diagonal())[1])
+    free[:, fit.waves.essential] = fit.paths.free[:, fit.waves.essential]
+    for end in fit.waves.ends:
+        free[:, end.curvature] &= values[:, end.curvature] > 0
+        free[:, end.curvature] |= end.bends(fit.paths.rows) > _LINEAR_BEND_RAD
+        free[:, end.blemishes] &= free[:, [end.curvature]]
+    return free, noise
+
+
+def _needless(fit: Fit, linear: Linearisation, needed: float) -> BoolArray:
+    """Paths whose loss the other gains would make up for. Twins excuse each other, so one goes at a time.
+
+    The strongest path stays: with faults its gain is uncertain only because they could take a share of it.
+    """
+    count = len(fit.paths)
+    of_gains = linear.restricted(np.zeros_like(linear.free))
+    variances = of_gains.inverse.diagonal()[:count]
+    losses = power(fit.paths.gains + of_gains.unpack(of_gains.inverse @ of_gains.gradient)[0]) / variances
+    if fit.faults is not None:
+        losses[np.abs(fit.paths.gains).argmax()] = np.inf
+    alone = variances * of_gains.normal.diagonal()[:count] < _ALONE
+    return (losses < needed) & (alone | (losses == losses.min()))

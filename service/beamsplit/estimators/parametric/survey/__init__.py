@@ -1,0 +1,13 @@
+"""Looking at a residual: where in direction and delay it holds power, and whether noise could have put it there."""
+
+from beamsplit.arrays import ComplexArray
+from beamsplit.estimators.parametric.model.problem import Problem
+from beamsplit.estimators.parametric.model.waves import Waves
+from beamsplit.estimators.parametric.survey.full import FullSurvey
+from beamsplit.estimators.parametric.survey.paired import PairedSurvey
+
+Survey = FullSurvey | PairedSurvey
+
+
+def survey_of(problem: Problem, waves: Waves, residual: ComplexArray) -> Survey:
+    return (FullSurvey if len(waves.ends) == 1 else PairedSurvey)(problem, waves, residual)

@@ -1,0 +1,152 @@
+"""The search of a residual over the directions at both ends, which never builds the grid of all their delays.
+
+The rows' delay profiles, summed in power, say which delays hold signal. At each of those, every pair of directions
+is scored in a few sub-bands, each too narrow for the beam split to matter. The best pairs then get an exact delay.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from beamsplit.arrays import ComplexArray, IndexArray, RealArray, blocks, power, single_phasor
+from beamsplit.cache import cached
+from beamsplit.estimators.parametric.model.end import DELAY
+from beamsplit.estimators.parametric.model.grid import ListedGrid, unit_weights
+from beamsplit.estimators.parametric.model.observer import Observer
+from beamsplit.estimators.parametric.model.problem import Problem
+from beamsplit.estimators.parametric.model.smoothing import box
+from beamsplit.estimators.parametric.model.waves import Waves
+from beamsplit.estimators.parametric.survey.chance import FALSE_ALARM, mean_level, quiet_level
+from beamsplit.estimators.parametric.survey.full import PATCH_DELAYS
+from beamsplit.estimators.parametric.survey.peaks import Peak, local_maxima, positions_on, vertex
+from beamsplit.estimators.transforms import OVERSAMPLING
+from beamsplit.estimators.transforms.delays import delay_transform
+from beamsplit.estimators.transforms.steering import grid_directions, grid_shape, in_view
+from beamsplit.interrupt import checkpoint
+from beamsplit.physics import Array, Band
+from beamsplit.physics.geometry import direction_grid
+
+# Radians that a wave's phase at the outermost element may move within a sub-band, either way.
+_SUB_BAND_SWING = 0.8
+_DELAYS, _PAIRS_A_DELAY, _CELLS_EXAMINED = 8, 3, 256
+# Peaks further under the highest than this may be its sidelobes, and wait for the next survey.
+_BATCH_RANGE = 0.02
+MAX_LISTED_PAIRS = 768
+
+
+def num_sub_bands(swing: float, band: Band) -> int:
+    return min(max(math.ceil(swing / _SUB_BAND_SWING), 1), band.num_subcarriers)
+
+
+@cached
+def _tables(observer: Observer, ends: tuple[Array, ...], band: Band, count: int) -> tuple[ComplexArray, ...]:
+    """Each end's conjugate response, (sub-bands, directions, Q), and the weights (U, V) that give pairs unit energy."""
+    centres_hz = np.array([part.mean() for part in np.array_split(band.frequencies_hz, count)])
+    tables = []
+    for array, weights, antennas in zip(ends, (observer.A, observer.precoder), (observer.antennas, None), strict=True):
+        assert weights is not None
+        directions = grid_directions(array)
+        table = np.empty((count, len(directions), len(weights)), np.complex64)
+        known = 1 if antennas is None else antennas.at(centres_hz - band.carrier_hz).T[:, None].astype(np.complex64)
+        for block in blocks(len(directions), count * array.num_antennas):
+            phases = -np.pi * band.ratios_at(centres_hz)[:, None, None] * (directions[block] @ array.coordinates.T)
+            table[:, block] = ((single_phasor(phases) * known) @ weights.T).conj()
+        tables.append(table * in_view(array)[:, None])
+    energies = ((power(tables[0]) * observer.strengths[1]) @ power(tables[1]).swapaxes(1, 2)).mean(axis=0)
+    return *tables, unit_weights(energies, float(energies.mean())) ** 2
+
+
+class PairedSurvey:
+    def __init__(self, problem: Problem, waves: Waves, residual: ComplexArray) -> None:
+        self.problem, self.waves = problem, waves
+        observer, band = waves.observer, waves.observer.band
+        self._residual, self._delays = observer.unshape(residual), delay_transform(band)
+        self._sub_bands = num_sub_bands(waves.swing, band)
+        strength = observer.strengths[0].sum() * observer.strengths[1][observer.A.any(axis=1)].sum()
+        self.by_delay = power(self._delays.correlate(self._residual)).sum(axis=1) / strength
+        self.quiet = quiet_level(self.by_delay, problem.rows)
+        self._shape = tuple(side for end in waves.ends for side in grid_shape(end.array))
+        self._axes = [axis for end in waves.ends for axis in direction_grid(end.array, OVERSAMPLING)]
+        self._peaks = self._find_peaks()
+        self.top = self._peaks[0].energy if self._peaks else 0.0
+
+    def peaks(self, floor: float, count: int) -> list[Peak]:
+        return [peak for peak in self._peaks[:count] if peak.energy > max(floor, _BATCH_RANGE * self.top)]
+
+    def is_even(self) -> bool:
+        """Whether the best pair stands out of the strongest delay by no more than one of noise would."""
+        return bool(self.top < self.by_delay.max() * np.log(math.prod(self._shape) / FALSE_ALARM))
+
+    def is_patchy(self, noise: float) -> bool:
+        """Whether some delay, or run of delays, holds more power than noise would."""
+        odds, widths = FALSE_ALARM / len(self.by_delay) / 2, (1, min(PATCH_DELAYS, len(self.by_delay)) | 1)
+        levels = (mean_level(self.problem.rows * max(width / OVERSAMPLING, 1), odds) for width in widths)
+        return any(box(self.by_delay, w, 0).max() > noise * level for w, level in zip(widths, levels, strict=True))
+
+    @cached_property
+    def grid(self) -> ListedGrid:
+        """The pairs that score highest at any of the strong delays."""
+        best = np.zeros(self._shape, np.float32)
+        for delay in self._strong_delays(4 * _DELAYS):
+            np.maximum(best, self._scores(delay), out=best)
+        count = min(MAX_LISTED_PAIRS, np.count_nonzero(best) or 1)
+        places = np.array(np.unravel_index(np.sort(np.argpartition(best, -count, axis=None)[-count:]), self._shape)).T
+        return ListedGrid.of(self.waves, self._rows(places, 0 * places), places)
+
+    def _strong_delays(self, count: int) -> list[int]:
+        """Indices of the grid's delays, a sub-band's resolution apart, while they stand out of the noise."""
+        size, reach = len(self.by_delay), self._sub_bands
+        profile, chosen = box(self.by_delay, reach | 1, 0).copy(), list[int]()
+        least = max(self.quiet * mean_level(self.problem.rows, 1 / size), _BATCH_RANGE / 4 * profile.max())
+        while len(chosen) < count and (len(chosen) < 2 or profile.max() > least):
+            chosen.append(int(profile.argmax()))
+            profile[(chosen[-1] + np.arange(-reach, reach + 1)) % size] = 0
+        return chosen
+
+    def _scores(self, delay: int) -> RealArray:
+        band = self.waves.observer.band
+        arrivals, departures, weights = _tables(
+            self.problem.waves.observer, self.problem.measurement.ends, band, self._sub_bands
+        )
+        aligned = self._residual * single_phasor(2 * np.pi * band.offsets_hz * self._delays.delays_s[delay])[:, None]
+        total = np.zeros(weights.shape, np.float32)
+        for arrival, departure, part in zip(arrivals, departures, np.array_split(aligned, len(arrivals)), strict=True):
+            checkpoint()
+            total += power(arrival @ (departure * part.sum(axis=0)).T)
+        return (total * weights).reshape(self._shape)
+
+    def _rows(self, cells: IndexArray, offsets: RealArray | IndexArray) -> RealArray:
+        rows = np.zeros((len(cells), len(self.waves.essential)))
+        rows[:, np.flatnonzero(self.waves.essential)[1:]] = positions_on(self._axes, cells, offsets.astype(float))
+        return self.waves.clip(rows)
+
+    def _find_peaks(self) -> list[Peak]:
+        proposed, near, smeared = [], [], []
+        for delay in self._strong_delays(_DELAYS):
+            scores = self._scores(delay)
+            high = np.flatnonzero(scores > scores.max() / 3)
+            found = local_maxima(scores, high[np.argsort(-scores.take(high))[:_CELLS_EXAMINED]], circular=False)
+            best = np.argsort(-found.heights)[:_PAIRS_A_DELAY]
+            proposed.append(self._rows(found.cells[best], found.offsets[best]))
+            near += [delay] * len(best)
+            smeared += found.smeared[best].tolist()
+        rows, size = np.vstack(proposed), len(self.by_delay)
+        if not len(rows):
+            return []
+        waves, (by_subcarrier, by_row) = (
+            self.waves.nodes.spread(self.waves.responses(rows)),
+            self.waves.observer.strengths,
+        )
+        profiles = power(self._delays.correlate((waves @ self._residual.conj()[:, :, None])[:, :, 0].conj()))
+        profiles /= np.maximum(by_subcarrier @ (power(waves) @ by_row), 1e-30)
+        windows = (np.array(near)[:, None] + np.arange(-self._sub_bands - 1, self._sub_bands + 2)) % size
+        each = np.arange(len(rows))
+        delays = windows[each, profiles[windows, each[:, None]].argmax(axis=1)]
+        offsets, rises = vertex(*(profiles[(delays + step) % size, each] for step in (-1, 0, 1)))
+        rows[:, DELAY] = (delays + offsets) * self._delays.step_s * self.waves.span_hz
+        energies = profiles[delays, each] * rises
+        return [
+            Peak(float(energies[i]), rows[i], float(self.by_delay[delays[i]]), smeared[i])
+            for i in np.argsort(-energies)
+        ]

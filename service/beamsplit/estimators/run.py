@@ -1,0 +1,81 @@
+"""Runs any algorithm on a measurement: the cheap checks first, and known antennas for those that do not model them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from beamsplit.arrays import BoolArray, IndexArray, phasor
+from beamsplit.estimators import findings
+from beamsplit.estimators.registry import ALGORITHMS
+from beamsplit.estimators.screen import screen
+from beamsplit.estimators.types import Estimate, Measurement, Options
+from beamsplit.physics import to_angle, to_antenna
+
+
+def run(name: str, measurement: Measurement, options: Options) -> Estimate:
+    """Estimate with the algorithm of this name, leaving out the subcarriers and rows that are damaged."""
+    algorithm, damage = ALGORITHMS[name], screen(measurement)
+    subcarriers, rows, noted = damage.subcarriers, damage.empty_rows | damage.swamped_rows, list[findings.Finding]()
+    calibrates = algorithm.finds_paths and (
+        name == "auto" if options.self_calibrate is None else options.self_calibrate
+    )
+    if calibrates and measurement.combiner.is_digital and "antennas" in (options.self_calibrate or ["antennas"]):
+        rows = damage.swamped_rows  # An empty row is then a dead antenna, which belongs in H.
+    if damage.uneven_rows.any() and not calibrates:
+        noted.append(findings.UnevenRows(tuple(np.flatnonzero(damage.uneven_rows).tolist())))
+    if not (algorithm.finds_paths or options.regularise) and (subcarriers.any() or rows.any()):
+        noted.append(findings.Damaged(int(subcarriers.sum()), int(rows.sum()), left_out=False))
+        subcarriers, rows = np.zeros_like(subcarriers), np.zeros_like(rows)
+    if algorithm.finds_paths:
+        estimate = algorithm.run(measurement.without(subcarriers, rows), options)
+    else:
+        estimate = _on_subcarriers(name, measurement.without(rows=rows), options, ~subcarriers)
+    ignored = _joined(subcarriers, estimate.ignored_subcarriers), _joined(rows, estimate.ignored_rows)
+    if any(map(len, ignored)):
+        noted.append(findings.Damaged(len(ignored[0]), len(ignored[1]), left_out=True, filled=algorithm.finds_paths))
+    return replace(
+        estimate,
+        findings=(*noted, *estimate.findings),
+        ignored_subcarriers=ignored[0] if len(ignored[0]) else None,
+        ignored_rows=ignored[1] if len(ignored[1]) else None,
+    )
+
+
+def _joined(flags: BoolArray, more: IndexArray | None) -> IndexArray:
+    return np.flatnonzero(flags) if more is None else np.union1d(np.flatnonzero(flags), more)
+
+
+def _on_subcarriers(name: str, measurement: Measurement, options: Options, kept: BoolArray) -> Estimate:
+    """H is zero on the others."""
+    if kept.all():
+        return _with_known_antennas(name, measurement, options)
+    truth = None if measurement.truth is None else measurement.truth[:, kept]
+    band = measurement.band.part(np.flatnonzero(kept))
+    part = replace(measurement, Y=measurement.Y[:, kept], band=band, truth=truth, noise_shape=None)
+    estimate = _with_known_antennas(name, part, options)
+    H = np.zeros((len(estimate.H), len(kept)), complex)
+    H[:, kept] = estimate.H
+    return replace(estimate, H=H)
+
+
+def _with_known_antennas(name: str, measurement: Measurement, options: Options) -> Estimate:
+    """The gains go into A. A delay cannot, unless each row reads one antenna and can be turned back."""
+    algorithm, known, combiner = ALGORITHMS[name], measurement.antennas, measurement.combiner
+    if known is None or name == "gsomp":
+        return algorithm.run(measurement, options)
+    Y, shape, response = measurement.Y, measurement.shape, known.gains[:, None]
+    if combiner.is_digital:
+        turns = phasor(-2 * np.pi * np.outer(known.delays_s, measurement.band.offsets_hz))
+        Y, response = Y * turns[np.abs(combiner.A).argmax(axis=1)].conj(), response * turns
+    response = response.repeat(np.prod(shape) // len(known), axis=0)
+    truth = measurement.truth
+    if truth is not None:
+        truth = to_angle(to_antenna(truth, shape) / np.where(response == 0, np.inf, response), shape)
+    folded = replace(
+        measurement, Y=Y, combiner=replace(combiner, A=combiner.A * known.gains), antennas=None, truth=truth
+    )
+    estimate = algorithm.run(folded, options)
+    estimate = replace(estimate, H=to_angle(to_antenna(estimate.H, shape) * response, shape))
+    # The least-norm channel is the same whatever the delays are.
+    unheeded = np.ptp(known.delays_s) > 0 and not combiner.is_digital and name != "ls"
+    return estimate.noting(findings.UnheededDelays()) if unheeded else estimate

@@ -1,0 +1,119 @@
+"""Cheap checks of Y, for every algorithm: subcarriers and rows that are empty, or swamped by something else.
+
+A channel fades and a beam sweep's rows differ, so being weak or strong is not enough. A run of subcarriers must have a
+cliff at both ends, and a row must be far outside the spread of the others and look like noise.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import fdtri, gammainc, gammaincc
+
+from beamsplit.arrays import BoolArray, ComplexArray, RealArray, power
+from beamsplit.cache import cached
+from beamsplit.estimators.types import Measurement
+from beamsplit.physics.combiner import Combiner, angle_adjoint
+
+# The odds that a sound subcarrier, and a sound slot or chain, passes its test.
+_COLUMN_ODDS, _ROW_ODDS = 1e-9, 1e-7
+# Power ratios. Beside the null of a fade, a run of three subcarriers has a step of at most 4.
+_CLIFF, _FAR_FROM_USUAL = 5.0, 8.0
+_FADE_RUN, _FEWEST = 3, 8
+# The median over the mean of a row's delay profile: 0.69 for noise, and this with a signal 4 dB under the noise.
+_NOISE_LIKE, _SIGNAL_IN_NOISE_LIKE = 0.5, 0.3
+# A row is a beam if its strongest angle bin holds this many times the mean, which random phases never reach.
+_BEAM_CONTRAST = 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class Damage:
+    """`uneven` rows are far weaker or stronger than the rest, but do carry signal."""
+
+    subcarriers: BoolArray
+    empty_rows: BoolArray
+    swamped_rows: BoolArray
+    uneven_rows: BoolArray
+
+
+def screen(measurement: Measurement) -> Damage:
+    Y, combiner = measurement.Y, measurement.combiner
+    parts = np.ascontiguousarray(Y).view(float)
+    of_columns = np.einsum("qm,qm->m", parts, parts).reshape(-1, 2).sum(axis=1)
+    # Unequal pilots make the noise uneven in a way that is known, and is no damage.
+    shape = measurement.noise_shape
+    expected = np.ones(1) if shape is None else np.broadcast_to(shape, Y.shape).mean(axis=0)
+    independent = min(len(Y), len(Y) // (combiner.rf_chains or 1) * combiner.num_antennas)
+    subcarriers = _odd_subcarriers(of_columns, independent) & (
+        (expected < _CLIFF / 2 * np.median(expected)) | (of_columns == 0)
+    )
+    kept = Y[:, ~subcarriers] if subcarriers.any() else Y
+    parts = np.ascontiguousarray(kept).view(float)
+    return Damage(subcarriers, *_odd_rows(kept, np.vecdot(parts, parts), combiner))
+
+
+def _odd_subcarriers(powers: RealArray, rows: int) -> BoolArray:
+    odd = (powers == 0) & powers.any()
+    if len(powers) - odd.sum() < _FEWEST or powers.max() < _CLIFF * powers.min() or not powers.any():
+        return odd
+    live = np.flatnonzero(~odd)
+    levels, cliff = powers[live], max(_CLIFF, float(fdtri(2 * rows, 2 * rows, 1 - _COLUMN_ODDS)))
+    low, usual = np.quantile(levels, [0.3, 0.6])
+    flat = low > usual / 1.5
+    for sign in (1, -1):
+        # With the sign, both kinds are runs of high values.
+        heights = levels**sign
+        edges = np.flatnonzero(np.diff(heights > usual**sign * _CLIFF / 2, prepend=False, append=False))
+        for start, stop in edges.reshape(-1, 2):
+            beside = np.r_[heights[max(start - 1, 0) : start], heights[stop : stop + 1]]
+            steep = len(beside) and np.sort(heights[start:stop])[(stop - start) // 4] > cliff * beside.max()
+            sheer = len(beside) and heights[[start, stop - 1]].min() > _CLIFF / 2 * beside.max()
+            if steep and sheer and (sign == 1 or flat or stop - start >= _FADE_RUN):
+                odd[live[start:stop]] = True
+    return odd
+
+
+def _odd_rows(Y: ComplexArray, energies: RealArray, combiner: Combiner) -> tuple[BoolArray, BoolArray, BoolArray]:
+    gains = _row_gains(combiner)
+    empty = (energies == 0) & (gains > 0) & energies.any()
+    swamped, uneven = np.zeros((2, len(Y)), bool)
+    live = (energies > 0) & (gains > 0)
+    levels = energies / np.where(live, gains, 1)
+    if live.sum() < _FEWEST or Y.shape[1] < _FEWEST or levels[live].max() < _FAR_FROM_USUAL * levels[live].min():
+        return empty, swamped, uneven
+    usual, each, chains = np.median(levels[live]), np.arange(len(Y)), combiner.rf_chains or 1
+    for weak, far in ((True, levels < usual / _FAR_FROM_USUAL), (False, levels > usual * _FAR_FROM_USUAL)):
+        if not (far & live).any() or has_beams(combiner):
+            continue
+        for owners in (each % chains, each // chains, each):
+            whole = np.flatnonzero((np.bincount(owners, live & ~far) == 0) & (np.bincount(owners, live) > 0))
+            others = levels[live & ~np.isin(owners, whole)]
+            for rows in ((owners == owner) & live & ~(empty | swamped | uneven) for owner in whole):
+                if rows.any() and len(others) > _FEWEST // 2:
+                    noise_like = _is_noise_like(Y[rows])
+                    # The others' spread gives the degrees of freedom of a row's power. Half of that is safe.
+                    dof = rows.sum() * max(min(others.mean() ** 2 / (others.var() or 1e-30), Y.shape[1]) / 2, 1)
+                    ratio = levels[rows].mean() / others.mean() * (_SIGNAL_IN_NOISE_LIKE if weak and noise_like else 1)
+                    if (gammainc if weak else gammaincc)(dof, dof * ratio) < _ROW_ODDS:
+                        (uneven if not noise_like else empty if weak else swamped)[rows] = True
+    return empty, swamped, uneven
+
+
+def _is_noise_like(rows: ComplexArray) -> bool:
+    profiles = power(np.fft.fft(rows * np.hanning(rows.shape[1] + 2)[1:-1]))
+    return bool((np.median(profiles, axis=1) / profiles.mean(axis=1)).mean() > _NOISE_LIKE)
+
+
+@cached
+def _row_gains(combiner: Combiner) -> RealArray:
+    return power(combiner.A).sum(axis=1)
+
+
+@cached
+def has_beams(combiner: Combiner) -> bool:
+    """Whether the rows are steered at either end, so that their powers say where the paths are."""
+    spectra = [angle_adjoint(combiner), *([] if combiner.precoder is None else [np.fft.fft(combiner.precoder).T])]
+    # A beam midway between two bins puts 0.4 of its power in each, and a rectangle's less.
+    return any(
+        np.median(each.max(axis=0) / (each.mean(axis=0) + 1e-300)) > min(_BEAM_CONTRAST, max(0.3 * len(each), 1.5))
+        for each in map(power, spectra)
+    )

@@ -1,0 +1,68 @@
+"""Between subcarriers and a grid of delays."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.fft
+
+from beamsplit.arrays import ComplexArray, IndexArray, RealArray, single_phasor
+from beamsplit.cache import cached
+from beamsplit.estimators.transforms import OVERSAMPLING
+from beamsplit.physics import Band
+
+# Columns transformed at once. A strip this narrow stays in the cache, which a wide array's columns do not.
+_STRIP = 56
+
+
+def num_delays(band: Band) -> int:
+    """The fewest grid delays that cover one period."""
+    if band.num_subcarriers == 1:
+        return 1
+    return OVERSAMPLING * (round(float(np.ptp(band.frequencies_hz)) * band.delay_period_s) + 1)
+
+
+@dataclass(frozen=True, eq=False)
+class DelayTransform:
+    """Covers one period of delay, along the first axis.
+
+    An FFT when the subcarriers sit on a lattice, at `rows` of it; a dense `matrix` otherwise. Phases
+    are referred to the lowest subcarrier.
+    """
+
+    delays_s: RealArray
+    rows: IndexArray | slice
+    matrix: ComplexArray | None
+
+    @property
+    def step_s(self) -> float:
+        return float(np.ptp(self.delays_s[:2]))
+
+    def correlate(self, by_subcarrier: ComplexArray) -> ComplexArray:
+        if self.matrix is not None:
+            return self.matrix.conj().T @ by_subcarrier
+        result = np.empty((len(self.delays_s), by_subcarrier.shape[1]), np.complex64)
+        for start in range(0, result.shape[1], _STRIP):
+            strip = by_subcarrier[:, start : start + _STRIP]
+            padded = np.zeros((len(result), strip.shape[1]), np.complex64)
+            padded[self.rows] = strip
+            result[:, start : start + _STRIP] = scipy.fft.ifft(padded, axis=0, norm="forward", overwrite_x=True)
+        return result
+
+    def radiate(self, by_delay: ComplexArray) -> ComplexArray:
+        if self.matrix is not None:
+            return self.matrix @ by_delay
+        strips = (by_delay[:, start : start + _STRIP].copy() for start in range(0, by_delay.shape[1], _STRIP))
+        return np.hstack([scipy.fft.fft(strip, axis=0, overwrite_x=True)[self.rows] for strip in strips])
+
+
+@cached
+def delay_transform(band: Band) -> DelayTransform:
+    if band.num_subcarriers == 1:
+        return DelayTransform(np.zeros(1), slice(1), None)
+    count = scipy.fft.next_fast_len(num_delays(band))
+    delays_s = np.arange(count) * (band.delay_period_s / count)
+    if band.lattice is not None:
+        indices = band.lattice.indices
+        return DelayTransform(delays_s, slice(len(indices)) if indices[-1] < len(indices) else indices, None)
+    rise_hz = band.frequencies_hz - band.frequencies_hz[0]
+    return DelayTransform(delays_s, slice(None), single_phasor(-2 * np.pi * np.outer(rise_hz, delays_s)))

@@ -1,0 +1,66 @@
+"""Words for what was found in the receiver and in its data."""
+
+from collections.abc import Sequence
+
+from beamsplit.estimators import findings
+from beamsplit.requests.notice import Notice
+
+_MAX_LISTED = 8
+
+
+def word(finding: findings.Finding) -> Notice | None:
+    match finding:
+        case findings.Damaged():
+            return _damaged(finding)
+        case findings.UnevenRows(rows):
+            text = (
+                f"Rows {_listed(rows)} of Y are far weaker or stronger than the rest, as a chain's or a slot's gain "
+                "would make them. Use algorithm auto with rf_chains, or send chain_gains."
+            )
+        case findings.UnheededDelays():
+            text = "antenna_delays_s has no place in this algorithm, which used only the gains. Use auto or gsomp."
+        case findings.FaultsFitted(sizes):
+            text = f"Hardware faults were found and fitted, RMS. {' '.join(map(_size, sizes))}"
+        case findings.FaultsUnfitted(parts, slots_known):
+            also = ", or track_slot_phase for a drift in phase alone" if "slots" in parts else ""
+            remedy = f"Use algorithm auto or set self_calibrate{also}."
+            if not slots_known and "antennas" not in parts:
+                remedy = "Give rf_chains, and use algorithm auto or track_slot_phase."
+            return Notice("poor_fit", f"The residual looks like faults in the {' and '.join(parts)}. {remedy}")
+        case findings.NotCalibrated(parts):
+            return Notice(
+                "unused_field",
+                f"self_calibrate names the {' and '.join(parts)}, which were left as ideal: this capture has only one, "
+                "cannot tell them from the antennas, or has too many to fit.",
+            )
+        case findings.WildAntennas():
+            text = (
+                "The antennas' phases do not follow the array's geometry, so the directions mean nothing. Check the "
+                "order of the elements, or take a calibration capture for /v1/calibrate."
+            )
+        case _:
+            return None
+    return Notice("hardware", text)
+
+
+def _listed(indices: Sequence[int]) -> str:
+    more = f" and {len(indices) - _MAX_LISTED} more" if len(indices) > _MAX_LISTED else ""
+    return ", ".join(map(str, indices[:_MAX_LISTED])) + more
+
+
+def _damaged(finding: findings.Damaged) -> Notice:
+    counts = {"subcarrier": finding.subcarriers, "row": finding.rows}
+    which = " and ".join(f"{count} {name}{'s' * (count > 1)}" for name, count in counts.items() if count)
+    if not finding.left_out:
+        return Notice("poor_fit", f"Found {which} of Y empty or disturbed, and kept them because regularise is false.")
+    fields = " and ".join(f"ignored_{name}s" for name, count in counts.items() if count)
+    there = (
+        "" if not finding.subcarriers else f" H is {'filled in' if finding.filled else 'zero'} on those subcarriers."
+    )
+    return Notice("ignored_data", f"Left out {which} of Y as empty or disturbed: see {fields}.{there}")
+
+
+def _size(size: findings.FaultSize) -> str:
+    delay = f", {size.delay_s * 1e12:.3g} ps" if size.delay_s else ""
+    dead = f"; dead: {_listed(size.dead)}" if size.dead else ""
+    return f"{size.part.capitalize()}: {size.gain_db:.2f} dB, {size.phase_deg:.1f} degrees{delay}{dead}."
