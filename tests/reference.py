@@ -127,3 +127,63 @@ def gsomp(Y, A, ratios, sparsity=6):
 
 def error_db(estimate, truth):
     return 10 * np.log10(np.sum(np.abs(estimate - truth) ** 2) / np.sum(np.abs(truth) ** 2) + 1e-300)
+
+
+LIGHT_M_S = 299_792_458.0
+
+
+def rectangle(rows, columns, order="by_row", sign=-1, spacing=0.5, rise=0.5, carrier=100e9):
+    """Positions in metres. Row 0 is the top one, and the columns run toward `sign` y."""
+    cells = [(row, column) for row in range(rows) for column in range(columns)]
+    cells = cells if order == "by_row" else sorted(cells, key=lambda cell: cell[::-1])
+    return np.array([(0, sign * column * spacing, -row * rise) for row, column in cells]) * LIGHT_M_S / carrier
+
+
+def circle(count, carrier=100e9):
+    """Upright, with about half a wavelength from one element to the next."""
+    turns = 2 * np.pi * np.arange(count) / count
+    return np.c_[0 * turns, np.cos(turns), np.sin(turns)] * count / (4 * np.pi) * LIGHT_M_S / carrier
+
+
+def unit_vectors(across, upward):
+    return np.c_[np.sqrt(1 - np.square(across) - np.square(upward)), across, upward]
+
+
+def array_channel(f, carrier, delays, gains, *ends, squint=True):
+    """N x M, or N x N_t x M. Each end is its elements' positions and the paths' unit vectors."""
+    h = 0
+    for path, (delay, gain) in enumerate(zip(delays, gains, strict=True)):
+        wave = gain * np.exp(-2j * np.pi * (f - carrier) * delay)
+        for positions, vectors in ends[::-1]:
+            lead = (positions - positions[0]) @ vectors[path]
+            factor = np.exp(2j * np.pi * np.outer(lead, f if squint else 0 * f + carrier) / LIGHT_M_S)
+            wave = factor * wave if wave.ndim == 1 else factor[:, None] * wave
+        h = h + wave
+    return h
+
+
+def response(gains, delays, offsets):
+    return np.asarray(gains)[:, None] * np.exp(-2j * np.pi * np.outer(delays, offsets))
+
+
+def beams(antennas, count, sector_deg):
+    """A codebook steered to even angles over a sector."""
+    sines = np.sin(np.radians(np.linspace(-sector_deg, sector_deg, count)))
+    return np.exp(1j * np.pi * np.outer(sines, np.arange(antennas))) / np.sqrt(antennas)
+
+
+def bspd_on_a_rectangle(Y, A_bar, shape, ratios, num_paths, window):
+    """Algorithm 1 with a pattern along each axis, and a box around it."""
+    slow, fast = (patterns(count, ratios) for count in shape)
+    pairs = [(i, j) for i in range(shape[0]) for j in range(shape[1])]
+    U, found, M, steps = Y.copy(), [], len(ratios), range(-window, window + 1)
+    supports = [set() for _ in range(M)]
+    for _ in range(num_paths):
+        C = (A_bar.conj().T @ U).reshape(*shape, M)
+        found.append(int(np.argmax([np.linalg.norm(C[slow[i], fast[j], np.arange(M)]) for i, j in pairs])))
+        i, j = pairs[found[-1]]
+        for m in range(M):
+            box = {(slow[i, m] + a) % shape[0] * shape[1] + (fast[j, m] + b) % shape[1] for a in steps for b in steps}
+            U[:, m] -= A_bar @ fit(A_bar, sorted(box), U[:, m])
+            supports[m].update(box)
+    return np.stack([fit(A_bar, sorted(supports[m]), Y[:, m]) for m in range(M)], axis=1), found

@@ -9,12 +9,14 @@ from scipy.linalg import blas
 from beamsplit.arrays import ComplexArray, IndexArray, blocks
 from beamsplit.cache import cached
 from beamsplit.estimators.findings import UnseenPower
+from beamsplit.estimators.ridge_fit import final_fit
 from beamsplit.estimators.sight import patterns_in_sight
 from beamsplit.estimators.support_fit import fit_supports, run_starts
 from beamsplit.estimators.types import Estimate, Measurement, Options
 from beamsplit.interrupt import checkpoint
+from beamsplit.physics import Array
 from beamsplit.physics.combiner import Combiner, angle_adjoint, angle_gram, bin_gains
-from beamsplit.physics.patterns import pattern_offsets, pattern_power
+from beamsplit.physics.patterns import pattern_directions, pattern_offsets, pattern_power, window_bins
 
 _MAX_TABLE_ELEMENTS = 2**22
 _MIN_WINDOW_EIGENVALUE = 0.02
@@ -27,15 +29,10 @@ def bspd(measurement: Measurement, options: Options) -> Estimate:
     wrap = options.pattern_edge == "wrap"
     offsets = pattern_offsets(measurement.array, measurement.band, wrap)
     found = _detect_through_gram(measurement, options, offsets) or _detect(measurement, options, offsets)
-    fit = fit_supports(measurement.Y, measurement.combiner, *_windows(measurement, options, offsets, found))
+    fit = final_fit(measurement, options, *_windows(measurement, options, offsets, found))
     seen = patterns_in_sight(measurement.combiner, measurement.array, measurement.band, wrap)[found]
     noted = fit.findings if seen.all() else (*fit.findings, UnseenPower())
-    return Estimate(fit.H, measurement.array.grid_directions()[found][seen], fit.residual_energy, findings=noted)
-
-
-def _window_bins(centres: IndexArray, window: int, num_antennas: int) -> IndexArray:
-    reach = min(window, num_antennas // 2)
-    return (centres[..., None] + np.arange(-reach, reach + 1)) % num_antennas
+    return Estimate(fit.H, pattern_directions(measurement.array)[found][seen], fit.residual_energy, findings=noted)
 
 
 def _windows(
@@ -45,7 +42,7 @@ def _windows(
     count = measurement.array.num_antennas
     centres = offsets[:, patterns] % count
     starts = run_starts(centres)
-    return starts, _window_bins(centres[starts], options.window, count).reshape(len(starts), -1)
+    return starts, window_bins(measurement.array, centres[starts], options.window).reshape(len(starts), -1)
 
 
 def _detect(measurement: Measurement, options: Options, offsets: IndexArray) -> list[int]:
@@ -71,14 +68,15 @@ class _GramTables:
 
 
 @cached
-def _gram_tables(combiner: Combiner, window: int) -> _GramTables | None:
+def _gram_tables(combiner: Combiner, array: Array, window: int) -> _GramTables | None:
     """None when the tables would be large, or a window is too ill-conditioned for single precision."""
-    count, width = combiner.num_antennas, 2 * window + 1
-    if width > min(count, combiner.num_rows) or count * max(count, width**2) > _MAX_TABLE_ELEMENTS:
+    count, width = combiner.num_antennas, (2 * window + 1) ** len(array.shape)
+    fits = 2 * window < min(array.shape) and width <= combiner.num_rows
+    if not fits or count * max(count, width**2) > _MAX_TABLE_ELEMENTS:
         return None
     strongest = bin_gains(combiner).max()
     correlator, gram = angle_adjoint(combiner).T / np.sqrt(strongest), angle_gram(combiner) / strongest
-    bins = _window_bins(np.arange(count), window, count)
+    bins = window_bins(array, np.arange(count), window)
     windows = gram[bins[:, :, None], bins[:, None, :]]
     try:
         np.linalg.cholesky(windows - _MIN_WINDOW_EIGENVALUE * np.eye(width))
@@ -93,7 +91,7 @@ def _detect_through_gram(measurement: Measurement, options: Options, offsets: In
 
     Removing a window's fit from the residual changes the correlations by a few rows of the Gram matrix.
     """
-    tables = _gram_tables(measurement.combiner, options.window)
+    tables = _gram_tables(measurement.combiner, measurement.array, options.window)
     if tables is None:
         return None
     count, Y = measurement.array.num_antennas, measurement.Y

@@ -70,3 +70,10 @@ class PoorPrediction(Finding):
 @dataclass(frozen=True)
 class FewRows(Finding):
     """One delay may hold more directions than the rows can tell apart."""
+
+
+@dataclass(frozen=True)
+class Regularised(Finding):
+    """Least squares would have let through `amplification` times the noise that it does behind random rows."""
+
+    amplification: float

@@ -1,24 +1,85 @@
 """Minimum-norm least squares, which assumes nothing about the channel."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from beamsplit.arrays import ComplexArray, energy
+from beamsplit.arrays import ComplexArray, RealArray, energy, power
 from beamsplit.cache import cached
-from beamsplit.estimators.peaks import strongest_directions
-from beamsplit.estimators.support_fit import pseudo_inverse
+from beamsplit.estimators import ridge
+from beamsplit.estimators.findings import Finding, Regularised
+from beamsplit.estimators.peaks import strongest_paths
+from beamsplit.estimators.sight import is_directional
 from beamsplit.estimators.types import Estimate, Measurement, Options
-from beamsplit.physics.combiner import Combiner, angle_adjoint, rank_floor
+from beamsplit.interrupt import checkpoint
+from beamsplit.physics import to_angle
+from beamsplit.physics.combiner import RANK_TOLERANCE, Combiner, angle_adjoint, rank_floor
+
+
+@dataclass(frozen=True, eq=False)
+class _Modes:
+    """The rows' Gram matrix as `vectors` diag(`gains`) `vectors`^H, without the modes that the rows are blind to.
+
+    Without a precoder `images` is A-bar^H `vectors`, and `inverse` is pinv(A-bar).
+    """
+
+    vectors: ComplexArray
+    gains: RealArray
+    images: ComplexArray | None = None
+    inverse: ComplexArray | None = None
 
 
 @cached
-def _inverse(combiner: Combiner) -> tuple[ComplexArray, int]:
-    return pseudo_inverse(angle_adjoint(combiner).conj().T, rank_floor(combiner))
+def _modes(combiner: Combiner) -> _Modes:
+    A, precoder = combiner.A, combiner.precoder
+    if precoder is None:
+        left, values, right = np.linalg.svd(angle_adjoint(combiner).conj().T, full_matrices=False)
+        seen = values > rank_floor(combiner)
+        left, values, back = left[:, seen], values[seen], right[seen].conj().T
+        images = back * values if is_directional(combiner) else None
+        return _Modes(left, values**2, images, (back / values) @ left.conj().T)
+    # A row is the Kronecker product of its two ends' weights, so the Q x N N_t matrix need not be formed.
+    gains, vectors = np.linalg.eigh((A @ A.conj().T) * (precoder @ precoder.conj().T))
+    seen = gains > RANK_TOLERANCE**2 * gains.max()
+    return _Modes(vectors[:, seen], gains[seen])
 
 
 def ls(measurement: Measurement, options: Options) -> Estimate:
-    """H = pinv(A-bar) Y."""
+    """H = pinv(A-bar) Y, or the ridge fit where that would amplify the noise."""
     Y, combiner = measurement.Y, measurement.combiner
-    inverse, rank = _inverse(combiner)
-    H = np.matmul(Y.T, inverse.T).T
-    residual = 0.0 if rank == len(Y) else energy(Y - angle_adjoint(combiner).conj().T @ H)
-    return Estimate(H, strongest_directions(H, measurement, options.assumed_paths), residual)
+    modes = _modes(combiner)
+    weight, found = _ridge(measurement, modes) if options.regularise and is_directional(combiner) else (0.0, ())
+    if modes.inverse is not None and not weight:
+        H = np.matmul(Y.T, modes.inverse.T).T
+    else:
+        H = _spread(measurement, modes, modes.vectors.conj().T @ Y / (modes.gains + weight)[:, None])
+    residual = 0.0
+    if weight or len(modes.gains) < len(Y):
+        residual = energy(Y - modes.vectors * (modes.gains / (modes.gains + weight)) @ (modes.vectors.conj().T @ Y))
+    directions, *departures = strongest_paths(H, measurement, options.assumed_paths)
+    return Estimate(H, directions, residual, findings=found, tx_directions=departures[0] if departures else None)
+
+
+def _ridge(measurement: Measurement, modes: _Modes) -> tuple[float, tuple[Finding, ...]]:
+    Y, unknowns = measurement.Y, int(np.prod(measurement.shape))
+    rows = int(measurement.combiner.A.any(axis=1).sum())
+    spectra = [ridge.Spectrum(modes.gains, power(modes.vectors.conj().T @ Y).sum(axis=1), unknowns, Y.shape[1])]
+    excess = ridge.amplification(spectra, rows, float(modes.gains.sum()) / rows / unknowns)
+    if excess <= ridge.TOLERATED_AMPLIFICATION:
+        return 0.0, ()
+    return ridge.likeliest_ridge(spectra, rows, energy(Y)), (Regularised(excess),)
+
+
+def _spread(measurement: Measurement, modes: _Modes, weights: ComplexArray) -> ComplexArray:
+    """The angle-domain channel that is the sum of the rows' modes with these weights."""
+    if modes.images is not None:
+        return modes.images @ weights
+    precoder, transmitter = measurement.combiner.precoder, measurement.transmitter
+    assert precoder is not None
+    assert transmitter is not None
+    adjoint, by_row = angle_adjoint(measurement.combiner), modes.vectors @ weights
+    H = np.empty((len(adjoint), transmitter.num_antennas, weights.shape[1]), complex)
+    for sender, sent in enumerate(to_angle(precoder.conj().T, transmitter.shape)):
+        checkpoint()
+        H[:, sender] = adjoint @ (sent[:, None] * by_row)
+    return H.reshape(-1, weights.shape[1])

@@ -3,8 +3,8 @@
 import numpy as np
 
 from beamsplit.estimators.peaks import with_peaks
-from beamsplit.estimators.pursuit import pursue
-from beamsplit.estimators.support_fit import fit_supports
+from beamsplit.estimators.pursuit import pursue, sparsity_of
+from beamsplit.estimators.ridge_fit import final_fit
 from beamsplit.estimators.types import Estimate, Measurement, Options
 
 
@@ -13,5 +13,5 @@ def omp(measurement: Measurement, options: Options) -> Estimate:
     Y, count = measurement.Y, measurement.band.num_subcarriers
     starts = np.arange(0, count, min(options.group_size, count))
     middles = starts + np.diff(starts, append=count) // 2
-    supports = pursue(Y.T[middles, None, :], measurement.combiner, options.assumed_sparsity)
-    return with_peaks(fit_supports(Y, measurement.combiner, starts, supports), measurement, options)
+    supports = pursue(Y.T[middles, None, :], measurement.combiner, sparsity_of(measurement.array, options))
+    return with_peaks(final_fit(measurement, options, starts, supports), measurement, options)

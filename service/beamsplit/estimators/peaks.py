@@ -1,29 +1,106 @@
 """Directions for the estimators that give only a channel."""
 
-import numpy as np
+import math
 
-from beamsplit.arrays import ComplexArray, RealArray
-from beamsplit.estimators.sight import patterns_in_sight
+import numpy as np
+from scipy.ndimage import label, maximum_filter
+
+from beamsplit.arrays import BoolArray, ComplexArray, IndexArray, RealArray, blocks, energy, power, single_phasor
+from beamsplit.estimators.sight import in_sight, patterns_in_sight
 from beamsplit.estimators.support_fit import SupportFit
 from beamsplit.estimators.types import Estimate, Measurement, Options
+from beamsplit.physics import Array, Band, Combiner, to_antenna
+from beamsplit.physics.geometry import direction_grid, lattice_points
 from beamsplit.physics.patterns import pattern_offsets, pattern_power
 
 
-def strongest_directions(H: ComplexArray, measurement: Measurement, count: int) -> RealArray:
-    """Up to `count` separate peaks of H's power, strongest first.
+def table_size(array: Array, band: Band, rows: int, options: Options, transmitter: Array | None = None) -> int:
+    """Entries in the largest array that `strongest_paths` builds, where that can outgrow the channel."""
+    ends = [end for end in (array, transmitter) if end is not None]
+    counts = [math.prod(map(len, _grid(end))) for end in ends]
+    steering = [count * max(end.num_antennas, rows) for end, count in zip(ends, counts, strict=True) if not end.lines]
+    return max([math.prod(counts), *steering])
+
+
+def strongest_paths(H: ComplexArray, measurement: Measurement, count: int) -> list[RealArray]:
+    """For each end, the directions of up to `count` separate peaks of H's power, strongest first.
 
     The power is summed along the split patterns, so that a drifting beam gives one peak, at its
     direction, where a sum along rows would give a plateau.
     """
-    array, band = measurement.array, measurement.band
-    scores = pattern_power(H.T, pattern_offsets(array, band, True))
-    scores *= patterns_in_sight(measurement.combiner, array, band, True)
-    padded = np.pad(scores, 1)
-    peaks = np.flatnonzero((scores > padded[:-2]) & (scores >= padded[2:]))
-    order = np.argsort(-scores[peaks], kind="stable")[:count]
-    return array.grid_directions()[peaks[order]]
+    ends, band, combiner = measurement.ends, measurement.band, measurement.combiner
+    grids = [_grid(end) for end in ends]
+    if len(ends) == 1 and ends[0].lines:
+        scores = pattern_power(H.T, pattern_offsets(ends[0], band, True))
+    else:
+        scores = _steered_power(H, ends, band)
+    seen = _visible(combiner, ends[0], band)
+    if combiner.precoder is not None:
+        seen = np.outer(seen, _visible(Combiner(combiner.precoder, bins=ends[1].shape), ends[1], band))
+    scores = (scores * seen).reshape([len(axis) for grid in grids for axis in grid])
+    peaks = _peaks(scores)
+    places = iter(np.unravel_index(peaks[np.argsort(-scores.flat[peaks], kind="stable")[:count]], scores.shape))
+    found = [np.stack([axis[next(places)] for axis in grid], axis=1) for grid in grids]
+    return [directions[:, 0] if directions.shape[1] == 1 else directions for directions in found]
+
+
+def strongest_directions(H: ComplexArray, measurement: Measurement, count: int) -> RealArray:
+    """`strongest_paths` at the receive array."""
+    return strongest_paths(H, measurement, count)[0]
 
 
 def with_peaks(fit: SupportFit, measurement: Measurement, options: Options) -> Estimate:
     directions = strongest_directions(fit.H, measurement, options.assumed_paths)
     return Estimate(fit.H, directions, fit.residual_energy, findings=fit.findings)
+
+
+def _grid(array: Array) -> list[RealArray]:
+    """The bins' directions. An array with no bins has uneven sidelobes, so its grid is twice as fine."""
+    return direction_grid(array, 1 if array.lines else 2)
+
+
+def _steering(array: Array, ratios: RealArray) -> ComplexArray:
+    """What correlates the elements with each direction of the grid, shape (ratios, directions, N)."""
+    return single_phasor(np.pi * ratios[:, None, None] * (lattice_points(_grid(array)) @ array.coordinates.T))
+
+
+def _steered_power(H: ComplexArray, ends: tuple[Array, ...], band: Band) -> RealArray:
+    """The power toward each direction, or each pair of the two ends' directions."""
+    sizes, counts = [end.num_antennas for end in ends], [math.prod(map(len, _grid(end))) for end in ends]
+    patterns = [pattern_offsets(end, band, True) % end.num_antennas if end.lines else None for end in ends]
+    scratch = [size * count for end, size, count in zip(ends, sizes, counts, strict=True) if not end.lines]
+    total = np.zeros(counts)
+    for block in blocks(H.shape[1], max([len(H), total.size, *scratch])):
+        part = H[:, block].T.reshape(-1, sizes[0], len(H) // sizes[0])
+        for end, bins in zip(ends, patterns, strict=True):
+            if bins is None:
+                part = _steering(end, band.ratios[block]) @ to_antenna(part)
+            else:
+                part = part[np.arange(len(part))[:, None], bins[block]]
+            part = part.swapaxes(1, 2)
+        total += power(part).sum(axis=0).reshape(counts)
+    return total
+
+
+def _visible(combiner: Combiner, array: Array, band: Band) -> BoolArray:
+    """The grid's directions that the weights see, without the corners of a plane's grid where no path can be."""
+    grid = _grid(array)
+    if array.lines:
+        seen = patterns_in_sight(combiner, array, band, True)
+    else:
+        gains = power(_steering(array, np.ones(1))[0].conj() @ combiner.A.T).sum(axis=1)
+        seen = in_sight(gains, energy(combiner.A))
+    if len(grid) == 1:
+        return seen
+    nearest = [(np.abs(axis) - np.ptp(axis[:2]) / 2).clip(min=0) for axis in grid]
+    return seen & ((lattice_points(nearest) ** 2).sum(axis=1) <= 1)
+
+
+def _peaks(scores: RealArray) -> IndexArray:
+    """Flat indices of the local maxima, with the first cell standing for a plateau."""
+    if scores.ndim == 1:
+        padded = np.pad(scores, 1)
+        return np.flatnonzero((scores > padded[:-2]) & (scores >= padded[2:]))
+    tops = (scores > 0) & (scores == maximum_filter(scores, 3, mode="constant"))
+    cells, plateaus = np.flatnonzero(tops), label(tops, np.ones((3,) * scores.ndim))[0]
+    return cells[np.unique(plateaus.flat[cells], return_index=True)[1]]

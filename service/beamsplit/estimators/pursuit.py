@@ -1,12 +1,32 @@
-"""The greedy choice of bins that OMP and SOMP share."""
+"""How many bins a support has, and the greedy choice of them that OMP and SOMP share."""
 
 import numpy as np
 
 from beamsplit.arrays import ComplexArray, IndexArray, blocks, power
+from beamsplit.estimators.types import Options
 from beamsplit.interrupt import checkpoint
+from beamsplit.physics import Array
 from beamsplit.physics.combiner import Combiner, angle_adjoint, rank_floor
 
 _EXHAUSTED = 1e-24
+_LARGEST_DEFAULT_SUPPORT = 1024
+
+
+def support_size(array: Array, num_paths: int, window: int) -> int:
+    """L (2 Delta + 1), with a window along each of the array's axes."""
+    return num_paths * (2 * window + 1) ** len(array.shape)
+
+
+def sparsity_of(array: Array, options: Options) -> int:
+    return options.sparsity or support_size(array, options.assumed_paths, options.window)
+
+
+def fitting_window(array: Array, rows: int, num_paths: int) -> int:
+    """The widest window that leaves a third of the rows to spare, so that least squares keeps the noise down."""
+    window = 0
+    while support_size(array, num_paths, window + 1) <= min(2 * rows / 3, _LARGEST_DEFAULT_SUPPORT):
+        window += 1
+    return window
 
 
 def pursue(problems: ComplexArray, combiner: Combiner, sparsity: int) -> IndexArray:

@@ -1,11 +1,11 @@
 """The list of algorithms. The routes, the command, the sweeps and the page all read it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from beamsplit.estimators import auto, bspd, gridless, gsomp, ls, omp, oracle_ls, somp
+from beamsplit.estimators import auto, bspd, gridless, gsomp, ls, omp, oracle_ls, peaks, somp
 from beamsplit.estimators.types import Estimate, Measurement, Options
-from beamsplit.physics import Band, LinearArray
+from beamsplit.physics import Array, Band
 
 
 @dataclass(frozen=True)
@@ -13,7 +13,8 @@ class Algorithm:
     """An estimator and the `Options` it reads.
 
     `slow` ones can take seconds, so the service queues them apart. One that builds arrays larger than
-    the channel gives their `table_size` for an array, a band and Q rows, to be checked beforehand.
+    the channel gives their `table_size` for an array, a band, Q rows and any transmit array, to be checked
+    beforehand. Without `any_geometry` it takes a full line or rectangle at one end.
     """
 
     run: Callable[[Measurement, Options], Estimate]
@@ -22,18 +23,31 @@ class Algorithm:
     needs_truth: bool = False
     finds_paths: bool = False
     slow: bool = False
-    table_size: Callable[[LinearArray, Band, int, Options], int] | None = None
+    table_size: Callable[[Array, Band, int, Options, Array | None], int] | None = None
+    any_geometry: bool = False
+
+    def serves(self, arrays: Sequence[Array]) -> bool:
+        """Whether it takes this receive array, and any transmit array after it."""
+        return self.any_geometry or (len(arrays) == 1 and bool(arrays[0].lines))
 
 
-_SPARSE = ("num_paths", "window", "sparsity")
-_PARAMETRIC = ("num_paths", "noise_power", "track_slot_phase")
+_SPARSE = ("num_paths", "window", "sparsity", "regularise")
+_PARAMETRIC = ("num_paths", "noise_power", "track_slot_phase", "self_calibrate")
 
 ALGORITHMS: dict[str, Algorithm] = {
-    "bspd": Algorithm(bspd.bspd, "Beam split pattern detection.", ("num_paths", "window", "pattern_edge")),
+    "bspd": Algorithm(
+        bspd.bspd, "Beam split pattern detection.", ("num_paths", "window", "pattern_edge", "regularise")
+    ),
     "somp": Algorithm(somp.somp, "Simultaneous OMP: one support for the whole band.", _SPARSE),
     "omp": Algorithm(omp.omp, "OMP once for each group of subcarriers.", (*_SPARSE, "group_size")),
     "oracle_ls": Algorithm(oracle_ls.oracle_ls, "Least squares on the true support.", _SPARSE, needs_truth=True),
-    "ls": Algorithm(ls.ls, "Minimum-norm least squares.", ("num_paths",)),
+    "ls": Algorithm(
+        ls.ls,
+        "Minimum-norm least squares.",
+        ("num_paths", "regularise"),
+        table_size=peaks.table_size,
+        any_geometry=True,
+    ),
     "gsomp": Algorithm(
         gsomp.gsomp,
         "SOMP on a dictionary steered for each subcarrier.",
@@ -47,6 +61,7 @@ ALGORITHMS: dict[str, Algorithm] = {
         finds_paths=True,
         slow=True,
         table_size=gridless.table_size,
+        any_geometry=True,
     ),
     "auto": Algorithm(
         auto.auto,
@@ -55,5 +70,6 @@ ALGORITHMS: dict[str, Algorithm] = {
         finds_paths=True,
         slow=True,
         table_size=gridless.table_size,
+        any_geometry=True,
     ),
 }

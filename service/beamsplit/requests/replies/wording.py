@@ -28,6 +28,13 @@ def word(finding: findings.Finding) -> Notice:
                 f"A support of {size} angle bins is seen through only {rank} independent rows of A, so H is the "
                 "minimum-norm solution. Use more pilot slots, or lower num_paths, window or sparsity.",
             )
+        case findings.Regularised(amplification):
+            return Notice(
+                "regularised",
+                "The beams barely see some directions, so least squares would amplify the noise "
+                f"{decibels(amplification):.0f} dB more than behind a random combiner. The fit was regularised, which "
+                "draws H toward zero in those directions. Set regularise=false for the literal fit, or use auto.",
+            )
     return Notice("poor_fit", _poor_fit(finding))
 
 
