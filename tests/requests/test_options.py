@@ -6,6 +6,7 @@ import pytest
 import beamsplit
 from beamsplit.estimators import ALGORITHMS
 from beamsplit.requests.fields import EstimatorOptions
+from beamsplit.requests.fields.hardware import ImpairmentFields
 from beamsplit.requests.fields.simulation import SimulationSpec
 from tests import reference, samples
 
@@ -17,6 +18,8 @@ OPTIONS = {
     "pattern_edge": "clamp",
     "noise_power": 30,
     "track_slot_phase": True,
+    "self_calibrate": "all",
+    "regularise": False,
 }
 SPEC_CHANGES = {
     "num_antennas": 47,
@@ -40,6 +43,34 @@ SPEC_CHANGES = {
     "delay_spread_s": 0.1e-9,
     "slot_phase_std_rad": 0.3,
     "lemma_model": True,
+    "steering_sign": 1,
+    "array_shape": "6x8",
+    "element_order": "by_column",
+    "vertical_spacing_wavelengths": 0.4,
+    "positions_m": reference.circle(48),
+    "beam_squint": False,
+    "vertical_directions": [0.1, 0.2, -0.3],
+    "tx_num_antennas": 4,
+    "tx_directions": samples.DIRECTIONS,
+    "tx_vertical_directions": [0.1, 0.2, -0.3],
+    "tx_spacing_wavelengths": 0.4,
+    "tx_steering_sign": 1,
+    "tx_array_shape": "3x2",
+    "tx_element_order": "by_column",
+    "tx_vertical_spacing_wavelengths": 0.4,
+    "tx_positions_m": reference.circle(6),
+    **{name: 1e-11 if name.endswith("_s") else 2 for name in ImpairmentFields.model_fields},
+}
+RECTANGLE, TX_RECTANGLE = (
+    {"array_shape": "4x12", "element_order": "by_row"},
+    {"tx_array_shape": "2x3", "tx_element_order": "by_row"},
+)
+SPEC_NEEDS = {
+    **{name: TX_RECTANGLE for name in SPEC_CHANGES if name.startswith("tx_")},
+    **dict.fromkeys(("array_shape", "element_order", "vertical_spacing_wavelengths"), RECTANGLE),
+    "tx_num_antennas": {},
+    "tx_positions_m": {},
+    "interference_db": {"num_interfered_subcarriers": 1},
 }
 
 
@@ -47,6 +78,9 @@ SPEC_CHANGES = {
 @pytest.mark.parametrize("option", EstimatorOptions.model_fields)
 def test_an_option_acts_on_the_algorithms_that_list_it_and_on_no_other(algorithm, option):
     fields = samples.capture(directions=[0.99, -0.6, 0.1]) | {"algorithm": algorithm}
+    if option == "regularise":
+        A = reference.beams(48, 36, 20)
+        fields |= {"A": A, "Y": reference.received(np.random.default_rng(0), A, fields["H_true"], 4, 1e-3)}
     plain, changed = beamsplit.estimate(**fields), beamsplit.estimate(**fields, **{option: OPTIONS[option]})
     same = np.array_equal(plain.H, changed.H) and np.array_equal(plain.directions, changed.directions)
     listed = option in ALGORITHMS[algorithm].options
@@ -57,7 +91,7 @@ def test_an_option_acts_on_the_algorithms_that_list_it_and_on_no_other(algorithm
 
 @pytest.mark.parametrize("name", SimulationSpec.model_fields)
 def test_each_simulation_field_changes_the_capture(name):
-    spec = samples.SMALL | {"seed": 1, "rays_per_path": 2}
+    spec = samples.SMALL | {"seed": 1, "rays_per_path": 2} | SPEC_NEEDS.get(name, {})
     assert not np.array_equal(beamsplit.simulate(**spec).Y, beamsplit.simulate(**spec | {name: SPEC_CHANGES[name]}).Y)
 
 

@@ -6,8 +6,9 @@ import numpy as np
 
 from beamsplit.analysis.derivatives import channel_derivatives, fault_derivatives, num_fault_unknowns, num_path_unknowns
 from beamsplit.arrays import ComplexArray, RealArray, blocks, energy
-from beamsplit.physics import Array, Band, Combiner, Hardware, Paths, synthesize
+from beamsplit.physics import Array, Band, Combiner, Hardware, Paths, Scenario, synthesize
 from beamsplit.physics.combiner import slot_modes, whitener
+from beamsplit.physics.geometry import num_axes
 from beamsplit.physics.impairments import Receiver
 
 __all__ = ["Bound", "channel_derivatives", "cramer_rao_bound"]
@@ -78,6 +79,24 @@ def cramer_rao_bound(
     covariance = noise_power * root @ root.T
     variances = np.where((vectors[:, ~known] ** 2).sum(axis=1) > 1e-6, np.inf, covariance.diagonal())
     return _bound(float((covariance * metric).sum()) / total if total else float("nan"), variances, paths)
+
+
+def table_size(scenario: Scenario) -> int:
+    """No fewer than the entries in the largest array that the bound of one of its scenes builds."""
+    sizes, ends = scenario.impairments, (scenario.array, scenario.transmitter)
+    each_ray = 3 + (scenario.distances_m is not None) + sum(num_axes(end) for end in ends if end is not None)
+    faults = [
+        (
+            scenario.array.num_antennas,
+            (sizes.antenna_gain_std_db, sizes.antenna_phase_std_deg, sizes.antenna_delay_std_s),
+        ),
+        (scenario.rf_chains, (sizes.chain_gain_std_db, sizes.chain_phase_std_deg, sizes.chain_delay_std_s)),
+        (scenario.pilot_slots, (sizes.slot_gain_std_db, scenario.slot_phase_std_rad, sizes.slot_timing_s)),
+        (2, (sizes.passband_droop_db, sizes.passband_ripple_db, sizes.passband_bend_rad)),
+    ]
+    unknowns = each_ray * scenario.num_paths * scenario.rays_per_path
+    unknowns += sum(members for members, spreads in faults for spread in spreads if spread)
+    return unknowns * max(unknowns, scenario.num_elements, scenario.num_rows)
 
 
 def _whiten(combiner: Combiner, rows: ComplexArray, white: bool, shape: RealArray, added: RealArray) -> ComplexArray:

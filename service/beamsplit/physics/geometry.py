@@ -21,6 +21,7 @@ from beamsplit.physics.array import LinearArray
 # A lobe this high on the search's grid, which can straddle it, is a grating lobe.
 _ALIAS_HEIGHT = 0.92
 _ALIAS_STEPS_A_BEAM = 8
+_ALIAS_REACH = 2.25
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,7 @@ def direction_grid(array: Array, oversampling: int = 1) -> list[RealArray]:
 @cached
 def alias_shifts(array: Array) -> RealArray:
     """The changes of direction, up to a little over the whole view, that leave the carrier's response as it is."""
-    reach = 2.25
+    reach = _ALIAS_REACH
     if array.lines:
         periods = [2 / line.stretch if line.num_antennas > 1 else 2 * reach for line in array.lines]
         steps = [period * np.arange(-int(reach / period), int(reach / period) + 1) for period in periods]
@@ -104,6 +105,14 @@ def alias_shifts(array: Array) -> RealArray:
         shifts = _grating_lobes(array, reach)
     sizes = np.linalg.norm(shifts, axis=1)
     return shifts[(sizes > 1e-9) & (sizes <= reach)]
+
+
+def alias_search_size(array: Array) -> int:
+    """Entries in the largest table that `alias_shifts` builds."""
+    if array.lines:
+        return 0
+    sides = [math.ceil(_ALIAS_REACH * _ALIAS_STEPS_A_BEAM * line.num_antennas) + 1 for line in resolving_lines(array)]
+    return max(math.prod(sides), array.num_antennas * sum(sides[1:]))
 
 
 def _grating_lobes(array: Array, reach: float) -> RealArray:

@@ -1,13 +1,17 @@
 """One simulation request, from its checked spec to its reply."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from beamsplit.formats.tree import Fields
 from beamsplit.limits import Limits
 from beamsplit.native import one_blas_thread
-from beamsplit.physics import Scenario, draw_scene
+from beamsplit.physics import LinearArray, Response, Scenario, Scene, draw_scene
+from beamsplit.requests.conventions.geometry import End
+from beamsplit.requests.conventions.scenario import read_scenario
 from beamsplit.requests.fields.simulation import SimulationSpec, draw_seed
+from beamsplit.requests.replies.hardware import response_fields
 from beamsplit.requests.replies.results import Simulation
 
 
@@ -16,12 +20,13 @@ class SimulationJob:
     """A checked spec, ready to run."""
 
     scenario: Scenario
+    ends: tuple[End, ...]
     bandwidth_hz: float
     seed: int
 
     @classmethod
     def of(cls, spec: SimulationSpec, limits: Limits) -> "SimulationJob":
-        return cls(spec.scenario(limits), spec.bandwidth_hz, draw_seed() if spec.seed is None else spec.seed)
+        return cls(*read_scenario(spec, limits), spec.bandwidth_hz, draw_seed() if spec.seed is None else spec.seed)
 
     @property
     def held_bytes(self) -> int:
@@ -30,41 +35,70 @@ class SimulationJob:
     @property
     def reply_elements(self) -> int:
         scenario = self.scenario
-        rows, antennas = scenario.rf_chains * scenario.pilot_slots, scenario.array.num_antennas
-        return scenario.num_users * (rows + antennas) * scenario.band.num_subcarriers + rows * antennas
+        rows, weights = scenario.num_rows, sum(end.array.num_antennas for end in self.ends)
+        return scenario.num_users * (rows + scenario.num_elements) * scenario.band.num_subcarriers + rows * weights
 
     @property
     def effort(self) -> int:
         """Roughly the complex multiplications that it takes."""
         scenario = self.scenario
-        waves = scenario.num_paths * scenario.rays_per_path * (1 if scenario.distances_m is None else 200)
-        size = scenario.num_users * scenario.array.num_antennas * scenario.band.num_subcarriers
+        by_products = scenario.distances_m is None and isinstance(scenario.array, LinearArray) and len(self.ends) == 1
+        waves = scenario.num_paths * scenario.rays_per_path * (1 if by_products else 200)
+        size = scenario.num_users * scenario.num_elements * scenario.band.num_subcarriers
         return size * (waves + scenario.rf_chains * scenario.pilot_slots + 50)
 
     @one_blas_thread()
     def run(self) -> Simulation:
-        scenario = self.scenario
-        scene = draw_scene(scenario, self.seed)
-
-        def by_user(stacked: np.ndarray) -> np.ndarray:
-            return stacked if scenario.num_users > 1 else stacked[0]
-
-        def of_paths(name: str) -> np.ndarray:
-            return by_user(np.stack([getattr(paths, name) for paths in scene.paths]))
-
+        scenario, scene = self.scenario, draw_scene(self.scenario, self.seed)
+        by_user = {"Y": scene.Y, **self._truth(scene)}
         return Simulation(
-            Y=by_user(scene.Y),
             A=scene.combiner.A,
-            H_true=by_user(scene.h),
+            precoder=scene.combiner.precoder,
             carrier_hz=scenario.band.carrier_hz,
             bandwidth_hz=self.bandwidth_hz,
             rf_chains=scenario.rf_chains,
             noise_power=scenario.noise_power,
             seed=self.seed,
-            true_directions=of_paths("directions"),
-            true_delays_s=of_paths("delays_s"),
-            true_gains=of_paths("gains"),
-            true_distances_m=None if scenario.distances_m is None else of_paths("distances_m"),
-            true_slot_phases_rad=by_user(scene.slot_phases_rad) if scenario.slot_phase_std_rad else None,
-            spacing_wavelengths=None if scenario.array.stretch == 1 else scenario.array.spacing_wavelengths,
+            **self._geometry(),
+            **_shared_faults(scene),
+            **{name: values if scenario.num_users > 1 else values[0] for name, values in by_user.items()},
         )
+
+    def _geometry(self) -> Fields:
+        """The fields that an estimate needs, where they are not the defaults."""
+        fields: Fields = {} if self.scenario.band.squint else {"beam_squint": False}
+        for end in self.ends:
+            fields |= end.named(end.described)
+            if not end.by_positions:
+                spacing = None if end.spacing_wavelengths == 0.5 else end.spacing_wavelengths
+                sign = None if end.steering_sign == -1 else end.steering_sign
+                fields |= end.named({"spacing_wavelengths": spacing, "steering_sign": sign})
+        return fields
+
+    def _truth(self, scene: Scene) -> Fields:
+        """What differs by user, with the users on the first axis."""
+        scenario, vectors = self.scenario, np.stack(scene.vectors)
+        fields: Fields = {"H_true": scene.h.reshape(len(scene.h), *(end.array.num_antennas for end in self.ends), -1)}
+        for index, end in enumerate(self.ends):
+            fields[f"true_{end.prefix}directions"] = vectors[:, index, :, 1]
+            if end.described or vectors[:, index, :, 2].any():
+                fields[f"true_{end.prefix}vertical_directions"] = vectors[:, index, :, 2]
+        for name in ("delays_s", "gains", *["distances_m"] * (scenario.distances_m is not None)):
+            fields[f"true_{name}"] = np.stack([getattr(paths, name) for paths in scene.paths])
+        if scenario.slot_phase_std_rad:
+            fields["true_slot_phases_rad"] = scene.slot_phases_rad
+        sizes = scenario.impairments
+        if sizes.slot_gain_std_db or sizes.slot_timing_s or sizes.num_lost_slots:
+            slots = [each.hardware.slots or Response.ideal(scenario.pilot_slots) for each in scene.receivers]
+            fields["true_slot_gains"] = np.stack([each.gains for each in slots])
+            fields["true_slot_delays_s"] = np.stack([each.delays_s for each in slots])
+        return fields
+
+
+def _shared_faults(scene: Scene) -> Fields:
+    receiver = scene.receivers[0]
+    fields = response_fields(replace(receiver.hardware, slots=None))
+    for name, marked in (("guard", ~receiver.carried), ("interfered", receiver.interference > 0)):
+        if marked.any():
+            fields[f"{name}_subcarriers"] = np.flatnonzero(marked)
+    return {f"true_{name}": values for name, values in fields.items()}

@@ -5,20 +5,24 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, ValidationInfo, WithJsonSchema
 
+from beamsplit.analysis import crb
 from beamsplit.errors import InputError
 from beamsplit.estimators import ALGORITHMS
 from beamsplit.formats.tree import Deferred, Fields, quote
 from beamsplit.limits import Limits
+from beamsplit.physics.impairments import NO_IMPAIRMENTS
+from beamsplit.requests.conventions.options import options_for
 from beamsplit.requests.fields import EstimatorOptions, values
-from beamsplit.requests.fields.base import AS_WORD, Model, strictly
-from beamsplit.requests.fields.simulation import Count, Seed, SimulationSpec, draw_seed
+from beamsplit.requests.fields.base import AS_WORD, Count, Model, strictly
+from beamsplit.requests.fields.simulation import Seed, SimulationSpec, draw_seed
 from beamsplit.requests.sizes import check_options
 from beamsplit.sweeps.presets import PRESETS
-from beamsplit.sweeps.study import BOUNDS, OPTION_PREFIX, Study
+from beamsplit.sweeps.study import BOUNDS, OPTION_PREFIX, Point, Study
 
 CURVES = [*ALGORITHMS, *BOUNDS]
 Metric = Literal["nmse_db", "detection_probability", "direction_error", "elapsed_ms"]
 _PRESET_TRIALS, _DEFAULT_TRIALS = 200, 100
+_FROM_ARRAYS = ("num_antennas", "steering_sign", "window")
 
 
 VARIABLE = [
@@ -88,11 +92,14 @@ class SweepRequest(Model):
                 name not in SimulationSpec.model_fields and name.removeprefix(OPTION_PREFIX) in options.model_fields_set
             ):
                 raise InputError(f"{name} is both fixed and varied. Give it in vary alone.")
+        # A study is stored with its defaults, except those that follow from the arrays.
+        implied = set(_FROM_ARRAYS if spec.array_shape or spec.positions_m else ()) | {"tx_steering_sign"}
+        left_out = implied - spec.model_fields_set - options.model_fields_set | {"seed"}
         study = Study(
             simulation={
-                name: _plain(name, value, limits) for name, value in spec if value is not None and name != "seed"
+                name: _plain(name, value, limits) for name, value in spec if value is not None and name not in left_out
             },
-            options=options.model_dump(exclude_none=True),
+            options=options.model_dump(exclude_none=True, exclude=left_out),
             vary=vary,
             algorithms=self.algorithms or preset.get("algorithms", ["bspd"]),
             trials=self.trials or (_PRESET_TRIALS if preset else _DEFAULT_TRIALS),
@@ -119,9 +126,11 @@ def _read_vary(given: Fields, limits: Limits) -> dict[str, list[float]]:
 def _plain(name: str, value: object, limits: Limits) -> object:
     """A spec's value as JSON can hold it."""
     if not isinstance(value, Deferred):
-        return value
+        return list(value) if isinstance(value, tuple) else value
     size = math.prod(value.shape)
-    if size > limits.max_paths * limits.max_users:
+    if name.endswith("positions_m"):
+        limits.check("max_antennas", size // 3, f"The number of elements in {name}")
+    elif size > limits.max_paths * limits.max_users:
         limits.check("max_paths", size, f"The number of paths in {name}")
     array = values.widen(values.numbers(name, value))
     return {"real": array.real.tolist(), "imag": array.imag.tolist()} if array.imag.any() else array.real.tolist()
@@ -137,15 +146,22 @@ def _check(study: Study, limits: Limits) -> None:
             raise InputError(f"{name} is varied but has no effect on {', '.join(study.algorithms)}.")
     for index, coordinates in enumerate(study.coordinates()):
         try:
-            point = study.point(index, limits)
-            scenario = point.scenario
-            rows = scenario.rf_chains * scenario.pilot_slots
-            for name, request in point.requests.items():
-                check_options(limits, name, request.options(), scenario.array, scenario.band, rows)
-            if scenario.gains is not None and not scenario.gains.any(axis=-1).all():
-                raise InputError("gains is all zero, so there is no channel to measure an NMSE against.")
-            if set(BOUNDS) & set(study.algorithms):
-                limits.check("max_paths", scenario.num_paths * scenario.rays_per_path, "The number of rays in a bound")
+            _check_point(study.point(index, limits), study.algorithms, limits)
         except InputError as error:
             place = ", ".join(f"{name} = {value:g}" for name, value in coordinates.items())
             raise type(error)(f"At {place}: {error}" if place else str(error)) from None
+
+
+def _check_point(point: Point, curves: list[str], limits: Limits) -> None:
+    scenario, arrays = point.scenario, [end.array for end in point.ends]
+    for name, request in point.requests.items():
+        options = options_for(request, arrays, scenario.num_rows, scenario.rf_chains)
+        check_options(limits, name, options, arrays, scenario.band, scenario.num_rows)
+    if scenario.gains is not None and not scenario.gains.any(axis=-1).all():
+        raise InputError("gains is all zero, so there is no channel to measure an NMSE against.")
+    if set(BOUNDS) & set(curves):
+        limits.check("max_paths", scenario.num_paths * scenario.rays_per_path, "The number of rays in a bound")
+    if "crb" in curves:
+        limits.check("max_table_elements", crb.table_size(scenario), "The largest table that crb needs")
+    if "lemma3" in curves and (len(arrays) > 1 or len(arrays[0].lines) != 1 or scenario.impairments != NO_IMPAIRMENTS):
+        raise InputError("lemma3 holds for a uniform line at one end, with no hardware faults. Use crb.")

@@ -8,6 +8,8 @@ from beamsplit.estimators import ALGORITHMS
 from beamsplit.formats.tree import Fields
 from beamsplit.limits import Limits
 from beamsplit.physics import Scenario
+from beamsplit.requests.conventions.geometry import End
+from beamsplit.requests.conventions.scenario import read_scenario
 from beamsplit.requests.fields import EstimateRequest
 from beamsplit.requests.fields.simulation import SimulationSpec
 
@@ -20,6 +22,7 @@ class Point:
     """One combination of the varied values: what to draw, and how to ask each estimator."""
 
     scenario: Scenario
+    ends: tuple[End, ...]
     requests: dict[str, EstimateRequest]
 
 
@@ -52,11 +55,11 @@ class Study:
         simulation, options = dict(self.simulation), dict(self.options)
         for name, value in self.coordinates()[index].items():
             (simulation if name in SimulationSpec.model_fields else options)[name.removeprefix(OPTION_PREFIX)] = value
-        scenario = SimulationSpec.parse(simulation, "simulation").scenario(limits)
+        scenario, ends = read_scenario(SimulationSpec.parse(simulation, "simulation"), limits)
         requests = {}
         for name in self.algorithms:
             if name not in BOUNDS:
                 # As in the paper, an estimator that cannot find L is told it.
                 told = {} if ALGORITHMS[name].finds_paths else {"num_paths": scenario.num_paths}
                 requests[name] = EstimateRequest.parse(told | options | {"algorithm": name, "domain": "none"})
-        return Point(scenario, requests)
+        return Point(scenario, ends, requests)

@@ -9,10 +9,12 @@ from beamsplit.analysis.lemmas import detection_bound
 from beamsplit.arrays import RealArray
 from beamsplit.limits import Limits
 from beamsplit.native import one_blas_thread
-from beamsplit.physics import Scene, draw_scene
+from beamsplit.physics import LinearArray, Scene, draw_scene
+from beamsplit.physics.geometry import resolving_lines
 from beamsplit.requests.conventions.capture import Capture
 from beamsplit.requests.estimation import estimate_capture
 from beamsplit.requests.fields import EstimateRequest
+from beamsplit.requests.replies.results import Result
 from beamsplit.sweeps.study import Study
 
 # What a trial records for each curve, in the order stored. NaN marks what a curve does not have.
@@ -31,7 +33,7 @@ def run_trials(study: Study, index: int, first: int, count: int, limits: Limits)
     records = np.empty((count, len(study.algorithms), len(MEASURES)))
     for trial, record in enumerate(records, start=first):
         scene = draw_scene(point.scenario, trial_seed(study.seed, trial))
-        capture = Capture.of_scene(scene)
+        capture = Capture.of_scene(scene, point.ends)
         for curve, name in enumerate(study.algorithms):
             record[curve] = (
                 _estimate(scene, capture, point.requests[name]) if name in point.requests else _bound(scene, name)
@@ -43,25 +45,35 @@ def _estimate(scene: Scene, capture: Capture, request: EstimateRequest) -> RealA
     started = time.perf_counter()
     result = estimate_capture(capture, request)
     elapsed_ms = (time.perf_counter() - started) * 1e3 / len(scene.paths)
-    bin_width = 2 / (scene.scenario.array.num_antennas * scene.scenario.array.stretch)
+    bin_widths = np.array([2 / (line.num_antennas * line.stretch) for line in resolving_lines(capture.array)])
     users = []
-    for paths, found, nmse_db in zip(
-        scene.paths, np.atleast_2d(result.directions), np.atleast_1d(result.nmse_db), strict=True
-    ):
+    for paths, found, nmse_db in zip(scene.paths, _found(capture, result), np.atleast_1d(result.nmse_db), strict=True):
         # Each true path against the nearest estimate; with no estimate at all, the error counts as 1.
-        misses = np.fmin.reduce(np.abs(paths.directions[:, None] - found), axis=1, initial=np.nan)
-        misses = np.nan_to_num(misses, nan=1.0)
-        users.append((10 ** (nmse_db / 10), np.mean(misses**2), misses[0] < 0.999 * min(bin_width, 1), elapsed_ms))
+        gaps = np.abs(paths.directions.reshape(len(paths), 1, -1) - found)
+        misses = np.nan_to_num(np.fmin.reduce((gaps**2).sum(axis=2), axis=1, initial=np.nan), nan=1.0)
+        detected = (gaps[0] < 0.999 * np.minimum(bin_widths, 1)).all(axis=1).any()
+        users.append((10 ** (nmse_db / 10), np.mean(misses), detected, elapsed_ms))
     return np.mean(users, axis=0)
+
+
+def _found(capture: Capture, result: Result) -> RealArray:
+    """The reported directions along the receive array's own axes, shape (K, L, d)."""
+    across = np.atleast_2d(result.directions)
+    ahead = upward = np.zeros_like(across)
+    if result.vertical_directions is not None:
+        upward = np.atleast_2d(result.vertical_directions)
+        ahead = np.sqrt(1 - upward**2) * np.cos(np.radians(result.azimuths_deg))
+    return np.stack([ahead, across, upward], axis=-1) @ capture.ends[0].frame.axes.T
 
 
 def _bound(scene: Scene, name: str) -> RealArray:
     scenario, users = scene.scenario, []
-    for paths in scene.paths:
-        given = (scenario.array, scenario.band, scene.combiner, paths, scenario.noise_power)
+    for paths, receiver in zip(scene.paths, scene.receivers, strict=True):
+        given = (scenario.band, scene.combiner, paths, scenario.noise_power)
         if name == "crb":
-            bound = cramer_rao_bound(*given, white=scenario.lemma_model)
-            users.append((bound.nmse, float(np.mean(bound.directions**2)), np.nan, np.nan))
+            bound = cramer_rao_bound(scenario.array, *given, scenario.lemma_model, scenario.transmitter, receiver)
+            users.append((bound.nmse, float(np.sum(bound.directions**2)) / len(paths), np.nan, np.nan))
         else:
-            users.append((np.nan, np.nan, detection_bound(*given), np.nan))
+            assert isinstance(scenario.array, LinearArray)
+            users.append((np.nan, np.nan, detection_bound(scenario.array, *given), np.nan))
     return np.mean(users, axis=0)

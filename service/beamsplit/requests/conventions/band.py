@@ -1,15 +1,21 @@
 """Builds the band from a request's fields, and catches mistaken units."""
 
+import math
+from dataclasses import replace
+
 import numpy as np
 
-from beamsplit.arrays import RealArray
+from beamsplit.arrays import BoolArray, IndexArray, RealArray
 from beamsplit.errors import InputError
 from beamsplit.physics import Band
+from beamsplit.requests.fields import values
+from beamsplit.requests.fields.estimate import EstimateRequest
 from beamsplit.requests.notice import Notice
 
 _HZ_NOT_GHZ = "Both are in Hz, not GHz: write 100e9 for 100 GHz."
 _LOWEST_USUAL_CARRIER_HZ = 1e6
-_NARROWEST_USUAL_BAND = 1e-7
+# Of the carrier. Any band written in MHz is under this, and a real one this narrow is within an oscillator's drift.
+_NARROWEST_USUAL_BAND = 1e-6
 _FARTHEST_RATIO = 4.0
 
 
@@ -54,6 +60,35 @@ def listed_band(carrier_hz: float, frequencies_hz: RealArray, single: bool) -> B
     return band
 
 
+def column_frequencies(request: EstimateRequest, count: int) -> tuple[RealArray, bool]:
+    """The frequency of each of Y's columns, and whether they were stored in single precision."""
+    if request.frequencies_hz is None:
+        assert request.carrier_hz is not None
+        assert request.bandwidth_hz is not None
+        return uniform_band(request.carrier_hz, request.bandwidth_hz, count).frequencies_hz, False
+    if math.prod(request.frequencies_hz.shape) != count:
+        shape = values.describe_shape(request.frequencies_hz.shape)
+        raise InputError(f"frequencies_hz is {shape} but Y has {count} subcarriers; expected one for each.")
+    stored = request.frequencies_hz.load()
+    listed = values.vector("frequencies_hz", values.deferred("frequencies_hz", stored), count, real=True)
+    return listed, stored.dtype.str[1:] == "f4"
+
+
+def used_band(
+    request: EstimateRequest, frequencies_hz: RealArray, single: bool, used: BoolArray
+) -> tuple[IndexArray | slice, Band]:
+    """The used columns from the lowest up, and their band."""
+    assert request.carrier_hz is not None
+    columns = np.flatnonzero(used)
+    if request.frequencies_hz is None:
+        band = Band(request.carrier_hz, frequencies_hz[columns])
+    else:
+        columns = columns[np.argsort(frequencies_hz[columns], kind="stable")]
+        band = listed_band(request.carrier_hz, frequencies_hz[columns], single)
+    whole = np.array_equal(columns, np.arange(len(used)))
+    return slice(None) if whole else columns, band if request.beam_squint else replace(band, squint=0.0)
+
+
 def unit_warnings(band: Band) -> list[Notice]:
     span_hz = float(np.ptp(band.frequencies_hz))
     if band.carrier_hz < _LOWEST_USUAL_CARRIER_HZ:
@@ -67,7 +102,8 @@ def unit_warnings(band: Band) -> list[Notice]:
         return [
             Notice(
                 "band",
-                f"The band is only {span_hz:g} Hz wide. If bandwidth_hz is in GHz or MHz, the beam split is missed.",
+                f"The band is only {span_hz:g} Hz wide, under a millionth of carrier_hz. If bandwidth_hz is in GHz or "
+                "MHz, the beam split is missed and the delays are wrong: send it in Hz.",
             )
         ]
     return []

@@ -1,39 +1,40 @@
 """Undoes a user's conventions, once, so that every estimator sees the same clean measurement."""
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from beamsplit.arrays import ComplexArray, IndexArray, RealArray, power
+from beamsplit.arrays import BoolArray, ComplexArray, IndexArray, RealArray
 from beamsplit.errors import InputError
-from beamsplit.formats.tree import Deferred
+from beamsplit.estimators import Measurement
 from beamsplit.limits import Limits
-from beamsplit.physics import Band, Combiner, LinearArray, Scene, to_antenna
-from beamsplit.requests.conventions import axes
-from beamsplit.requests.conventions.band import listed_band, uniform_band
-from beamsplit.requests.conventions.pilots import pilot_warnings, read_pilots
+from beamsplit.physics import Array, Band, Combiner, Hardware, Scene
+from beamsplit.requests.conventions import axes, scaling, weights
+from beamsplit.requests.conventions.band import column_frequencies, used_band
+from beamsplit.requests.conventions.calibration import read_calibration
+from beamsplit.requests.conventions.forms import read_forms, real_valued_warnings, reshaped
+from beamsplit.requests.conventions.geometry import End
+from beamsplit.requests.conventions.pilots import passband_warnings, pilot_warnings, read_pilots
+from beamsplit.requests.conventions.scaling import near_unit_scale
 from beamsplit.requests.fields import values
 from beamsplit.requests.fields.estimate import EstimateRequest
+from beamsplit.requests.fields.workspace import MisfitError, passed_over
 from beamsplit.requests.notice import Notice
 from beamsplit.requests.sizes import check_dimensions
-
-# Arrays whose largest entry is within 2 ** this of 1 are safe in every estimator as they stand.
-_SAFE_EXPONENT = 12
 
 
 @dataclass(frozen=True, eq=False)
 class Capture:
-    """Y (K, Q, used) over ascending subcarriers, with the pilots divided out and near unit scale.
+    """Y (K, Q, used) over ascending subcarriers, near unit scale, without the pilots, passband and chains.
 
     `columns` says where each used subcarrier stands among the request's `frequencies_hz`. A channel
-    estimated from Y is `gain` times too small, and its noise power `noise_gain` times. `truth` is
-    (K, N, M) as the user gave it, in `truth_domain`.
+    estimated from Y is `gain` times too small and lacks the `known` passband, which is in the request's order.
+    Its noise power is `noise_gain` times too small. `truth` is (K, N N_t, M) as given, in `truth_domain`.
     """
 
     Y: ComplexArray
     combiner: Combiner
-    array: LinearArray
+    ends: tuple[End, ...]
     band: Band
     frequencies_hz: RealArray
     columns: IndexArray | slice
@@ -44,72 +45,110 @@ class Capture:
     gain: float = 1.0
     noise_gain: float = 1.0
     warnings: tuple[Notice, ...] = ()
+    known: Hardware = field(default_factory=Hardware)
+    noise_shape: RealArray | None = None
+
+    @property
+    def array(self) -> Array:
+        return self.ends[0].array
+
+    @property
+    def arrays(self) -> list[Array]:
+        return [end.array for end in self.ends]
+
+    def measurement(self, user: int) -> Measurement:
+        return Measurement(
+            self.Y[user],
+            self.combiner,
+            self.array,
+            self.band,
+            transmitter=self.ends[1].array if len(self.ends) > 1 else None,
+            antennas=self.known.antennas,
+            noise_shape=self.noise_shape,
+        )
 
     @classmethod
-    def of_scene(cls, scene: Scene) -> "Capture":
-        array, band = scene.scenario.array, scene.scenario.band
-        Y, gain = _near_unit_scale(scene.Y)
-        return cls(
-            Y,
-            scene.combiner,
-            array,
-            band,
-            band.frequencies_hz,
-            slice(None),
-            len(Y) > 1,
-            scene.h,
-            gain=gain,
-            noise_gain=gain**2,
-        )
+    def of_scene(cls, scene: Scene, ends: tuple[End, ...]) -> "Capture":
+        band, (Y, gain) = scene.scenario.band, near_unit_scale(scene.Y)
+        warnings = tuple(notice for end in ends for notice in end.warnings)
+        capture = cls(Y, scene.combiner, ends, band, band.frequencies_hz, slice(None), len(Y) > 1, scene.h)
+        return replace(capture, gain=gain, noise_gain=gain**2, warnings=warnings)
 
 
 def read_capture(request: EstimateRequest, limits: Limits) -> Capture:
-    """Check every shape against the others and the limits, and only then read the numbers."""
-    assert request.Y is not None
-    assert request.A is not None
-    shape = request.A.shape if len(request.A.shape) != 1 else (1, *request.A.shape)
-    if len(shape) != 2 or not math.prod(shape):
-        raise InputError(f"A is {values.describe_shape(request.A.shape)}; expected Q x N, with no empty axis.")
-    rows, antennas = shape
-    listed = None if request.frequencies_hz is None else math.prod(request.frequencies_hz.shape)
-    truth_shape = None if request.H_true is None else request.H_true.shape
-    layout, warnings = axes.layout_of_y(request.Y.shape, shape, request.y_axes, listed, truth_shape)
-    array, count = LinearArray(antennas, request.spacing_wavelengths), layout.size("m")
-    check_dimensions(limits, layout.size("k"), rows, array, count)
-    truth_layout, doubts = (None, []) if truth_shape is None else axes.layout_of_truth(truth_shape, layout, antennas)
-    warnings += doubts
-    if request.rf_chains and rows % request.rf_chains:
-        raise InputError(f"rf_chains is {request.rf_chains}, which does not divide the {rows} rows of A into slots.")
+    """The request's capture, without any variable of a workspace that cannot be the field of its name."""
+    skipped: list[Notice] = []
+    while True:
+        try:
+            capture = _read(request, limits)
+            return replace(capture, warnings=(*skipped, *capture.warnings)) if skipped else capture
+        except MisfitError as misfit:
+            if not request.is_stray(misfit.name):
+                raise
+            request = request.without(misfit.name)
+            skipped.append(passed_over(misfit.name, misfit))
 
-    pilots = None if request.pilots is None else read_pilots(request.pilots, rows, count, request.rf_chains)
-    used = np.ones(count, bool) if pilots is None else (pilots != 0).all(axis=0)
-    frequencies_hz, columns, band = _read_band(request, used)
-    A, combiner_scale = _read_combiner(request, request.A, shape)
-    given = values.numbers("Y", request.Y)
+
+def _read(request: EstimateRequest, limits: Limits) -> Capture:
+    """Check every shape against the others and the limits, and only then read the large arrays."""
+    assert request.carrier_hz is not None
+    forms = read_forms(request)
+    layout, (rows, antennas), count = forms.layout, forms.A.shape, forms.layout.size("m")
+    ends = weights.read_ends(request, forms, limits)
+    check_dimensions(limits, layout.size("k"), rows, [end.array for end in ends], count)
+    warnings = [*forms.warnings, *(notice for end in ends for notice in end.warnings)]
+    precoder, precoder_scale = None, 1.0
+    if request.precoder is not None:
+        precoder, precoder_scale = near_unit_scale(weights.read_weights("precoder", request.precoder, rows))
+        warnings += weights.precoder_warnings(precoder)
+
+    frequencies_hz, coarse = column_frequencies(request, count)
+    known = read_calibration(request, (rows, antennas), forms.rf_chains, request.carrier_hz, frequencies_hz)
+    rf_chains = forms.rf_chains or (len(known.chains) if known.chains and len(known.chains) > 1 else None)
+    pilots = None if request.pilots is None else read_pilots(request.pilots, rows, count, rf_chains)
+    piloted, used = _used_columns(pilots, known.passband, count)
+    columns, band = used_band(request, frequencies_hz, coarse, used)
+    truth = None
+    if request.H_true is not None:
+        sizes = tuple(end.array.num_antennas for end in ends)
+        of_truth, doubts = axes.layout_of_truth(request.H_true.shape, layout, sizes)
+        given = values.numbers("H_true", reshaped(request.H_true, of_truth.shape))
+        truth, warnings = _read_columns("H_true", given, of_truth, used), warnings + doubts
+
+    A, combiner_scale = near_unit_scale(weights.read_weights("A", forms.A, rows))
+    if request.combiner_domain == "angle":
+        A = weights.at_the_antennas(A, ends)
+    given = values.numbers("Y", forms.Y)
     single = given.dtype.kind in "fc" and given.real.itemsize <= 4
     Y = _read_columns("Y", given, layout, used)[:, :, columns]
-    pilot_gain = 1.0
+    noise: RealArray = np.ones((1, 1))
+    warnings += real_valued_warnings(given)
     if pilots is not None:
-        warnings += pilot_warnings(pilots, used, frequencies_hz, band)
-        pilots, pilot_scale = _near_unit_scale(pilots[:, columns])
-        with np.errstate(all="ignore"):
-            Y = values.require_finite("Y over pilots", Y / pilots.repeat(rows // len(pilots), axis=0) / pilot_scale)
-            pilot_gain = float(np.mean(1 / power(pilots)) / pilot_scale / pilot_scale)
-    Y, signal_scale = _near_unit_scale(np.ascontiguousarray(Y))
-    gain = signal_scale / combiner_scale
-    widest = 1e30 if single else 1e120
-    if not (1 / widest < gain < widest and 1e-60 < pilot_gain < 1e60):
+        warnings += pilot_warnings(pilots, piloted, frequencies_hz, band)
+        Y, noise = scaling.divide(Y, pilots[:, columns], "pilots")
+    if known.passband is not None:
+        warnings += passband_warnings(known.passband[columns])
+        Y, factors = scaling.divide(Y, known.passband[None, columns], "passband")
+        noise = noise * factors
+    if known.chains is not None:
+        Y, A, factors = scaling.align_chains(Y, A, known.chains, band)
+        if not A.any():
+            raise InputError("chain_gains is zero for every row of A that is not, which leaves nothing to estimate.")
+        A, chain_scale = near_unit_scale(A)
+        noise, combiner_scale = noise * factors, combiner_scale * chain_scale
+    noise_mean, noise_shape = scaling.split_noise(noise)
+    Y, signal_scale = near_unit_scale(np.ascontiguousarray(Y))
+    received_gain, widest = signal_scale / combiner_scale, 1e30 if single else 1e120
+    gain = received_gain / precoder_scale
+    if not (all(1 / widest < each < widest for each in (gain, received_gain)) and 1e-60 < noise_mean < 1e60):
         raise InputError(
             "The scales of Y, A and pilots put the channel outside the floating-point range. Rescale them."
         )
-
-    truth = None
-    if request.H_true is not None and truth_layout is not None:
-        truth = _read_columns("H_true", values.numbers("H_true", request.H_true), truth_layout, used)
+    bins = ends[0].array.shape
     return Capture(
         Y,
-        Combiner(A, request.rf_chains),
-        array,
+        Combiner(A, rf_chains, precoder, bins if len(bins) > 1 else None),
+        ends,
         band,
         frequencies_hz,
         columns,
@@ -118,55 +157,25 @@ def read_capture(request: EstimateRequest, limits: Limits) -> Capture:
         request.combiner_domain,
         single,
         gain,
-        gain**2 / pilot_gain,
+        received_gain**2 / noise_mean,
         tuple(warnings),
+        known,
+        noise_shape,
     )
 
 
-def _near_unit_scale(array: ComplexArray) -> tuple[ComplexArray, float]:
-    """The array over a power of two, which changes no digit, and that power."""
-    parts = np.ascontiguousarray(array).view(float)
-    exponent = math.frexp(max(parts.max(), -parts.min()))[1] - 1
-    if abs(exponent) <= _SAFE_EXPONENT:
-        return array, 1.0
-    return np.ldexp(parts, -exponent).view(complex), math.ldexp(1, exponent)
+def _used_columns(pilots: ComplexArray | None, passband: ComplexArray | None, count: int) -> tuple[BoolArray, ...]:
+    """Those with a pilot in every slot, and those of them that the passband lets through."""
+    piloted = np.ones(count, bool) if pilots is None else (pilots != 0).all(axis=0)
+    used = piloted if passband is None else piloted & (passband != 0)
+    if not used.any():
+        culprit = "pilots or passband" if piloted.any() else "pilots"
+        raise InputError(f"{culprit} has a zero on every subcarrier, which leaves nothing to estimate from.")
+    return piloted, used
 
 
-def _read_columns(name: str, given: np.ndarray, layout: axes.Layout, used: np.ndarray) -> ComplexArray:
+def _read_columns(name: str, given: np.ndarray, layout: axes.Layout, used: BoolArray) -> ComplexArray:
     """As (K, rows, M), with whatever the unused subcarriers held, NaN included, set to zero."""
     if not used.all():
         given = np.where(used.reshape([-1 if axis == "m" else 1 for axis in layout.order]), given, 0)
     return layout.arrange(values.require_finite(name, values.widen(given)))
-
-
-def _read_combiner(request: EstimateRequest, source: Deferred, shape: tuple[int, ...]) -> tuple[ComplexArray, float]:
-    A = values.require_finite("A", values.widen(values.numbers("A", source))).reshape(shape)
-    if not A.any():
-        raise InputError("A is all zero, so Y says nothing about the channel. Send the combiner that was applied.")
-    A, scale = _near_unit_scale(A)
-    if request.combiner_domain == "angle":
-        A = np.ascontiguousarray(to_antenna(A.conj().T).conj().T)
-    return A, scale
-
-
-def _read_band(request: EstimateRequest, used: np.ndarray) -> tuple[RealArray, IndexArray | slice, Band]:
-    """Every column's frequency, the used columns from the lowest up, and their band."""
-    assert request.carrier_hz is not None
-    if not used.any():
-        raise InputError("pilots has a zero on every subcarrier, which leaves nothing to estimate from.")
-    columns = np.flatnonzero(used)
-    if request.frequencies_hz is None:
-        assert request.bandwidth_hz is not None
-        frequencies_hz = uniform_band(request.carrier_hz, request.bandwidth_hz, len(used)).frequencies_hz
-        band = Band(request.carrier_hz, frequencies_hz[columns])
-    else:
-        if math.prod(request.frequencies_hz.shape) != len(used):
-            shape = values.describe_shape(request.frequencies_hz.shape)
-            raise InputError(f"frequencies_hz is {shape} but Y has {len(used)} subcarriers; expected one for each.")
-        stored = request.frequencies_hz.load()
-        frequencies_hz = values.vector(
-            "frequencies_hz", values.deferred("frequencies_hz", stored), len(used), real=True
-        )
-        columns = columns[np.argsort(frequencies_hz[columns], kind="stable")]
-        band = listed_band(request.carrier_hz, frequencies_hz[columns], single=stored.dtype.str[1:] == "f4")
-    return frequencies_hz, slice(None) if np.array_equal(columns, np.arange(len(used))) else columns, band

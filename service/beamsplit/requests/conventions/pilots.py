@@ -8,6 +8,7 @@ from beamsplit.arrays import ComplexArray, RealArray
 from beamsplit.errors import InputError
 from beamsplit.formats.tree import Deferred
 from beamsplit.physics import Band
+from beamsplit.requests.conventions.axes import squeezed
 from beamsplit.requests.fields import values
 from beamsplit.requests.notice import Notice
 
@@ -17,12 +18,16 @@ _WIDEST_PILOT_RANGE = 100.0
 def read_pilots(source: Deferred, rows: int, count: int, rf_chains: int | None) -> ComplexArray:
     """As (1, M) or (P, M)."""
     shape, size = source.shape, math.prod(source.shape)
+    if len(shape) == 3 and shape == (rows // (rf_chains or 1), rf_chains, count):
+        shape = rows, count
+    elif len(shape) > 2 and 1 in shape:
+        shape = squeezed(shape)
     is_vector = values.is_vector(shape) and size in (1, count)
     slots = size // count if len(shape) == 2 and count in shape and size else 0
     if not is_vector and not (slots and rows % slots == 0 and (slots == rows or rf_chains in (None, rows // slots))):
         expected = f"{rows // rf_chains} x {count}" if rf_chains else f"P x {count} with P dividing the {rows} rows"
         raise InputError(f"pilots is {values.describe_shape(shape)}; expected {count} symbols, or {expected}.")
-    pilots = values.require_finite("pilots", values.widen(values.numbers("pilots", source)))
+    pilots = values.require_finite("pilots", values.widen(values.numbers("pilots", source))).reshape(shape)
     if is_vector:
         return np.broadcast_to(pilots.reshape(1, -1), (1, count))
     return pilots if shape[1] == count else pilots.T
@@ -47,3 +52,12 @@ def pilot_warnings(pilots: ComplexArray, used: np.ndarray, frequencies_hz: RealA
             f"not {whole.delay_period_s * 1e9:.4g} ns."
         )
     return [Notice("pilots", text) for text in warnings]
+
+
+def passband_warnings(used: ComplexArray) -> list[Notice]:
+    """A known passband is divided out as pilots are."""
+    sizes = np.abs(used)
+    if sizes.max() / _WIDEST_PILOT_RANGE <= sizes.min():
+        return []
+    text = "passband spans over 40 dB, so its weakest entries amplify the noise. Mark unused subcarriers with 0."
+    return [Notice("pilots", text)]

@@ -2,13 +2,15 @@
 
 from collections.abc import Collection, Iterable
 from contextlib import suppress
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
+    Field,
     PlainValidator,
+    PrivateAttr,
     ValidationError,
     ValidationInfo,
     WithJsonSchema,
@@ -17,6 +19,7 @@ from pydantic import (
 from beamsplit.errors import InputError
 from beamsplit.formats.tree import Deferred, Fields, quote
 from beamsplit.requests.fields import names, values
+from beamsplit.requests.fields.workspace import Stray
 
 
 def _scalar(value: object, info: ValidationInfo) -> Any:
@@ -46,6 +49,9 @@ def _word(value: object, info: ValidationInfo) -> Any:
 # Validators go last in an Annotated, so that the bounds before them reach the JSON schema.
 AS_NUMBER, AS_INTEGER, AS_WORD = BeforeValidator(_number), BeforeValidator(_integer), BeforeValidator(_word)
 Flag = Annotated[bool, BeforeValidator(_scalar)]
+Count = Annotated[int, Field(ge=1), AS_INTEGER]
+Hertz = Annotated[float, Field(ge=1e-3, le=1e18), AS_NUMBER]
+Seconds = Annotated[float, Field(ge=0, le=1e3), AS_NUMBER]
 
 
 def nested_numbers(depth: int, nullable: bool = False) -> dict[str, Any]:
@@ -58,8 +64,8 @@ _PARTS_SCHEMA = {
     "type": "object",
     "description": "Nested by rows, or flat in row-major order with `shape`.",
     "properties": {
-        "real": nested_numbers(3),
-        "imag": nested_numbers(3),
+        "real": nested_numbers(4),
+        "imag": nested_numbers(4),
         "shape": {"type": "array", "items": {"type": "integer", "minimum": 1}},
     },
     "required": ["real"],
@@ -67,11 +73,23 @@ _PARTS_SCHEMA = {
 }
 _AS_ARRAY = PlainValidator(lambda value, info: values.deferred(str(info.field_name), value))
 RealField = Annotated[Deferred, _AS_ARRAY, WithJsonSchema(nested_numbers(2, nullable=True))]
-ComplexField = Annotated[Deferred, _AS_ARRAY, WithJsonSchema({"anyOf": [_PARTS_SCHEMA, nested_numbers(3)]})]
+ComplexField = Annotated[Deferred, _AS_ARRAY, WithJsonSchema({"anyOf": [_PARTS_SCHEMA, nested_numbers(4)]})]
 
 
 class Model(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, arbitrary_types_allowed=True)
+    # Where this is set, a workspace's variable under any other field's name is a `Stray`.
+    first_fields: ClassVar[frozenset[str] | None] = None
+    _strays: frozenset[str] = PrivateAttr(frozenset())
+
+    def is_stray(self, name: str) -> bool:
+        return name in self._strays and name in self.model_fields_set
+
+    def without(self, name: str) -> Self:
+        """As if that field had been left out."""
+        copy = self.model_copy(update={name: type(self).model_fields[name].default})
+        copy.model_fields_set.discard(name)
+        return copy
 
     @classmethod
     def scalar_fields(cls) -> dict[str, tuple[dict[str, Any], str]]:
@@ -91,6 +109,14 @@ class Model(BaseModel):
 
     @classmethod
     def parse_matched(cls, fields: Fields) -> Self:
+        model = cls._validated(
+            {name: value.value if isinstance(value, Stray) else value for name, value in fields.items()}
+        )
+        model._strays = frozenset(name for name, value in fields.items() if isinstance(value, Stray))
+        return model
+
+    @classmethod
+    def _validated(cls, fields: Fields) -> Self:
         for name, value in fields.items():
             # JavaScript and MATLAB write NaN and infinity as null, which must not pass for the default.
             if value is None and isinstance(default := cls.model_fields[name].default, float):

@@ -13,6 +13,7 @@ from beamsplit.formats.tree import Fields
 from beamsplit.limits import Limits
 from beamsplit.requests.fields import names
 from beamsplit.requests.fields.base import AS_WORD, Flag, Model, strictly
+from beamsplit.requests.fields.workspace import Stray, passed_over
 from beamsplit.requests.notice import Notice
 
 
@@ -58,14 +59,29 @@ def read(
     if format == "json" or strict or envelope.strict:
         names.refuse_unknown(ignored, known, "the body")
     else:
+        warnings += _mark_strays(fields, [name for name in fields if name not in overrides], model)
         warnings += [
             Notice("renamed_variable", f"Read the variable {names.list_names([name])} as {target}.")
             for name, target in matched.renamed.items()
-            if target not in overrides
+            if target not in overrides and (target in fields or target in Envelope.model_fields)
         ]
         if ignored:
             warnings.append(_ignored_warning(ignored, [name for name in known if name not in fields]))
     return Intake(fields, envelope.format, held, tuple(warnings))
+
+
+def _mark_strays(fields: Fields, saved: list[str], model: type[Model]) -> list[Notice]:
+    """Drop each of the `saved` variables that cannot be its field, and mark those whose shape is still to check."""
+    warnings = []
+    for name in saved:
+        if model.first_fields is not None and name not in model.first_fields:
+            try:
+                model.parse_matched({name: fields[name]})
+                fields[name] = Stray(fields[name])
+            except InputError as reason:
+                warnings.append(passed_over(name, reason))
+                del fields[name]
+    return warnings
 
 
 def _paths(fields: Fields) -> list[str]:

@@ -10,6 +10,7 @@ from beamsplit.errors import InputError
 from beamsplit.formats import json
 from beamsplit.formats.tree import Deferred, Unreadable, join_parts, quote
 from beamsplit.limits import DEFAULT_LIMITS
+from beamsplit.requests.fields.workspace import MisfitError
 
 _COMPLEX_FORM = '{"real": ..., "imag": ...}'
 
@@ -119,12 +120,15 @@ def numbers(name: str, source: Deferred, real: bool = False) -> np.ndarray:
     """Read an array whose shape has been checked. It keeps its own type."""
     values = source.load()
     if values.dtype.kind in "SU":
-        values = deferred(name, json.to_numbers(values.tolist())).load()
+        try:
+            values = deferred(name, json.to_numbers(values.tolist())).load()
+        except InputError as error:
+            raise MisfitError(str(error), name) from None
     if values.dtype.kind not in "biufc":
-        raise InputError(f"{name} is an array of type {values.dtype}; expected numbers.")
+        raise MisfitError(f"{name} is an array of type {values.dtype}; expected numbers.", name)
     if real and values.dtype.kind == "c":
         if values.imag.any():
-            raise InputError(f"{name} is complex; expected real numbers.")
+            raise MisfitError(f"{name} is complex; expected real numbers.", name)
         return values.real
     return values
 
@@ -138,7 +142,7 @@ def widen(values: np.ndarray, dtype: type = complex) -> np.ndarray:
 def vector(name: str, source: Deferred, most: int, real: bool = False) -> np.ndarray:
     """A row, a column or a lone number, as a finite one-dimensional array of at most `most` entries."""
     if not is_vector(source.shape) or not 0 < math.prod(source.shape) <= most:
-        raise InputError(f"{name} is {describe_shape(source.shape)}; expected a list of 1 to {most} numbers.")
+        raise MisfitError(f"{name} is {describe_shape(source.shape)}; expected a list of 1 to {most} numbers.", name)
     return require_finite(name, widen(numbers(name, source, real), float if real else complex).ravel())
 
 

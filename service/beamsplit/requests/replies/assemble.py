@@ -9,6 +9,8 @@ from beamsplit.formats.tree import Fields
 from beamsplit.physics import to_antenna
 from beamsplit.requests.conventions.capture import Capture
 from beamsplit.requests.fields.estimate import EstimateRequest
+from beamsplit.requests.replies.hardware import IDEAL, hardware_fields
+from beamsplit.requests.replies.paths import direction_fields
 from beamsplit.requests.replies.results import stack_padded
 
 
@@ -19,12 +21,12 @@ def user_fields(
     received_energy = energy(capture.Y[user])
     precision = np.complex64 if capture.single else np.complex128
     H = estimate.H if capture.gain == 1 else estimate.H * capture.gain
-    directions = (-request.steering_sign * estimate.directions).clip(-1, 1) + 0.0
+    if capture.known.passband is not None:
+        H = H * capture.known.passband[capture.columns]
     fields: Fields = {
-        "directions": directions,
-        "angles_deg": np.degrees(np.arcsin(directions)),
-        "grid_indices": capture.array.nearest_bins(estimate.directions),
-        "num_paths": len(directions),
+        **direction_fields(capture.ends, estimate),
+        **hardware_fields(capture, estimate),
+        "num_paths": len(estimate.directions),
         "residual_db": decibels(estimate.residual_energy / received_energy) if received_energy else float("nan"),
     }
     if truth is not None:
@@ -34,31 +36,56 @@ def user_fields(
             "delays_s": estimate.paths.delays_s,
             "gains": (estimate.paths.gains * capture.gain).astype(precision),
             "distances_m": estimate.paths.distances_m,
-            "directions_std": estimate.path_errors.directions,
             "delays_std_s": estimate.path_errors.delays_s,
             "gains_std": estimate.path_errors.gains * capture.gain,
             "distances_std_m": estimate.path_errors.distances_m,
         }
+        if estimate.paths.tx_distances_m is not None:
+            fields["tx_distances_m"] = estimate.paths.tx_distances_m
     if estimate.noise_power is not None:
         fields["noise_power"] = estimate.noise_power * capture.noise_gain
     if estimate.predicted_nmse is not None:
         fields["predicted_nmse_db"] = decibels(estimate.predicted_nmse)
-    if estimate.slot_phases_rad is not None:
-        fields["slot_phases_rad"] = estimate.slot_phases_rad
     if request.domain != "none":
         if not isinstance(capture.columns, slice):
             used, H = H, np.zeros((len(H), len(capture.frequencies_hz)), complex)
             H[:, capture.columns] = used
         for name, channel in (("H", H), ("H_true", truth if request.include_truth else None)):
             if channel is not None:
-                fields[name] = (to_antenna(channel) if request.domain == "antenna" else channel).astype(
-                    precision, copy=False
-                )
+                fields[name] = _in_domain(capture, channel, request.domain).astype(precision, copy=False)
+    return fields
+
+
+def _in_domain(capture: Capture, H: ComplexArray, domain: str) -> ComplexArray:
+    """N x M, or N x N_t x M."""
+    if domain == "antenna":
+        H = to_antenna(H, tuple(size for array in capture.arrays for size in array.shape))
+    return H.reshape(*(array.num_antennas for array in capture.arrays), -1)
+
+
+def geometry_fields(capture: Capture) -> Fields:
+    """What the arrays were taken to be."""
+    fields: Fields = {} if capture.band.squint else {"beam_squint": False}
+    for end in capture.ends:
+        fields |= end.named({"spacing_wavelengths": end.spacing_wavelengths, "steering_sign": end.steering_sign})
+        fields |= end.named(end.described)
+        if len(end.array.lines) == 2:
+            fields |= end.named({"grid_shape": np.array(end.array.shape)})
     return fields
 
 
 def join_users(users: list[Fields], has_user_axis: bool) -> Fields:
     if not has_user_axis:
         return users[0]
-    columns = {name: [user[name] for user in users] for name in users[0]}
-    return {name: stack_padded(rows) if np.ndim(rows[0]) == 1 else np.stack(rows) for name, rows in columns.items()}
+    joined = {}
+    for name, sample in {name: value for user in users for name, value in user.items()}.items():
+        rows = [user[name] if name in user else _absent(name, sample) for user in users]
+        joined[name] = stack_padded(rows) if np.ndim(sample) == 1 else np.stack(rows)
+    return joined
+
+
+def _absent(name: str, sample: np.ndarray) -> np.ndarray:
+    """What stands for a field that only other users have."""
+    if name in IDEAL:
+        return np.full_like(sample, IDEAL[name])
+    return sample[:0] if np.ndim(sample) else np.array(np.nan)

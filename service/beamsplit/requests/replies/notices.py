@@ -8,6 +8,7 @@ from beamsplit.requests.conventions.band import unit_warnings
 from beamsplit.requests.conventions.capture import Capture
 from beamsplit.requests.fields.estimate import EstimateRequest, EstimatorOptions
 from beamsplit.requests.notice import Notice
+from beamsplit.requests.replies.paths import alias_warnings
 from beamsplit.requests.replies.wording import word
 
 
@@ -17,7 +18,11 @@ def as_fields(notices: Sequence[Notice]) -> Fields:
 
 def of_estimates(capture: Capture, request: EstimateRequest, estimates: list[Estimate]) -> list[Notice]:
     by_user = [
-        [*(Notice("estimator", text) for text in estimate.warnings), *map(word, estimate.findings)]
+        [
+            *alias_warnings(capture.ends, estimate),
+            *(Notice("estimator", text) for text in estimate.warnings),
+            *map(word, estimate.findings),
+        ]
         for estimate in estimates
     ]
     return [*capture.warnings, *_request_warnings(capture, request), *_merge(by_user)]
@@ -35,15 +40,6 @@ def _merge(by_user: list[list[Notice]]) -> list[Notice]:
 
 def _request_warnings(capture: Capture, request: EstimateRequest) -> list[Notice]:
     warnings = unit_warnings(capture.band)
-    if capture.array.stretch > 1:
-        warnings.append(
-            Notice(
-                "aliasing",
-                f"spacing_wavelengths is {capture.array.spacing_wavelengths:g}, so directions "
-                f"{2 / capture.array.stretch:.3g} apart look the same at the carrier. They are ambiguous unless the "
-                "beam split is wide enough to part them.",
-            )
-        )
     # A simulation's reply carries noise_power whichever algorithm it is sent to.
     for name, field in EstimatorOptions.model_fields.items():
         if (

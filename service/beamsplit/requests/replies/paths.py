@@ -1,0 +1,85 @@
+"""The reply's fields about paths, turned from each array's own axes into space."""
+
+import numpy as np
+
+from beamsplit.arrays import IndexArray, RealArray
+from beamsplit.estimators import Estimate
+from beamsplit.formats.tree import Fields
+from beamsplit.physics import Array
+from beamsplit.physics.geometry import alias_shifts, num_axes
+from beamsplit.requests.conventions.geometry import End
+from beamsplit.requests.notice import Notice
+
+
+def own_directions(ends: tuple[End, ...], estimate: Estimate) -> list[RealArray]:
+    """For each end, the paths' directions along its axes, shape (L, d). NaN where the estimator gave none."""
+    count, departures = len(estimate.directions), estimate.tx_directions
+    if departures is None and estimate.paths is not None:
+        departures = estimate.paths.tx_directions
+    return [
+        np.full((count, num_axes(end.array)), np.nan) if own is None else own.reshape(-1, num_axes(end.array))[:count]
+        for end, own in zip(ends, (estimate.directions, departures), strict=False)
+    ]
+
+
+def direction_fields(ends: tuple[End, ...], estimate: Estimate) -> Fields:
+    """A line that nothing but A describes has no elevation to report."""
+    fields: Fields = {}
+    plain = len(ends) == 1 and not ends[0].described
+    for index, (end, own) in enumerate(zip(ends, own_directions(ends, estimate), strict=True)):
+        ahead, across, upward = end.frame.to_space(own).clip(-1, 1).T + 0.0
+        of_end: Fields = {
+            "directions": across,
+            "angles_deg": np.degrees(np.arcsin(across)),
+            "grid_indices": _nearest_bins(end.array, own),
+        }
+        if not plain:
+            of_end["vertical_directions"] = upward
+            of_end["azimuths_deg"] = np.degrees(np.arctan2(across, ahead))
+            of_end["elevations_deg"] = np.degrees(np.arcsin(upward))
+        errors = _errors_in_space(end, own, estimate, index)
+        if errors is not None:
+            of_end["directions_std"] = errors[:, 1]
+            of_end |= {} if plain else {"vertical_directions_std": errors[:, 2]}
+        fields |= end.named(of_end)
+    return fields
+
+
+def _nearest_bins(array: Array, own: RealArray) -> IndexArray:
+    if not array.lines or np.isnan(own).any():
+        return np.full(len(own), -1)
+    places = tuple(line.nearest_bins(along) for line, along in zip(array.lines, own.T, strict=True))
+    return np.asarray(np.ravel_multi_index(places, array.shape))
+
+
+def _errors_in_space(end: End, own: RealArray, estimate: Estimate, index: int) -> RealArray | None:
+    """Shape (L, 3). Infinite for a part that the array does not sense, or that the data leave open."""
+    errors = estimate.path_errors
+    if errors is None or (index >= len(errors.covariances) and (index or own.shape[1] > 1)):
+        return None
+    if own.shape[1] == 1:
+        along = np.sqrt(errors.covariances[index][:, 0, 0].clip(min=0)) if index else errors.directions
+        return np.where(np.abs(end.frame.axes) > 1 - 1e-6, along.reshape(-1, 1), np.inf)
+    covariances = errors.covariances[index]
+    finite = np.reshape(np.isfinite(covariances).all(axis=(1, 2)), (-1, 1))
+    return np.where(finite, end.frame.errors_in_space(own, np.where(finite[:, :, None], covariances, 0)), np.inf)
+
+
+def alias_warnings(ends: tuple[End, ...], estimate: Estimate) -> list[Notice]:
+    """For each end at which a reported path looks, at the carrier, like another direction in view."""
+    warnings = []
+    for end, own in zip(ends, own_directions(ends, estimate), strict=True):
+        if all(line.stretch <= 1 for line in end.array.lines) and end.array.lines:
+            continue
+        others = own[:, None] + alias_shifts(end.array)
+        paths, shifts = np.nonzero((others**2).sum(axis=2) < 1)
+        if len(paths):
+            pair = end.frame.to_space(np.array([own[paths[0]], others[paths[0], shifts[0]]])).round(3) + 0.0
+            first, alias = (f"{y:.3f}" if end.is_level_line else f"(y, z) = ({y:.3f}, {z:.3f})" for _, y, z in pair)
+            text = (
+                f"The {'transmit ' * bool(end.prefix)}elements are over half a wavelength apart, which gives "
+                f"{len(set(paths))} of the paths an alias in view: path {paths[0]}, at direction {first}, looks the "
+                f"same at the carrier as {alias}. They are ambiguous unless the beam split is wide enough to part them."
+            )
+            warnings.append(Notice("aliasing", text))
+    return warnings
