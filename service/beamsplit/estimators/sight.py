@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import gammainc, gammaincc
 
-from beamsplit.arrays import BoolArray, ComplexArray, RealArray, blocks, energy, power
+from beamsplit.arrays import BoolArray, ComplexArray, RealArray, power
 from beamsplit.cache import cached
 from beamsplit.physics import Array, Band, Combiner, to_angle
 from beamsplit.physics.combiner import bin_gains
@@ -14,8 +14,8 @@ from beamsplit.physics.patterns import pattern_offsets
 _SIDELOBE_GAIN = 0.03
 # How rarely random weights may pass one of the tests for beams.
 _CHANCE = 1e-9
-# Rows count as alike only if random ones have this many times their effective rank.
-_RANK_LOSS = 1.5
+# Square random rows, the worst case, have 2% of their modes under this share of the mean gain, give or take one.
+_FAINT_MODE, _FAINT_SHARE, _FAINT_BY_CHANCE = 1e-3, 0.04, 3
 _MAX_COMPARED_ROWS = 256
 _DEEPEST_NULL = 0.01
 
@@ -52,27 +52,37 @@ def _distinct_rows(weights: ComplexArray) -> ComplexArray:
 
 
 def _are_beams(rows: ComplexArray, bins: tuple[int, ...] | None) -> bool:
-    """The odds are those of real weights, whose tails are heavier than those of complex ones."""
-    count, antennas = rows.shape
-    if antennas < 2 or not count:
+    if rows.shape[1] < 2 or not len(rows):
         return False
-    gains, peaks = np.zeros(antennas), np.empty(count)
-    for block in blocks(count, antennas):
-        shares = power(to_angle(rows[block].conj().T.astype(complex), bins))
-        gains += shares.sum(axis=1)
-        peaks[block] = shares.max(axis=0)
-    # Each row holds its power in one bin. Signs drawn at random do so once in 2 ** (N - 1) rows.
-    log_odds = np.log(antennas) + (antennas - 1) / 2 * np.log((1 - peaks).clip(min=0.25))
-    peaked = gammaincc(count, -log_odds.clip(max=0).sum()) < _CHANCE
-    # Some bins are seen far better or worse than the rest. A few rows of signs can share an exact null by chance.
-    low, high = count / 2 * np.array([max(gains.min() / gains.mean(), _DEEPEST_NULL), gains.max() / gains.mean()])
-    uneven = antennas * min(gammainc(count / 2, low), gammaincc(count / 2, high)) < _CHANCE
-    return bool(peaked or uneven or _are_alike(rows[:_MAX_COMPARED_ROWS]))
+    return _are_ramps(rows, bins) or _see_unevenly(rows, bins) or _lack_rank(rows[:_MAX_COMPARED_ROWS])
 
 
-def _are_alike(rows: ComplexArray) -> bool:
-    """Whether the rows overlap far more than random ones. Unlike the tests by bins, this holds for any geometry."""
-    count, antennas = rows.shape
-    overlap, expected = energy(rows @ rows.conj().T), count + count * (count - 1) / antennas
-    deviations = 6 + 40 / min(count, antennas)
-    return overlap > max(_RANK_LOSS * expected, expected + deviations * 2 * count / antennas)
+def _are_ramps(rows: ComplexArray, bins: tuple[int, ...] | None) -> bool:
+    """Whether the phase steps evenly from one element to the next. The rows' odds are joined by Fisher's method."""
+    lines = rows.reshape(len(rows), -1, bins[-1] if bins else rows.shape[1])
+    before, after = (part.reshape(len(rows), -1) for part in (lines[:, :, :-1], lines[:, :, 1:]))
+    sizes = power(before).sum(axis=1) * power(after).sum(axis=1)
+    evenness = power(np.vecdot(before, after)) / np.where(sizes > 0, sizes, 1)
+    free_steps = (np.count_nonzero(before * after, axis=1) - 1).clip(min=0)
+    # A step of quantised weights equals the last by chance: once in 4 for two bits, and once in 2 for signs.
+    by_chance = 1 / 4 if (rows * rows[:, :1].conj()).imag.any() else 1 / 2
+    surprise = -free_steps @ np.log((1 - evenness).clip(min=by_chance**2)) / 2
+    return bool(gammaincc(len(rows), max(surprise, 0)) < _CHANCE)
+
+
+def _see_unevenly(rows: ComplexArray, bins: tuple[int, ...] | None) -> bool:
+    """Whether some bin is seen far better or worse than the rest.
+
+    The odds are those of real weights, whose tails are the heavier. A few rows of signs can share an exact null.
+    """
+    gains, shape = power(to_angle(rows.conj().T, bins)).sum(axis=1), len(rows) / 2
+    low, high = max(gains.min() / gains.mean(), _DEEPEST_NULL), gains.max() / gains.mean()
+    return bool(len(gains) * min(gammainc(shape, shape * low), gammaincc(shape, shape * high)) < _CHANCE)
+
+
+def _lack_rank(rows: ComplexArray) -> bool:
+    """Whether far more modes are faint than random rows have. Unlike the other tests, this holds for any geometry."""
+    rows = rows[:, rows.any(axis=0)]
+    narrow = rows if len(rows) <= rows.shape[1] else rows.T
+    gains = np.linalg.eigvalsh(narrow @ narrow.conj().T)
+    return int((gains < _FAINT_MODE * gains.mean()).sum()) > _FAINT_BY_CHANCE + _FAINT_SHARE * len(gains)
