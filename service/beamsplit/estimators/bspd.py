@@ -104,12 +104,13 @@ def _detect_through_gram(measurement: Measurement, options: Options, offsets: In
         checkpoint()
         if found:
             centres = offsets[:, found[-1:]] % count
-            for start, stop in pairwise([*run_starts(centres).tolist(), len(centres)]):
-                run, centre = correlations[start:stop], centres[start, 0]
-                bins = tables.bins[centre]
-                fitted = run.take(bins, axis=1) @ tables.window_inverses[centre]
-                # run -= fitted @ gram[bins], in one pass and in place.
-                blas.cgemm(-1, tables.gram.take(bins, axis=0).T, fitted.T, 1, run.T, overwrite_c=1)
+            starts = run_starts(centres)
+            bins, inverses = tables.bins[centres[starts, 0]], tables.window_inverses[centres[starts, 0]]
+            in_window = correlations.take(offsets[:, found[-1:]] - centres + tables.bins[centres[:, 0]])
+            for run, (start, stop) in enumerate(pairwise([*starts.tolist(), len(centres)])):
+                fitted, leaks = in_window[start:stop].dot(inverses[run]), tables.gram.take(bins[run], axis=0)
+                # correlations -= fitted @ leaks, in one pass and in place.
+                blas.cgemm(-1, leaks.T, fitted.T, 1, correlations[start:stop].T, overwrite_c=1)
         scores = pattern_power(correlations, offsets)
         runner_up, best = np.sort(np.append(scores, 0))[-2:]
         first_score = first_score or best

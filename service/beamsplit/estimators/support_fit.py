@@ -16,6 +16,7 @@ _MIN_RECIPROCAL_CONDITION = 1e-7
 # A system this small whose Cholesky pivots are all this healthy needs no condition estimate.
 _SAFE_SIZE, _SAFE_PIVOT = 48, 0.2
 _MAX_GRAM_ANTENNAS = 512
+_RUNS_A_PRODUCT = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +30,9 @@ class SupportFit:
 
 def run_starts(labels: IndexArray) -> IndexArray:
     """First row of each run of equal rows in `labels`, shape (M, any)."""
-    return np.flatnonzero(np.append(True, (labels[1:] != labels[:-1]).any(axis=1)))
+    changes = np.ones(len(labels), bool)
+    (labels[1:] != labels[:-1]).any(axis=1, out=changes[1:])
+    return changes.nonzero()[0]
 
 
 def pseudo_inverse(matrix: ComplexArray, floor: float) -> tuple[ComplexArray, int]:
@@ -46,14 +49,17 @@ def fit_supports(Y: ComplexArray, combiner: Combiner, starts: IndexArray, suppor
     """
     count, adjoint = combiner.num_antennas, angle_adjoint(combiner)
     supports = np.sort(supports, axis=1)
-    supports = np.sort(np.where(np.diff(supports, axis=1, prepend=-1) > 0, supports, count), axis=1)
+    unused = supports < 0
+    unused[:, 1:] |= supports[:, 1:] == supports[:, :-1]
+    supports = np.sort(np.where(unused, count, supports), axis=1)
     sizes = (supports < count).sum(axis=1)
     supports = supports[:, : max(sizes.max(), 1)]
     bounds = np.append(starts, Y.shape[1])
     # Unused places in a support name a spare last row of H.
     H = np.zeros((count + 1, Y.shape[1]), complex)
     explained, deficient = 0.0, None
-    for block in blocks(len(supports), 4 * supports.shape[1] * (supports.shape[1] + len(Y))):
+    scratch = supports.shape[1] * (supports.shape[1] + len(Y) * (count > _MAX_GRAM_ANTENNAS))
+    for block in blocks(len(supports), 4 * scratch):
         edges = bounds[block.start : block.stop + 1]
         correlations, values, solved = _solve_normal_equations(Y, combiner, edges, supports[block])
         for run in np.flatnonzero(~solved):
@@ -63,7 +69,8 @@ def fit_supports(Y: ComplexArray, combiner: Combiner, starts: IndexArray, suppor
             values[start - edges[0] : stop - edges[0]] = 0
             values[start - edges[0] : stop - edges[0], :size] = (inverse @ Y[:, start:stop]).T
             deficient = (size, rank) if rank < size else deficient
-        H[supports[block].repeat(np.diff(edges), axis=0), np.arange(edges[0], edges[-1])[:, None]] = values
+        places = (supports[block] * Y.shape[1]).repeat(np.diff(edges), axis=0) + np.arange(edges[0], edges[-1])[:, None]
+        H.ravel()[places] = values
         explained += float(np.vdot(values, correlations).real)
     found = () if deficient is None else (DeficientSupport(*deficient),)
     return SupportFit(H[:count], max(energy(Y) - explained, 0.0), found)
@@ -76,20 +83,20 @@ def _solve_normal_equations(
     adjoint, strongest = angle_adjoint(combiner), float(bin_gains(combiner).max())
     count, size, unused = len(adjoint), supports.shape[1], supports == len(adjoint)
     bins = np.where(unused, 0, supports)
-    atoms = adjoint.take(bins, axis=0)
     # Transposed, so that LAPACK sees each Gram matrix, and can factorise it where it lies.
     if count <= _MAX_GRAM_ANTENNAS:
-        factors = angle_gram(combiner).take(bins[:, :, None] * count + bins[:, None, :])
+        factors = angle_gram(combiner).take(bins[:, :, None] * count + bins[:, None, :], mode="clip")
     else:
+        atoms = adjoint.take(bins, axis=0)
         factors = atoms.conj() @ atoms.transpose(0, 2, 1)
-    runs, places = np.nonzero(unused)
-    atoms[runs, places] = factors[runs, places] = factors[runs, :, places] = 0
-    factors[runs, places, places] = strongest
+    correlations = _correlate(Y, adjoint, edges, bins)
+    if unused.any():
+        runs, places = np.nonzero(unused)
+        factors[runs, places] = factors[runs, :, places] = 0
+        factors[runs, places, places] = strongest
+        correlations[unused.repeat(np.diff(edges), axis=0)] = 0
 
-    rows, spans = Y.T[edges[0] : edges[-1]], list(starmap(slice, pairwise((edges - edges[0]).tolist())))
-    correlations = np.empty((len(rows), size), complex)
-    for span, of_run in zip(spans, atoms.transpose(0, 2, 1), strict=True):
-        np.matmul(rows[span], of_run, out=correlations[span])
+    spans = list(starmap(slice, pairwise((edges - edges[0]).tolist())))
     values, solved = correlations.copy(), size - unused.sum(axis=1) <= len(Y)
     for run in np.flatnonzero(solved).tolist():
         solved[run] = not lapack.zposv(factors[run].T, values[spans[run]].T, lower=1, overwrite_a=1, overwrite_b=1)[2]
@@ -97,3 +104,16 @@ def _solve_normal_equations(
     for run in np.flatnonzero(solved & ~safe).tolist():
         solved[run] = lapack.zpocon(factors[run].T, strongest, uplo="L")[0] > _MIN_RECIPROCAL_CONDITION
     return correlations, values, solved
+
+
+def _correlate(Y: ComplexArray, adjoint: ComplexArray, edges: IndexArray, bins: IndexArray) -> ComplexArray:
+    """A-bar[:, S]^H Y[:, m], a row for each subcarrier. Neighbouring runs share most bins, and so one product."""
+    wanted = bins.repeat(np.diff(edges), axis=0)
+    correlations, places = np.empty(wanted.shape, complex), np.empty(len(adjoint), np.intp)
+    for first in range(0, len(bins), _RUNS_A_PRODUCT):
+        start, stop = edges[first], edges[min(first + _RUNS_A_PRODUCT, len(bins))]
+        shared = np.flatnonzero(np.bincount(bins[first : first + _RUNS_A_PRODUCT].ravel()))
+        places[shared] = np.arange(len(shared))
+        product, span = Y.T[start:stop] @ adjoint[shared].T, slice(start - edges[0], stop - edges[0])
+        correlations[span] = product.take(places[wanted[span]] + np.arange(0, product.size, len(shared))[:, None])
+    return correlations

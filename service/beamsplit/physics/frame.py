@@ -1,6 +1,7 @@
 """How an array's own axes lie in space, where x is boresight, y points left and z up."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -21,7 +22,7 @@ class Frame:
     def along(cls, *axes: RealArray) -> Self:
         return cls(np.array(axes))
 
-    @property
+    @cached_property
     def facing(self) -> RealArray:
         """The unit vector square to the axes that is nearest to boresight; failing that, to up; then to left.
 
@@ -50,8 +51,8 @@ class Frame:
         return np.sqrt(np.einsum("lis,lij,ljs->ls", slopes, covariances, slopes).clip(min=0))
 
 
-# The paper's line.
-LEFT_TO_RIGHT = Frame.along(Y)
+# The paper's line, and its mirror image.
+LEFT_TO_RIGHT, RIGHT_TO_LEFT = Frame.along(Y), Frame.along(-Y)
 
 
 def unit_vectors(directions: RealArray, vertical_directions: RealArray) -> RealArray:

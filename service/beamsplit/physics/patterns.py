@@ -30,6 +30,9 @@ def pattern_directions(array: Array) -> RealArray:
 
 def window_bins(array: Array, centres: IndexArray, window: int) -> IndexArray:
     """The bins within `window` of each centre along every axis, on a new last axis."""
+    if len(array.shape) == 1:
+        reach = min(window, array.num_antennas // 2)
+        return (centres[..., None] + np.arange(-reach, reach + 1)) % array.num_antennas
     bins = np.zeros((*centres.shape, 1), np.intp)
     for count, places in zip(array.shape, np.unravel_index(centres, array.shape), strict=True):
         reach = min(window, count // 2)
@@ -49,7 +52,7 @@ def pattern_power(by_subcarrier: ComplexArray, offsets: IndexArray) -> RealArray
     """Power of an (M, N) angle-domain array along each pattern of `pattern_offsets`."""
     flat = by_subcarrier.ravel()
     total = np.zeros(2 * offsets.shape[1])
-    for block in blocks(len(offsets), 32 * offsets.shape[1]):
+    for block in blocks(len(offsets), 8 * offsets.shape[1]):
         parts = flat.take(offsets[block], mode="clip").view(flat.real.dtype)
         total += np.einsum("mn,mn->n", parts, parts)
     return total[::2] + total[1::2]

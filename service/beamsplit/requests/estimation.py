@@ -68,7 +68,7 @@ class EstimateJob:
         arrays = [end.array for end in source.ends]
         check_options(limits, request.algorithm, options_for(request, arrays, rows, rf_chains), arrays, band, rows)
         # The arrays have been read, so the file need not be kept.
-        read = {name: None for name, value in request if isinstance(value, Deferred) or name.startswith("true_")}
+        read = {name: None for name in request.model_fields_set if _is_bulky(name, getattr(request, name))}
         request = request.model_copy(update=read | {"domain": domain_for(request, source.ends)})
         return cls(request, source, warnings, time.perf_counter() - started)
 
@@ -111,6 +111,10 @@ class EstimateJob:
         result = estimate_capture(replace(capture, warnings=(*self.warnings, *capture.warnings)), self.request)
         elapsed_ms = (time.perf_counter() - started) * 1e3
         return replace(result, seed=seed, elapsed_ms=elapsed_ms)
+
+
+def _is_bulky(name: str, value: object) -> bool:
+    return isinstance(value, Deferred) or name.startswith("true_")
 
 
 def _read_simulation(request: EstimateRequest, limits: Limits) -> tuple[SimulationJob, tuple[Notice, ...]]:

@@ -1,7 +1,7 @@
 """Turns the fields that describe an array into a `physics` array and the frame that it lies in."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from beamsplit.errors import InputError
 from beamsplit.formats.tree import Fields
 from beamsplit.physics import Array, LinearArray, RectangularArray
 from beamsplit.physics.array import SPEED_OF_LIGHT_M_S
-from beamsplit.physics.frame import LEFT_TO_RIGHT, Frame, Y, Z
+from beamsplit.physics.frame import LEFT_TO_RIGHT, RIGHT_TO_LEFT, Frame, Y, Z
 from beamsplit.physics.placement import place
 from beamsplit.requests.conventions import positions
 from beamsplit.requests.fields.geometry import GeometryFields
@@ -49,7 +49,7 @@ class End:
 
 
 def line_end(count: int, spacing_wavelengths: float, steering_sign: int, prefix: str = "") -> End:
-    frame = Frame.along(-steering_sign * Y)
+    frame = LEFT_TO_RIGHT if steering_sign == -1 else RIGHT_TO_LEFT
     return End(LinearArray(count, spacing_wavelengths), frame, prefix, spacing_wavelengths, steering_sign)
 
 
@@ -68,9 +68,9 @@ def read_end(fields: GeometryFields, prefix: str, count: int, counted: str, carr
     warnings = [
         Notice("unused_field", f"{prefix}{name} has no effect {_why_unused(end)}.")
         for name in (*unused, "element_order", "vertical_spacing_wavelengths")
-        if given(name) != GeometryFields.model_fields[name].default
+        if fields.is_changed(prefix + name)
     ]
-    return End(**vars(end) | {"warnings": (*end.warnings, *warnings)})
+    return replace(end, warnings=(*end.warnings, *warnings)) if warnings else end
 
 
 def _why_unused(end: End) -> str:

@@ -51,6 +51,8 @@ def align_chains(
 
 def split_noise(factors: RealArray) -> tuple[float, RealArray | None]:
     """The mean of the factors on the noise power, and each one over it, unless they are even."""
+    if factors.size == 1:
+        return factors.item(), None
     with np.errstate(all="ignore"):
         mean = float(factors.mean())
         shape = factors / mean

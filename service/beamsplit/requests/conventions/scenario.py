@@ -70,7 +70,7 @@ def _read_ends(spec: SimulationSpec, limits: Limits) -> tuple[End, ...]:
             check_antennas(limits, count, prefix)
             ends.append(read_end(spec, prefix, count, f"{name} is {count}", spec.carrier_hz))
     for name in (*TX_FIELDS, *_DIRECTIONS[2:]):
-        if len(ends) == 1 and getattr(spec, name) != SimulationSpec.model_fields[name].default:
+        if len(ends) == 1 and spec.is_changed(name):
             raise InputError(f"{name} needs a transmit array: give tx_num_antennas, tx_array_shape or tx_positions_m.")
     # A simulation's reply has no warnings in which to say that a field was not used.
     for notice in (notice for end in ends for notice in end.warnings if notice.code == "unused_field"):

@@ -28,7 +28,7 @@ def read_ends(request: EstimateRequest, forms: Forms, limits: Limits) -> tuple[E
     if request.precoder is not None:
         sizes["tx_"] = "precoder", _count_senders(request.precoder.shape, rows, forms.rf_chains)
     for name in TX_FIELDS:
-        if request.precoder is None and getattr(request, name) != EstimateRequest.model_fields[name].default:
+        if request.precoder is None and request.is_changed(name):
             raise MisfitError(f"{name} needs precoder, the transmit weights in force for each row: Q x N_t.", name)
     ends = []
     for prefix, (name, count) in sizes.items():
@@ -56,7 +56,7 @@ def _count_senders(shape: tuple[int, ...], rows: int, rf_chains: int | None) -> 
 
 def read_weights(name: str, source: Deferred, rows: int) -> ComplexArray:
     weights = values.require_finite(name, values.widen(values.numbers(name, source))).reshape(rows, -1)
-    if not weights.any():
+    if not (weights[0, 0] or weights.any()):
         what = "combiner that was" if name == "A" else "weights that were"
         raise InputError(f"{name} is all zero, so Y says nothing about the channel. Send the {what} applied.")
     return weights

@@ -82,6 +82,10 @@ class Model(BaseModel):
     first_fields: ClassVar[frozenset[str] | None] = None
     _strays: frozenset[str] = PrivateAttr(frozenset())
 
+    def is_changed(self, name: str) -> bool:
+        """Whether the field was given a value other than its default."""
+        return name in self.model_fields_set and getattr(self, name) != type(self).model_fields[name].default
+
     def is_stray(self, name: str) -> bool:
         return name in self._strays and name in self.model_fields_set
 

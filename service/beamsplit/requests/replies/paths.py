@@ -27,7 +27,8 @@ def direction_fields(ends: tuple[End, ...], estimate: Estimate) -> Fields:
     fields: Fields = {}
     plain = len(ends) == 1 and not ends[0].described
     for index, (end, own) in enumerate(zip(ends, own_directions(ends, estimate), strict=True)):
-        ahead, across, upward = end.frame.to_space(own).clip(-1, 1).T + 0.0
+        vectors = own * end.frame.axes if plain else end.frame.to_space(own)
+        ahead, across, upward = vectors.clip(-1, 1).T + 0.0
         of_end: Fields = {
             "directions": across,
             "angles_deg": np.degrees(np.arcsin(across)),
@@ -46,7 +47,7 @@ def direction_fields(ends: tuple[End, ...], estimate: Estimate) -> Fields:
 
 
 def _nearest_bins(array: Array, own: RealArray) -> IndexArray:
-    if not array.lines or np.isnan(own).any():
+    if not array.lines or np.isnan(own.sum()):
         return np.full(len(own), -1)
     places = tuple(line.nearest_bins(along) for line, along in zip(array.lines, own.T, strict=True))
     return np.asarray(np.ravel_multi_index(places, array.shape))
