@@ -16,7 +16,7 @@ from beamsplit.estimators.parametric.faults.suspect import unfitted_faults
 from beamsplit.estimators.parametric.judge import doubt, holdout, prediction
 from beamsplit.estimators.parametric.model.problem import Problem
 from beamsplit.estimators.parametric.paths.search import Found, Plan, find_paths
-from beamsplit.estimators.screen import has_beams
+from beamsplit.estimators.sight import is_directional
 from beamsplit.estimators.types import Estimate, Measurement, Options
 
 _POOR_NMSE = 0.15
@@ -82,9 +82,15 @@ def _checked(found: Found, modelled: _Modelled, plan: Plan) -> tuple[Outcome, fl
     (outcome, error, load), problem = modelled, found.problem
     combiner = problem.measurement.combiner
     # Beams are not exchangeable, and rows that span the array leave nothing to foretell.
-    if not _FEWEST_ROWS_TO_HOLD_OUT <= problem.rows < problem.elements or has_beams(combiner) or combiner.is_digital:
+    if (
+        not _FEWEST_ROWS_TO_HOLD_OUT <= problem.rows < problem.elements
+        or is_directional(combiner)
+        or combiner.is_digital
+    ):
         channel, let_in = holdout.agreeing_with_rows(found, outcome.channel)
-        unspanned = max(1 - problem.rows / problem.elements, 0) * (load > doubt.HEAVY_LOAD and not has_beams(combiner))
+        unspanned = max(1 - problem.rows / problem.elements, 0) * (
+            load > doubt.HEAVY_LOAD and not is_directional(combiner)
+        )
         doubts = doubt.doubts_of_a_cell(found) if load > doubt.HEAVY_LOAD else outcome.doubts
         return replace(outcome, channel=channel, doubts=doubts), error + let_in + unspanned * energy(channel), False
     checked = holdout.cross_checked(found, outcome.channel, partial(_refit, found, plan))

@@ -11,8 +11,9 @@ from scipy.special import fdtri, gammainc, gammaincc
 
 from beamsplit.arrays import BoolArray, ComplexArray, RealArray, power
 from beamsplit.cache import cached
+from beamsplit.estimators.sight import is_directional
 from beamsplit.estimators.types import Measurement
-from beamsplit.physics.combiner import Combiner, angle_adjoint
+from beamsplit.physics.combiner import Combiner
 
 # The odds that a sound subcarrier, and a sound slot or chain, passes its test.
 _COLUMN_ODDS, _ROW_ODDS = 1e-9, 1e-7
@@ -21,8 +22,6 @@ _CLIFF, _FAR_FROM_USUAL = 5.0, 8.0
 _FADE_RUN, _FEWEST = 3, 8
 # The median over the mean of a row's delay profile: 0.69 for noise, and this with a signal 4 dB under the noise.
 _NOISE_LIKE, _SIGNAL_IN_NOISE_LIKE = 0.5, 0.3
-# A row is a beam if its strongest angle bin holds this many times the mean, which random phases never reach.
-_BEAM_CONTRAST = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +81,7 @@ def _odd_rows(Y: ComplexArray, energies: RealArray, combiner: Combiner) -> tuple
         return empty, swamped, uneven
     usual, each, chains = np.median(levels[live]), np.arange(len(Y)), combiner.rf_chains or 1
     for weak, far in ((True, levels < usual / _FAR_FROM_USUAL), (False, levels > usual * _FAR_FROM_USUAL)):
-        if not (far & live).any() or has_beams(combiner):
+        if not (far & live).any() or is_directional(combiner):
             continue
         for owners in (each % chains, each // chains, each):
             whole = np.flatnonzero((np.bincount(owners, live & ~far) == 0) & (np.bincount(owners, live) > 0))
@@ -106,14 +105,3 @@ def _is_noise_like(rows: ComplexArray) -> bool:
 @cached
 def _row_gains(combiner: Combiner) -> RealArray:
     return power(combiner.A).sum(axis=1)
-
-
-@cached
-def has_beams(combiner: Combiner) -> bool:
-    """Whether the rows are steered at either end, so that their powers say where the paths are."""
-    spectra = [angle_adjoint(combiner), *([] if combiner.precoder is None else [np.fft.fft(combiner.precoder).T])]
-    # A beam midway between two bins puts 0.4 of its power in each, and a rectangle's less.
-    return any(
-        np.median(each.max(axis=0) / (each.mean(axis=0) + 1e-300)) > min(_BEAM_CONTRAST, max(0.3 * len(each), 1.5))
-        for each in map(power, spectra)
-    )

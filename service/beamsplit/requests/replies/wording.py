@@ -29,6 +29,13 @@ def word(finding: findings.Finding) -> Notice:
                 f"A support of {size} angle bins is seen through only {rank} independent rows of A, so H is the "
                 "minimum-norm solution. Use more pilot slots, or lower num_paths, window or sparsity.",
             )
+        case findings.Regularised(amplification):
+            return Notice(
+                "regularised",
+                "The beams barely see some directions, so least squares would amplify the noise "
+                f"{decibels(amplification):.0f} dB more than behind a random combiner. The fit was regularised, which "
+                "draws H toward zero in those directions. Set regularise=false for the literal fit, or use auto.",
+            )
         case findings.RivalDirection():
             return Notice(
                 "ambiguous",
@@ -44,9 +51,9 @@ def _poor_fit(finding: findings.Finding) -> str:
     match finding:
         case findings.FailedCheck(nmse):
             return (
-                "Poor fit: the model matches Y, but not rows held out of it, so H leans on the rows alone and the paths "
-                f"are only features of the channel. The predicted NMSE is {decibels(nmse):.1f} dB. Use more pilot "
-                f"slots, calibrate the array, or {_CHECK_THE_CAPTURE}"
+                "Poor fit: the model matches Y, but not rows held out of it, so H leans on the rows alone and the "
+                f"paths are only features of the channel. The predicted NMSE is {decibels(nmse):.1f} dB. Use more "
+                f"pilot slots, calibrate the array, or {_CHECK_THE_CAPTURE}"
             )
         case findings.NoiseMismatch(ratio):
             above = "far" if ratio == float("inf") else f"{decibels(ratio):.1f} dB"
