@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from beamsplit.arrays import ComplexArray, energy
 from beamsplit.estimators import findings
-from beamsplit.estimators.gridless import paths_alone
+from beamsplit.estimators.gridless import named, paths_alone
 from beamsplit.estimators.parametric.assemble import Outcome, build_estimate, ignored_rows
 from beamsplit.estimators.parametric.diffuse import fit_diffuse
 from beamsplit.estimators.parametric.explain import explain
@@ -14,6 +14,7 @@ from beamsplit.estimators.parametric.faults.scope import Scope
 from beamsplit.estimators.parametric.faults.search import with_faults
 from beamsplit.estimators.parametric.faults.suspect import unfitted_faults
 from beamsplit.estimators.parametric.judge import doubt, holdout, prediction
+from beamsplit.estimators.parametric.judge.load import HEAVY_LOAD, load_of
 from beamsplit.estimators.parametric.model.problem import Problem
 from beamsplit.estimators.parametric.paths.search import Found, Plan, find_paths
 from beamsplit.estimators.sight import is_directional
@@ -28,7 +29,7 @@ _FEWEST_ROWS_TO_HOLD_OUT = 3
 
 
 class _Modelled(NamedTuple):
-    """An outcome, the error energy that its model expects in the units of Y, and its `doubt.load`."""
+    """An outcome, the error energy that its model expects in the units of Y, and its load."""
 
     outcome: Outcome
     error: float
@@ -42,13 +43,13 @@ def auto(measurement: Measurement, options: Options) -> Estimate:
     outcome, error, load = _modelled(found)
     structured, wrong = found.problem.is_structured(outcome.residual), False
     unsure = found.leaves_signal and _nmse(error, outcome.channel) > _UNSURE_NMSE
-    if misread or structured or unsure or load > doubt.HEAVY_LOAD or doubt.has_wild_antennas(found.fit):
+    if misread or structured or unsure or load > HEAVY_LOAD or doubt.has_wild_antennas(found.fit):
         outcome, error, wrong = _checked(found, _Modelled(outcome, error, load), plan)
     predicted = _nmse(error, outcome.channel)
     estimate = build_estimate(found, outcome, scope, options)
     estimate = replace(estimate, predicted_nmse=predicted, ignored_rows=ignored_rows(found, measurement.combiner.A))
     if misread:
-        return replace(estimate, findings=(misread, *estimate.findings))
+        return named(misread, estimate, measurement)
     estimate = estimate.noting(*unfitted_faults(found, scope.parts))
     if not outcome.channel.any():
         return estimate.noting(findings.NoPath(), *([findings.Unstructured()] if structured else []))
@@ -69,12 +70,16 @@ def _nmse(error: float, channel: ComplexArray) -> float:
 def _modelled(found: Found) -> _Modelled:
     problem = found.problem
     if not found.leaves_signal:
-        return _Modelled(paths_alone(found), prediction.error_of_paths(found) * problem.scale**2, doubt.load(found))
+        return _Modelled(
+            paths_alone(found), prediction.error_of_paths(found) * problem.scale**2, load_of(found.problem, found.fit)
+        )
     part, outcome = fit_diffuse(found), paths_alone(found)
     diffuse = prediction.with_passband(found.fit, part.grid.channel(part.cells)) * problem.scale
     noise = problem.residual_power(energy(part.residual), found.fit.unknowns + part.unknowns)
     outcome = replace(outcome, channel=outcome.channel + diffuse, residual=part.residual, noise=noise)
-    return _Modelled(outcome, prediction.error_with_diffuse(found, part) * problem.scale**2, doubt.load(found, part))
+    return _Modelled(
+        outcome, prediction.error_with_diffuse(found, part) * problem.scale**2, load_of(problem, found.fit, part.spent)
+    )
 
 
 def _checked(found: Found, modelled: _Modelled, plan: Plan) -> tuple[Outcome, float, bool]:
@@ -87,13 +92,11 @@ def _checked(found: Found, modelled: _Modelled, plan: Plan) -> tuple[Outcome, fl
         or is_directional(combiner)
         or combiner.is_digital
     ):
-        channel, let_in = holdout.agreeing_with_rows(found, outcome.channel)
-        unspanned = max(1 - problem.rows / problem.elements, 0) * (
-            load > doubt.HEAVY_LOAD and not is_directional(combiner)
-        )
-        doubts = doubt.doubts_of_a_cell(found) if load > doubt.HEAVY_LOAD else outcome.doubts
+        channel, let_in = holdout.agreeing_with_rows(found, outcome.channel, outcome.noise)
+        unspanned = max(1 - problem.rows / problem.elements, 0) * (load > HEAVY_LOAD and not is_directional(combiner))
+        doubts = doubt.doubts_of_a_cell(found) if load > HEAVY_LOAD else outcome.doubts
         return replace(outcome, channel=channel, doubts=doubts), error + let_in + unspanned * energy(channel), False
-    checked = holdout.cross_checked(found, outcome.channel, partial(_refit, found, plan))
+    checked = holdout.cross_checked(found, outcome.channel, outcome.noise, partial(_refit, found, plan))
     if checked.model_error < _FOLDS_DISAGREE * error and _nmse(error, outcome.channel) < _UNSURE_NMSE:
         return outcome, error, False
     doubts, wrong = doubt.doubts_of_folds(found, checked.folds), checked.model_error > _FOLDS_DISAGREE**2 * error

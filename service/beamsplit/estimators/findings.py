@@ -168,3 +168,8 @@ class Regularised(Finding):
     """Least squares would have let through `amplification` times the noise that it does behind random rows."""
 
     amplification: float
+
+
+@dataclass(frozen=True)
+class Unsettled(Finding):
+    """The misreading that was found may not be all that is wrong, or no field can mend it."""

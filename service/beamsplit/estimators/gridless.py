@@ -9,6 +9,7 @@ from beamsplit.estimators.parametric.explain import explain
 from beamsplit.estimators.parametric.faults.scope import Scope
 from beamsplit.estimators.parametric.faults.suspect import unfitted_faults
 from beamsplit.estimators.parametric.judge import doubt
+from beamsplit.estimators.parametric.judge.load import HEAVY_LOAD, load_of
 from beamsplit.estimators.parametric.judge.prediction import channel_of
 from beamsplit.estimators.parametric.model.nodes import num_nodes, phase_swing
 from beamsplit.estimators.parametric.paths.search import MAX_FOUND_PATHS, Found, Plan
@@ -17,12 +18,13 @@ from beamsplit.estimators.transforms.delays import num_delays
 from beamsplit.estimators.transforms.steering import grid_shape, steering_size
 from beamsplit.estimators.types import Estimate, Measurement, Options
 from beamsplit.physics import Array, Band
+from beamsplit.physics.geometry import radius
 
 
 def table_size(array: Array, band: Band, rows: int, options: Options, transmitter: Array | None = None) -> int:
     """Entries in the largest array that `gridless` or `auto` builds."""
     ends = (array,) if transmitter is None else (array, transmitter)
-    swing, count = phase_swing(ends, band), band.num_subcarriers
+    swing, count = phase_swing(sum(map(radius, ends)), band), band.num_subcarriers
     nodes, directions = num_nodes(swing, band), [math.prod(grid_shape(end)) for end in ends]
     of_search = max(num_delays(band) * max(directions[0], array.num_antennas), count * steering_size(array))
     if transmitter is not None:
@@ -36,19 +38,27 @@ def gridless(measurement: Measurement, options: Options) -> Estimate:
     """Fit as many paths as stand out of the noise, or `num_paths` of them."""
     scope = Scope.of(measurement, options, by_default=False)
     found, misread = explain(measurement, options.noise_power, Plan(options.num_paths), scope)
-    outcome, overloaded = paths_alone(found), doubt.load(found) > doubt.HEAVY_LOAD
+    outcome, overloaded = paths_alone(found), load_of(found.problem, found.fit) > HEAVY_LOAD
     if misread or overloaded:
         outcome = replace(outcome, doubts=doubt.doubts_of_a_cell(found))
     estimate = build_estimate(found, outcome, scope, options)
     estimate = replace(estimate, ignored_rows=ignored_rows(found, measurement.combiner.A))
     if misread:
-        return replace(estimate, findings=(misread, *estimate.findings))
+        return named(misread, estimate, measurement)
     if not len(found.fit.paths):
         estimate = estimate.noting(findings.NoPath())
     estimate = estimate.noting(*unfitted_faults(found, scope.parts))
     if found.leaves_signal or found.problem.is_structured(found.fit.residual):
         return estimate.noting(findings.PathsLeavePower())
     return estimate.noting(findings.FewRows()) if overloaded else estimate
+
+
+def named(misread: findings.Misread, estimate: Estimate, measurement: Measurement) -> Estimate:
+    """With the misreading first. One that no field settles, or that may not be all, is a poor fit too."""
+    # A digital array's elements can be mixed up, or of two polarisations, in many ways that look like these.
+    mixed_up = measurement.combiner.is_digital and misread.cause in ("row_order", "rectangle") and 2 in misread.detail
+    unsettled = mixed_up or misread.paths is None or misread.cause == "iq_image"
+    return replace(estimate, findings=(misread, *([findings.Unsettled()] if unsettled else []), *estimate.findings))
 
 
 def paths_alone(found: Found) -> Outcome:

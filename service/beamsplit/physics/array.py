@@ -75,7 +75,7 @@ def to_angle(h: ComplexArray, shape: tuple[int, ...] | None = None) -> ComplexAr
     If the N elements form a `shape`, F acts along each of its axes.
     """
     shape = shape or (h.shape[-2],)
-    ramped = h.reshape(*h.shape[:-2], *shape, -1) * _first_bin_ramp(shape)
+    ramped = h.reshape(*h.shape[:-2], *shape, -1) * _first_bin_ramp(shape).astype(np.result_type(h, np.complex64))
     return scipy.fft.ifftn(ramped, axes=range(-1 - len(shape), -1), norm="ortho", overwrite_x=True).reshape(h.shape)
 
 

@@ -8,7 +8,8 @@ import numpy as np
 from beamsplit.arrays import BoolArray, ComplexArray, RealArray
 from beamsplit.estimators import findings
 from beamsplit.estimators.parametric.faults.scope import SLOT_PHASE, Scope, fittable_parts
-from beamsplit.estimators.parametric.judge.doubt import delay_indices, has_wild_antennas
+from beamsplit.estimators.parametric.judge.doubt import has_wild_antennas
+from beamsplit.estimators.parametric.judge.load import delay_indices
 from beamsplit.estimators.parametric.judge.rivals import has_rival
 from beamsplit.estimators.parametric.paths.search import Found
 from beamsplit.estimators.parametric.report import describe
@@ -40,7 +41,7 @@ def build_estimate(found: Found, outcome: Outcome, scope: Scope, options: Option
     disturbance = np.full(len(found.fit.paths), found.noise)
     if found.leaves_signal:
         # The paths were fitted with the rest still in the data, so that is what limits them.
-        disturbance = np.maximum(found.survey.by_delay[delay_indices(found)], outcome.noise)
+        disturbance = np.maximum(found.survey.by_delay[delay_indices(found.fit)], outcome.noise)
     if has_wild_antennas(found.fit):
         doubts = doubts.copy()
         doubts[:, 2:][:, found.fit.waves.ends[0].direction] = np.inf

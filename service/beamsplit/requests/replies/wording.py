@@ -55,6 +55,11 @@ def _poor_fit(finding: findings.Finding) -> str:
                 f"paths are only features of the channel. The predicted NMSE is {decibels(nmse):.1f} dB. Use more "
                 f"pilot slots, calibrate the array, or {_CHECK_THE_CAPTURE}"
             )
+        case findings.Unsettled():
+            return (
+                "Poor fit: many of the paths are false, and that cause may not be the only one. Check too that the "
+                "elements are in order, of one polarisation and calibrated."
+            )
         case findings.NoiseMismatch(ratio):
             above = "far" if ratio == float("inf") else f"{decibels(ratio):.1f} dB"
             return f"Poor fit: the residual is {above} above noise_power. Check noise_power, or leave it out."

@@ -11,6 +11,7 @@ from beamsplit.estimators.findings import Misread
 from beamsplit.estimators.parametric.diagnosis import readings
 from beamsplit.estimators.parametric.diagnosis.readings import Reading
 from beamsplit.estimators.parametric.diagnosis.sharpness import break_in_the_middle, sharpness
+from beamsplit.estimators.parametric.judge.load import HEAVY_LOAD, load_of
 from beamsplit.estimators.parametric.model.problem import Problem
 from beamsplit.estimators.parametric.paths.search import Found, Plan, find_paths
 from beamsplit.estimators.parametric.survey.chance import detection_threshold
@@ -39,7 +40,8 @@ def diagnose(found: Found) -> Misread | None:
     for reading in _shortlist(found):
         other = find_paths(Problem.of(reading.measurement), Plan(stop_if_dense=True, most=_PATHS_FITTED))
         share = _share_left(other, found)
-        if share < _FAR_BETTER and (best is None or share < best[0]):
+        credible = not other.leaves_signal or load_of(other.problem, other.fit) < HEAVY_LOAD
+        if credible and share < _FAR_BETTER and (best is None or share < best[0]):
             counts = (None if each.leaves_signal else len(each.fit.paths) for each in (other, found))
             best = share, Misread(reading.cause, reading.detail, *counts)
             if not other.leaves_signal and len(other.fit.paths) < _MANY_PATHS:

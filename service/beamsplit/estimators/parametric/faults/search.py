@@ -9,6 +9,7 @@ from beamsplit.estimators.parametric.faults.scope import SLOT_PHASE, Scope
 from beamsplit.estimators.parametric.faults.start import ROW_PARTS, relock, row_starts
 from beamsplit.estimators.parametric.faults.suspect import suspicions
 from beamsplit.estimators.parametric.faults.verdict import MARGIN, mimics, rescaled, wins
+from beamsplit.estimators.parametric.judge.doubt import has_wild_antennas
 from beamsplit.estimators.parametric.judge.length import description_length
 from beamsplit.estimators.parametric.model.faults import Faults, Layout
 from beamsplit.estimators.parametric.model.problem import Problem
@@ -115,7 +116,7 @@ def _best_start(plain: Found, problem: Problem, faults: Faults, scrambled: bool)
 
 def _promoted(found: Found, plan: Plan) -> Found:
     """Try as a path each wave that the antennas or the passband may have absorbed."""
-    for _ in range(0 if plan.num_paths or found.crowded else _PROMOTIONS):
+    for _ in range(0 if plan.num_paths or found.leaves_signal or has_wild_antennas(found.fit) else _PROMOTIONS):
         problem, faults, threshold = found.problem, found.fit.faults, detection_threshold(found.problem)
         assert faults is not None
         trials = []

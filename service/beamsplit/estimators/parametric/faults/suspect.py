@@ -34,7 +34,7 @@ _WHITE = 7.0
 _EARLY_ROUNDS = 3
 
 
-# With no more paths than this, and only noise left, an unfitted fault is too small to matter.
+# With no more paths than this, and only noise left, no fault can have passed for paths.
 _FEW_PATHS = 4
 
 
@@ -52,7 +52,7 @@ def suspicions(found: Found, parts: Collection[Part]) -> set[Part]:
     first, problem = found.rounds[0], found.problem
     # Faults this large leave no path to test them on.
     quiet = max(found.survey.quiet, problem.precision_floor) * mean_level(problem.rows, _ODDS / len(first.by_delay))
-    if not len(first.fit.paths) and first.even and first.by_delay.max() > 2 * quiet and problem.rows >= _FEW_PATHS:
+    if not len(first.fit.paths) and first.even and first.by_delay.max() > 2 * quiet and not _is_simple(found):
         raised |= set(parts) - {"passband"}
     return raised
 
@@ -62,16 +62,21 @@ def unfitted_faults(found: Found, fitted: Collection[Part]) -> list[FaultsUnfitt
     combiner = found.problem.measurement.combiner
     parts = [part for part in ("antennas", "chains", "slots") if part not in fitted]
     parts = [part for part in parts if part == "antennas" or not combiner.is_digital]
-    if not parts or (len(found.fit.paths) <= _FEW_PATHS and not found.leaves_signal):
+    if not parts or _is_simple(found):
         return []
     shown = {score.part for score in _raised(found, parts) if score.telltale}  # type: ignore[arg-type]
     return [FaultsUnfitted(tuple(sorted(shown - {"antennas"} or shown)), bool(combiner.rf_chains))] if shown else []
 
 
+def _is_simple(found: Found) -> bool:
+    return len(found.fit.paths) <= _FEW_PATHS and not found.leaves_signal
+
+
 def _raised(found: Found, parts: Collection[Part]) -> Iterator[_Score]:
     """From the search's early rounds, and from its end."""
     problem, noise = found.problem, min(found.noise, max(found.survey.quiet, found.problem.precision_floor))
-    early = [(each.fit, each.top) for each in found.rounds[:-1] if len(each.fit.paths)][:_EARLY_ROUNDS]
+    early = [(each.fit, each.top) for each in found.rounds[:-1] if len(each.fit.paths)]
+    early = early[: 0 if _is_simple(found) else _EARLY_ROUNDS]
     for fit, top in [*early, (found.fit, found.survey.top)] if len(found.fit.paths) and parts else []:
         excess = fit.cost - noise * (problem.samples - fit.unknowns)
         if fit is found.fit or excess > _OVER_A_PATH * top:
@@ -123,8 +128,9 @@ def _of_rows(overlaps: ComplexArray, energies: RealArray, level: float) -> Itera
 def _of_antennas(problem: Problem, fit: Fit, level: float) -> Iterator[_Score]:
     observer, channel, array = fit.waves.observer, fit.channel, fit.waves.ends[0].array
     count, (by_subcarrier, by_row) = array.num_antennas, observer.strengths
-    back = observer.unshape(fit.residual) @ observer.joint.conj()
-    gradient = np.einsum("me,me->e", channel, back.conj(), optimize=False).conj().reshape(count, -1).sum(axis=1)
+    products = observer.unshape(fit.residual).conj() @ observer.joint
+    products *= channel
+    gradient = products.sum(axis=0).conj().reshape(count, -1).sum(axis=1)
     energies = ((by_subcarrier @ power(channel)) * (by_row @ power(observer.joint))).reshape(count, -1).sum(axis=1)
     errors = gradient / np.maximum(energies, 1e-6 * energies.max() + 1e-30)
     score = float(np.vdot(errors, gradient).real)

@@ -3,43 +3,10 @@
 import numpy as np
 
 from beamsplit.arrays import RealArray, power
-from beamsplit.estimators.parametric.diffuse import Diffuse
 from beamsplit.estimators.parametric.faults.system import WILD_VARIANCE
 from beamsplit.estimators.parametric.model.end import DELAY
-from beamsplit.estimators.parametric.model.smoothing import box
 from beamsplit.estimators.parametric.paths.fit import Fit
 from beamsplit.estimators.parametric.paths.search import Found
-from beamsplit.estimators.transforms import OVERSAMPLING
-from beamsplit.estimators.transforms.delays import delay_transform
-
-# Past this `load` a fit is not taken at its word.
-HEAVY_LOAD = 0.3
-
-
-def delay_indices(found: Found) -> np.ndarray:
-    """The grid's delay nearest each path."""
-    delays = delay_transform(found.problem.measurement.band)
-    places = found.fit.paths.rows[:, DELAY] / found.fit.waves.span_hz / (delays.step_s or 1)
-    return np.rint(places).astype(np.intp) % len(delays.delays_s)
-
-
-def load(found: Found, part: Diffuse | None = None) -> float:
-    """Unknowns for each sample, at the delays that hold the signal. Near 1 a wrong channel fits as well as the right.
-
-    A path's samples are the rows at each of the delays over which its beam splits.
-    """
-    fit, delays = found.fit, delay_transform(found.problem.measurement.band)
-    size, indices = len(delays.delays_s), delay_indices(found)
-    spent = np.bincount(indices, 1 + fit.paths.free.sum(axis=1) / 2, size) + (0 if part is None else part.spent)
-    width = min(OVERSAMPLING + int(OVERSAMPLING * fit.waves.swing / np.pi), size) | 1
-    loads = box(spent, width, 0) * min(OVERSAMPLING, size) / found.problem.rows
-    first = (
-        found.rounds[0].by_delay
-        if not len(found.rounds[0].fit.paths)
-        else power(delays.correlate(fit.data)).mean(axis=1)
-    )
-    signal = np.maximum(first - np.quantile(first, 0.1) * (size > 8), 0)
-    return float(loads @ signal / max(signal.sum(), 1e-30))
 
 
 def has_wild_antennas(fit: Fit) -> bool:

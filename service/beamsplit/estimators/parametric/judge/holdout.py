@@ -71,9 +71,13 @@ class _Rows:
         correlations = delay_transform(self.measurement.band).correlate(values.astype(np.complex64))
         return power(correlations).mean(axis=1) / self.carried.sum()
 
-    @property
-    def noise(self) -> float:
-        return quiet_level(self.profile(self.Y), len(self.B)) if len(self.Y) > 4 * _FOLDS else 0.0
+    def noise(self, found: Found, fitted: float) -> float:
+        """In the units of Y; the `fitted` one is in those of the data. A window keeps paths from the quiet delays."""
+        if found.problem.noise_power is not None:
+            return found.problem.noise_power
+        window = np.hanning(len(self.Y) + 2)[1:-1, None]
+        quiet = quiet_level(self.profile(self.Y * window), len(self.B)) / float(np.mean(window**2))
+        return min(quiet, fitted * found.problem.scale**2)
 
     def agreeing(self, channel: ComplexArray, noise: float) -> tuple[ComplexArray, float]:
         """Corrected toward Y by as much as each delay's residual exceeds the noise; and the noise energy let in."""
@@ -91,16 +95,16 @@ class _Rows:
         return channel + weights.astype(np.complex64) @ self.B.conj(), let_in
 
 
-def agreeing_with_rows(found: Found, channel: ComplexArray) -> tuple[ComplexArray, float]:
+def agreeing_with_rows(found: Found, channel: ComplexArray, noise: float) -> tuple[ComplexArray, float]:
     """For rows that cannot be held out: the channel corrected toward them, and the noise energy that this lets in."""
     rows = _Rows.of(found)
-    return rows.agreeing(channel, rows.noise)
+    return rows.agreeing(channel, rows.noise(found, noise))
 
 
-def cross_checked(found: Found, channel: ComplexArray, refit: Refit) -> Checked:
+def cross_checked(found: Found, channel: ComplexArray, noise: float, refit: Refit) -> Checked:
     """`channel` is the whole fit's. The result blends it with the folds', by how well they foretold the held rows."""
     rows, chains = _Rows.of(found), found.problem.measurement.combiner.rf_chains or 1
-    count, elements, noise = len(rows.B), rows.B.shape[1], rows.noise
+    count, elements, noise = len(rows.B), rows.B.shape[1], rows.noise(found, noise)
     # Along diagonals of slots by chains, so that no fold loses a whole slot or chain.
     places = np.arange(count) if count < 2 * _FOLDS else rows.live // chains * (chains % 2 == 0) + rows.live
     gram = (rows.B @ rows.B.conj().T).astype(complex) + _RIDGE * np.eye(count)

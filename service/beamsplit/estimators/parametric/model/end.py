@@ -65,9 +65,9 @@ class End:
         """Bring this end's parameters into their ranges, in place."""
         directions, axes = rows[:, self.direction], self.positions.shape[1]
         directions /= np.maximum(np.linalg.norm(directions, axis=1, keepdims=True) / self.max_direction, 1)
-        rows[:, self.curvature] = rows[:, self.curvature].clip(0, MAX_CURVATURE)
-        limits = np.repeat([1, np.pi], axes)
-        rows[:, self.blemishes] = rows[:, self.blemishes].clip(-limits, limits)
+        rest, limits = rows[:, self.curvature : self.blemishes.stop], [1] * axes + [np.pi] * axes
+        if rest.any():
+            rest.clip([0, *np.negative(limits)], [MAX_CURVATURE, *limits], out=rest)
 
     def bends(self, rows: RealArray) -> RealArray:
         """Radians by which each wave's curvature turns the outermost elements."""
@@ -80,8 +80,12 @@ class End:
         The derivatives are by those of this end's parameters that are `wanted`, path by path.
         """
         x, count = self.positions, len(rows)
+        if not rows[:, self.curvature : self.blemishes.stop].any() and (
+            wanted is None or not wanted[:, self.columns].any()
+        ):
+            return single_phasor(ratios[:, None, None] * (rows[:, self.direction] @ (-self.wavenumber * x.T)))
         front = Wavefront.of(x, rows[:, self.direction], rows[:, self.curvature])
-        tapers, comas = np.split(rows[:, self.blemishes], 2, axis=1)
+        tapers, comas = rows[:, self.blemishes].reshape(count, 2, -1).swapaxes(0, 1)
         cubic, tilt = (x * x * x).T / self.wavenumber, 1 + tapers @ x.T
         wavenumbers = -self.wavenumber * ratios[:, None, None]
         bare = single_phasor(wavenumbers * (front.extra + comas @ cubic))

@@ -12,14 +12,16 @@ from numpy.polynomial import chebyshev
 
 from beamsplit.arrays import ComplexArray, RealArray
 from beamsplit.cache import cached
-from beamsplit.physics import Array, Band, Response
-from beamsplit.physics.geometry import radius
+from beamsplit.physics import Band, Response
 
 
-def phase_swing(ends: tuple[Array, ...], band: Band, antennas: Response | None = None) -> float:
-    """The most by which a wave's phase at any element moves between the middle of the band and its edge."""
+def phase_swing(reach: float, band: Band, antennas: Response | None = None) -> float:
+    """The most by which a wave's phase at any element moves between the middle of the band and its edge.
+
+    `reach` is the sum of the ends' radii.
+    """
     of_delays = 0.0 if antennas is None else np.ptp(band.frequencies_hz) * np.abs(antennas.delays_s).max()
-    return float(np.pi * (sum(map(radius, ends)) * np.ptp(band.ratios) / 2 + of_delays))
+    return float(np.pi * (reach * np.ptp(band.ratios) / 2 + of_delays))
 
 
 def num_nodes(swing: float, band: Band) -> int:

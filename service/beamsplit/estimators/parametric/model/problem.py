@@ -9,13 +9,14 @@ import numpy as np
 from beamsplit.arrays import BoolArray, ComplexArray, RealArray, energy, power
 from beamsplit.estimators.parametric.model.observer import Observer
 from beamsplit.estimators.parametric.model.waves import Waves
+from beamsplit.estimators.transforms.delays import delay_transform
 from beamsplit.estimators.types import Measurement
 from beamsplit.physics import Combiner
 from beamsplit.physics.combiner import whiten, whitener
 
 # Single precision leaves a misfit of about 1e-13 of the data's energy, which must not pass for a path.
 _PRECISION_FLOOR = 1e-12
-_MAX_TESTED_SIDE = 512
+_MAX_TESTED_SIDE, _FEW_DELAYS = 512, 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +55,19 @@ class Problem:
         data = np.multiply(Y.T, 1 / scale, out=np.empty(Y.shape[::-1], np.complex64), casting="same_kind")
         return cls(measurement, combiner, data, scale, samples, noise_power, Waves.of(observer, measurement.ends))
 
+    def part(self, subcarriers: slice) -> "Problem":
+        """The same on a run of the subcarriers, in the same units."""
+        observer, band = self.waves.observer, self.measurement.band.part(subcarriers)
+        weights = (
+            observer.factors
+            if observer.factors is None or len(observer.factors) == 1
+            else observer.factors[subcarriers]
+        )
+        waves = replace(Waves.of(replace(observer, band=band, factors=weights), ()), ends=self.waves.ends)
+        measurement = replace(self.measurement, Y=self.measurement.Y[:, subcarriers], band=band, noise_shape=None)
+        samples = max(np.count_nonzero(self.live[subcarriers]), 1)
+        return replace(self, measurement=measurement, data=self.data[subcarriers], samples=samples, waves=waves)
+
     @property
     def given_noise(self) -> float | None:
         """The user's `noise_power` in the units of the data."""
@@ -70,6 +84,13 @@ class Problem:
     def rows(self) -> int:
         """The independent rows of A."""
         return max(int(self.live.any(axis=0).sum()), 1)
+
+    @cached_property
+    def signal_profile(self) -> RealArray:
+        """The share of the data's power, less the floor, at each of the grid's delays."""
+        profile = power(delay_transform(self.measurement.band).correlate(self.data)).sum(axis=1)
+        profile = np.maximum(profile - (np.quantile(profile, 0.1) if len(profile) > _FEW_DELAYS else 0), 0)
+        return profile / max(profile.sum(), 1e-30)
 
     @property
     def elements(self) -> int:

@@ -6,7 +6,7 @@ and its gain is referred to those centres and to the middle of the band.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Self
 
 import numpy as np
@@ -38,7 +38,8 @@ class Waves:
 
     @cached_property
     def swing(self) -> float:
-        return phase_swing(tuple(end.array for end in self.ends), self.observer.band, self.observer.antennas)
+        reach = sum(end.wavenumber for end in self.ends) / np.pi
+        return phase_swing(reach, self.observer.band, self.observer.antennas)
 
     @cached_property
     def nodes(self) -> Nodes:
@@ -69,11 +70,14 @@ class Waves:
 
     def fronts(self, rows: RealArray, wanted: BoolArray | None = None) -> list[ComplexArray]:
         """Each end's `End.fronts` at the nodes, the first through the antennas' response."""
-        ratios = self.observer.band.ratios_at(self.nodes.frequencies_hz)
-        fronts = [end.fronts(rows, ratios, wanted) for end in self.ends]
+        fronts = [end.fronts(rows, self._ratios, wanted) for end in self.ends]
         if self._antennas is not None:
             fronts[0] *= self._antennas[:, None]
         return fronts
+
+    @cached_property
+    def _ratios(self) -> RealArray:
+        return self.observer.band.ratios_at(self.nodes.frequencies_hz)
 
     @cached_property
     def _antennas(self) -> ComplexArray | None:
@@ -85,12 +89,15 @@ class Waves:
 
         The derivatives are by the `wanted` parameters, in row-major order. The factors are not applied.
         """
-        wanted = np.zeros(rows.shape, bool) if wanted is None else wanted
-        count, f = len(rows), self.nodes.frequencies_hz
+        count, f, widest = len(rows), self.nodes.frequencies_hz, max(len(end.positions) for end in self.ends)
+        if wanted is None:
+            result = np.empty((len(f), count, len(self.observer.A)), np.complex64)
+            for block in blocks(count, _CACHED * len(f) * widest):
+                result[:, block] = reduce(np.multiply, self._combined(self.fronts(rows[block])))
+            return result
         places = count - 1 + wanted.cumsum().reshape(wanted.shape)
         result = np.empty((len(f), count + int(wanted.sum()), len(self.observer.A)), np.complex64)
         of_delay = (-2j * np.pi * (f - self.middle_hz) / self.span_hz).astype(np.complex64)[:, None, None]
-        widest = max(len(end.positions) for end in self.ends)
         for block in blocks(count, _CACHED * len(f) * widest * result.shape[1] // max(count, 1)):
             chosen, size = wanted[block], block.stop - block.start
             sides = list(self._combined(self.fronts(rows[block], chosen)))

@@ -17,15 +17,15 @@ _BEND_STEP_RAD, _TILT_STEP_RAD = 1.0, 0.8
 _MAX_ALIASES = 64
 
 
-def starts(waves: Waves, residual: ComplexArray, peak: Peak, margin: float) -> Iterator[Fit]:
+def starts(waves: Waves, residual: ComplexArray, peak: Peak, margin: float, least: float) -> Iterator[Fit]:
     """One in the peak's direction, and one in each alias in view.
 
     Aliases look the same in mid-band, and a narrow band parts them only once each has been refined.
-    A start is curved if that explains `margin` more energy.
+    A start is curved if that explains `margin` more energy. That is not tried if the plane wave gains under `least`.
     """
     for row in _aliases(waves, peak.row):
         best = with_gain(waves, residual, row)
-        for index in range(len(waves.ends) if peak.smeared else 0):
+        for index in range(len(waves.ends) if peak.smeared and energy(residual) - best.cost >= least else 0):
             focused = _focus(waves, index, residual, best.paths.rows, margin)
             curved = best if focused is None else with_gain(waves, residual, focused)
             best = curved if curved.cost < best.cost - margin else best
@@ -47,9 +47,10 @@ def _aliases(waves: Waves, row: RealArray) -> RealArray:
     for end in waves.ends:
         shifts = alias_shifts(end.array) / ratio
         shifts = shifts[np.linalg.norm(row[end.direction] + shifts, axis=1) <= end.max_direction]
-        moves = np.zeros((1 + len(shifts), len(row)))
-        moves[1:, end.direction] = shifts[np.argsort(np.linalg.norm(shifts, axis=1))]
-        rows = (rows[:, None] + moves).reshape(-1, len(row))
+        if len(shifts):
+            moves = np.zeros((1 + len(shifts), len(row)))
+            moves[1:, end.direction] = shifts[np.argsort(np.linalg.norm(shifts, axis=1))]
+            rows = (rows[:, None] + moves).reshape(-1, len(row))
     return waves.clip(rows[:_MAX_ALIASES])
 
 

@@ -7,7 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammainccinv
 
-from beamsplit.arrays import RealArray, power
+from beamsplit.arrays import RealArray, phasor, power
+from beamsplit.estimators.parametric.judge.load import load_of
+from beamsplit.estimators.parametric.model.end import DELAY
+from beamsplit.estimators.parametric.model.grid import num_cells
 from beamsplit.estimators.parametric.model.problem import Problem
 from beamsplit.estimators.parametric.paths.fit import Fit, PathSet
 from beamsplit.estimators.parametric.paths.newton import Linearisation, linearise, refine
@@ -31,8 +34,15 @@ _FEW_PATHS, _MERGE_TRIALS = 12, 3
 # The tolerance, in noise powers a path, and the most steps: for few paths and for many, in a round and at the end.
 _ROUND = {True: (0.05, 4), False: (0.5, 3)}
 _FINAL = {True: (0.05, 30), False: (0.2, 4)}
+_FAULT_STEPS = 12
 # A residual is dense if explaining it would take this many paths as strong as its best peak.
 _DENSE_RATIO = 24
+# Past this load further paths would fit anything.
+_OVERLOAD = 0.5
+# A head start is taken on one part in this many of the band, where the map is large enough for that to pay. Its
+# paths must be few, and strong enough for their delays to hold over the whole band.
+_HEAD_START_SHARE, _HEAD_START_SUBCARRIERS, _HEAD_START_CELLS = 4, 128, 2**17
+_HEAD_START_PATHS, _HEAD_START_MARGIN = 5, 4.0
 # The quiet level can be out by this share of the residual.
 _QUIET_ERROR = 0.05
 
@@ -93,7 +103,29 @@ class Plan:
 
 
 def find_paths(problem: Problem, plan: Plan, start: Fit | None = None) -> Found:
-    return _Search(problem, plan, start).run()
+    return _Search(problem, plan, start or _head_start(problem, plan)).run()
+
+
+def _head_start(problem: Problem, plan: Plan) -> Fit | None:
+    """A few strong paths from the middle of a wide band, at a fraction of what a first round would cost."""
+    count, waves = len(problem.data), problem.waves
+    if count < _HEAD_START_SUBCARRIERS or num_cells(problem.measurement.ends, waves.observer.band) < _HEAD_START_CELLS:
+        return None
+    first = count * (_HEAD_START_SHARE - 1) // (2 * _HEAD_START_SHARE)
+    part = problem.part(slice(first, count - first))
+    # In a band with a hole in the middle, a part's delays say little about the whole.
+    if (
+        part.waves.span_hz * _HEAD_START_SHARE > 1.2 * waves.span_hz
+        or part.samples * _HEAD_START_SHARE < 0.8 * problem.samples
+    ):
+        return None
+    paths = _Search(part, plan, None).first_paths()
+    if paths is None:
+        return None
+    delays_s = paths.rows[:, DELAY] / part.waves.span_hz
+    paths.rows[:, DELAY] = delays_s * waves.span_hz
+    gains = paths.gains * phasor(2 * np.pi * (part.waves.middle_hz - waves.middle_hz) * delays_s)
+    return Fit.of(waves, problem.data, replace(paths, gains=gains))
 
 
 class _Search:
@@ -107,8 +139,16 @@ class _Search:
     def fit(self) -> Fit:
         return self.state.fit
 
+    def first_paths(self) -> PathSet | None:
+        """One round's paths, if they are few and stand well out."""
+        survey = survey_of(self.problem, self.fit.waves, self.fit.residual)
+        peaks = [peak for peak in self._peaks(survey) if peak.energy > _HEAD_START_MARGIN * self._needed()]
+        if len(peaks) > 2 * _HEAD_START_PATHS or survey.is_even() or not self._add(peaks):
+            return None
+        return refine(self.fit, self._noise(), steps=1).paths if len(self.fit.paths) <= _HEAD_START_PATHS else None
+
     def run(self) -> Found:
-        self._settle(_FINAL)
+        self._settle(_ROUND)
         rounds = []
         for _ in range(self.room + _SPARE_ROUNDS):
             before, survey = self.fit, survey_of(self.problem, self.fit.waves, self.fit.residual)
@@ -119,9 +159,9 @@ class _Search:
             self._settle(_ROUND)
             if len(self.fit.paths) <= len(before.paths) and before.cost - self.fit.cost < self._needed():
                 break
-        if not dense:
-            self._polish()
         crowded = survey.top > _PROMISE_SLACK * self._needed() and len(self.fit.paths) >= self.room
+        if not dense and (self.forced or not crowded or self.room == MAX_FOUND_PATHS):
+            self._polish()
         return Found(self.problem, self.fit, survey, crowded, dense, tuple(rounds), self.state.linear)
 
     def _noise(self) -> float:
@@ -140,6 +180,8 @@ class _Search:
     def _is_dense(self, survey: Survey) -> bool:
         if self.forced or not len(self.fit.paths) or survey.top < self._needed():
             return False
+        if len(self.fit.paths) > _FEW_PATHS and load_of(self.problem, self.fit) > _OVERLOAD:
+            return True
         excess = self.fit.cost - self.problem.samples * survey.quiet
         return excess > max(_QUIET_ERROR * self.fit.cost, _DENSE_RATIO * survey.top)
 
@@ -147,10 +189,10 @@ class _Search:
         """Fit each peak alone to the residual and keep it if it holds up. Say whether any did."""
         added = False
         for peak in peaks:
-            fit, noise = self.fit, self._noise()
-            rivals = list(starts(fit.waves, fit.residual, peak, PARAMETER_THRESHOLD * noise))
+            fit, noise, least = self.fit, self._noise(), added * peak.energy / _PROMISE_SLACK
+            rivals = list(starts(fit.waves, fit.residual, peak, PARAMETER_THRESHOLD * noise, least))
             best = fit.cost - min(rival.cost for rival in rivals)
-            if added and best < peak.energy / _PROMISE_SLACK:
+            if added and best < least:
                 continue  # A sidelobe of a path added since the survey.
             rivals = [rival for rival in rivals if fit.cost - rival.cost >= best - _RIVAL_RANGE * abs(best)]
             if len(rivals) > 1 or best < self._needed() or rivals[0].paths.free.sum() > fit.waves.essential.sum():
@@ -167,7 +209,11 @@ class _Search:
     def _settle(self, effort: dict[bool, tuple[float, int]]) -> None:
         count = len(self.fit.paths)
         tolerance, steps = effort[count <= _FEW_PATHS]
-        steps *= 1 if self.fit.faults is None or effort is _FINAL else 2
+        if self.fit.faults is not None:
+            tolerance, steps = (
+                tolerance * (1 + self.fit.faults.unknowns / 2 / max(count, 1)),
+                min(2 * steps, _FAULT_STEPS),
+            )
         self.state = settle(self.problem, self.fit, 0 if self.forced else self.threshold, tolerance * count, steps)
 
     def _polish(self) -> None:

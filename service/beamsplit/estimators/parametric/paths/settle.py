@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from beamsplit.arrays import BoolArray, power
+from beamsplit.arrays import BoolArray, ComplexArray
 from beamsplit.estimators.parametric.faults.learn import learn
 from beamsplit.estimators.parametric.model.problem import Problem
 from beamsplit.estimators.parametric.paths.fit import Fit, PathSet
@@ -14,8 +14,6 @@ from beamsplit.estimators.parametric.paths.newton import Linearisation, linearis
 PARAMETER_THRESHOLD = 6.0
 # Past this bend the test's linear model no longer holds, and the curvature is kept.
 _LINEAR_BEND_RAD = 2.0
-# A path whose gain's variance the others raise by less than this factor has no twin to excuse it.
-_ALONE = 1.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,11 +41,12 @@ def settle(problem: Problem, fit: Fit, threshold: float, enough: float, steps: i
             fit = replace(fit, faults=faults) if (faults.values == fit.faults.values).all() else fit
             linear = linear.allowing_for_faults(fit)
         free, noise = _significant_parameters(problem, fit, linear)
-        needless = _needless(fit, linear, threshold * noise)
+        needless, gains = _needless(fit, linear, threshold * noise)
         if changes > steps:  # The choices are going round in circles.
             free, needless = fit.paths.free, np.zeros_like(needless)
         paths = PathSet(np.where(free, fit.paths.rows, 0), free, fit.paths.gains)
         if needless.any() or (paths.rows != fit.paths.rows).any():
+            paths = replace(paths, gains=gains) if needless.any() and fit.faults is None else paths
             fit, linear, changes = fit.moved(paths[~needless]), None, changes + 1
             continue
         linear, steps = linear.restricted(free), steps - 1
@@ -79,16 +78,23 @@ def _significant_parameters(problem: Problem, fit: Fit, linear: Linearisation) -
     return free, noise
 
 
-def _needless(fit: Fit, linear: Linearisation, needed: float) -> BoolArray:
-    """Paths whose loss the other gains would make up for. Twins excuse each other, so one goes at a time.
+def _needless(fit: Fit, linear: Linearisation, needed: float) -> tuple[BoolArray, ComplexArray]:
+    """Paths whose loss the other gains would make up for, and those gains.
 
-    The strongest path stays: with faults its gain is uncertain only because they could take a share of it.
+    Twins excuse each other, so one goes at a time. The strongest path stays if there are faults: its gain is
+    uncertain only because they could take a share of it.
     """
-    count = len(fit.paths)
+    count, needless = len(fit.paths), np.zeros(len(fit.paths), bool)
     of_gains = linear.restricted(np.zeros_like(linear.free))
-    variances = of_gains.inverse.diagonal()[:count]
-    losses = power(fit.paths.gains + of_gains.unpack(of_gains.inverse @ of_gains.gradient)[0]) / variances
-    if fit.faults is not None:
-        losses[np.abs(fit.paths.gains).argmax()] = np.inf
-    alone = variances * of_gains.normal.diagonal()[:count] < _ALONE
-    return (losses < needed) & (alone | (losses == losses.min()))
+    inverse = of_gains.inverse
+    gains = np.r_[fit.paths.gains.real, fit.paths.gains.imag] + inverse @ of_gains.gradient
+    safe = (np.arange(count) == np.abs(fit.paths.gains).argmax()) & (fit.faults is not None)
+    while True:
+        losses = (gains[:count] ** 2 + gains[count:] ** 2) / np.maximum(inverse.diagonal()[:count], 1e-300)
+        weakest = int(np.where(needless | safe, np.inf, losses).argmin())
+        if needless[weakest] or safe[weakest] or losses[weakest] >= needed:
+            return needless, gains[:count] + 1j * gains[count:]
+        needless[weakest] = True
+        for part in (weakest, count + weakest):
+            column = inverse[part] / max(inverse[part, part], 1e-300)
+            gains, inverse = gains - column * gains[part], inverse - np.outer(column, inverse[part])

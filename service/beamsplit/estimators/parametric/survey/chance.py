@@ -1,6 +1,7 @@
 """What noise alone does to a map."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import gammainccinv, gammaincinv
@@ -15,21 +16,31 @@ FALSE_ALARM = 1e-3
 
 
 def noise_peaks_above(problem: Problem, heights: RealArray) -> RealArray:
-    """How many peaks the map of unit noise has above each height t.
-
-    Over delay and one axis of direction that is (pi / 6) (2 t - 1) exp(-t) for each resolution cell, and each further
-    axis multiplies it by about sqrt(pi t / 3).
-    """
-    axes = int(problem.waves.essential.sum())
-    cells = max(num_cells(problem.measurement.ends, problem.measurement.band) / OVERSAMPLING**axes, 2)
-    return cells * np.pi / 6 * (2 * heights - 1) * np.exp(-heights) * (np.pi * heights / 3) ** (axes / 2 - 1)
+    """How many peaks the map of unit noise has above each height."""
+    return _peaks_above(*_extent(problem), heights)
 
 
 def detection_threshold(problem: Problem) -> float:
     """The energy, in noise powers, that the highest peak of noise alone passes with odds FALSE_ALARM."""
+    return _threshold(*_extent(problem))
+
+
+def _extent(problem: Problem) -> tuple[float, int]:
+    """The map's resolution cells and its axes."""
+    axes = int(problem.waves.essential.sum())
+    return max(num_cells(problem.measurement.ends, problem.measurement.band) / OVERSAMPLING**axes, 2), axes
+
+
+def _peaks_above(cells: float, axes: int, t: RealArray) -> RealArray:
+    """(pi / 6) (2 t - 1) exp(-t) for each cell of two axes. Each further axis multiplies it by about sqrt(pi t / 3)."""
+    return cells * np.pi / 6 * (2 * t - 1) * np.exp(-t) * (np.pi * t / 3) ** (axes / 2 - 1)
+
+
+@lru_cache(256)
+def _threshold(cells: float, axes: int) -> float:
     threshold = np.array(10.0)
     for _ in range(4):
-        threshold += np.log(noise_peaks_above(problem, threshold) / FALSE_ALARM)
+        threshold += np.log(_peaks_above(cells, axes, threshold) / FALSE_ALARM)
     return float(threshold)
 
 

@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from beamsplit.arrays import ComplexArray, RealArray, power
 from beamsplit.estimators.parametric.model.grid import FullGrid
@@ -49,7 +50,10 @@ class FullSurvey:
 
     def peaks(self, floor: float, count: int) -> list[Peak]:
         """Up to `count` peaks above `floor`, highest first. Those that a higher one could have made are left out."""
-        least = np.maximum(self._shadows, floor * STRADDLE ** (1 + len(self.grid.sides)))
+        lowest = floor * STRADDLE ** (1 + len(self.grid.sides))
+        if self.top <= lowest:
+            return []
+        least = np.maximum(self._shadows(lowest), lowest)
         delays = np.flatnonzero(self._tops > least)
         rows, directions = np.nonzero(self.surface[delays] > least[delays, None])
         candidates = delays[rows] * self.surface.shape[1] + directions
@@ -63,20 +67,22 @@ class FullSurvey:
             for i, row in zip(order, parameters, strict=True)
         ]
 
-    @cached_property
-    def _shadows(self) -> RealArray:
-        """At each delay, how high the sidelobes of the strongest peaks may reach."""
-        count = len(self._tops)
-        strongest = np.argsort(self._tops)[-_SHADOWING_DELAYS:]
-        gaps = np.abs((np.arange(count) - strongest[:, None] + count // 2) % count - count // 2) / OVERSAMPLING
-        beyond = np.maximum(np.pi * gaps - self.waves.swing, 1)
-        return (self._tops[strongest, None] * np.minimum(_ENVELOPE_MARGIN / beyond**2, _SIDELOBES)).max(axis=0)
+    def _shadows(self, lowest: float) -> RealArray:
+        """At each delay, how high the sidelobes of the strongest peaks may reach, where that passes `lowest`."""
+        count, tops = len(self._tops), self._tops
+        strongest = np.argsort(tops)[-_SHADOWING_DELAYS:]
+        strongest = strongest[tops[strongest] * _SIDELOBES > lowest]
+        gaps = np.minimum(np.arange(count), count - np.arange(count)) / OVERSAMPLING
+        envelope = np.minimum(_ENVELOPE_MARGIN / np.maximum(np.pi * gaps - self.waves.swing, 1) ** 2, _SIDELOBES)
+        shifted = sliding_window_view(np.tile(envelope.astype(np.float32), 2), count)[count - strongest]
+        return (tops[strongest, None] * shifted).max(axis=0, initial=0)
 
     def is_even(self) -> bool:
-        """Whether, at the strongest delay, no patch of directions stands out."""
+        """Whether, at the strongest delay, no direction and no patch of them stands out."""
         delay = int(self.by_delay.argmax())
-        level = patch_level(self.problem.rows, 1, self.grid.patch, FALSE_ALARM / self.surface.shape[1])
-        return bool(self.grid.widen(self.surface[[delay]]).max() < level * self.by_delay[delay])
+        row, odds = self.surface[[delay]] / max(self.by_delay[delay], 1e-30), FALSE_ALARM / self.surface.shape[1]
+        level = patch_level(self.problem.rows, 1, self.grid.patch, odds)
+        return bool(row.max() < -np.log(odds) and self.grid.widen(row).max() < level)
 
     def is_patchy(self, noise: float) -> bool:
         """Whether some patch holds more power than noise would. Along a patch every other cell is enough."""
