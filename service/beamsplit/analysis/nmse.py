@@ -1,6 +1,6 @@
 """Normalised mean square error."""
 
-from beamsplit.arrays import ComplexArray, energy
+from beamsplit.arrays import ComplexArray, blocks, energy
 
 
 def nmse(estimate: ComplexArray, truth: ComplexArray) -> float:
@@ -8,5 +8,6 @@ def nmse(estimate: ComplexArray, truth: ComplexArray) -> float:
 
     NaN when the truth is zero.
     """
-    total = energy(truth)
-    return energy(estimate - truth) / total if total else float("nan")
+    parts = list(blocks(len(truth), truth[0].size))
+    total = sum(energy(truth[part]) for part in parts)
+    return sum(energy(estimate[part] - truth[part]) for part in parts) / total if total else float("nan")

@@ -83,4 +83,6 @@ def to_antenna(H: ComplexArray, shape: tuple[int, ...] | None = None) -> Complex
     """h = F^H H for H of shape (..., N, M): the inverse of `to_angle`."""
     shape = shape or (H.shape[-2],)
     h = scipy.fft.fftn(H.reshape(*H.shape[:-2], *shape, -1), axes=range(-1 - len(shape), -1), norm="ortho")
-    return (h * _first_bin_ramp(shape).conj()).reshape(H.shape)
+    h = h.astype(complex, copy=False)
+    h *= _first_bin_ramp(shape).conj()
+    return h.reshape(H.shape)
