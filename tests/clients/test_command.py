@@ -43,6 +43,16 @@ def test_each_user_gets_a_table(run):
     assert run("estimate users.npz --plot users.png")[1].count("bspd: 3 paths") == 2
 
 
+def test_the_table_gives_azimuth_and_elevation_at_both_ends(run):
+    arrays = "--array-shape 8x8 --element-order by_row --tx-array-shape 1x8 --pilot-slots 40 --num-subcarriers 8"
+    paths = "--directions 0.625 --vertical-directions -0.375 --tx-directions -0.125 --tx-vertical-directions 0"
+    run(f"simulate -o ends.mat {arrays} {paths} --num-users 3 --seed 1")
+    status, table, _ = run("estimate ends.mat --algorithm ls --num-paths 1")
+    *_, header, row = table.splitlines()
+    assert (status, "elevation (deg)  tx azimuth (deg)" in header) == (0, True)
+    np.testing.assert_allclose([float(cell) for cell in row.split()], [0, 42.4, -22.0, -7.2, 0], atol=0.1)
+
+
 def test_plot_shows_the_estimate_and_the_truth(run, tmp_path):
     assert run("estimate capture.mat --plot map.svg")[0] == run("estimate capture.mat --plot map.png")[0] == 0
     picture = (tmp_path / "map.svg").read_text()

@@ -19,6 +19,8 @@ from beamsplit.requests.fields import EstimateRequest, intake
 from beamsplit.requests.replies.results import Result
 from beamsplit.settings import read_limits
 
+# Each user has its own entry of every other array.
+_SHARED = ("frequencies_hz", "array_shape", "grid_shape", "positions_m")
 _FIGURES = {
     "nmse_db": "NMSE {:.2f} dB",
     "predicted_nmse_db": "predicted NMSE {:.2f} dB",
@@ -69,7 +71,7 @@ def describe(result: Result) -> str:
     per_user = {
         name: value
         for name, value in result.fields().items()
-        if isinstance(value, np.ndarray) and name != "frequencies_hz"
+        if isinstance(value, np.ndarray) and name.removeprefix("tx_") not in _SHARED
     }
     return "\n\n".join(
         _describe_user(f"user {user}, {result.algorithm}", {name: value[user] for name, value in per_user.items()})
@@ -77,21 +79,34 @@ def describe(result: Result) -> str:
     )
 
 
+def _angle_columns(fields: dict[str, Any]) -> dict[str, Iterable[str]]:
+    """A plain line has one angle, and any other array an azimuth and an elevation."""
+    if "azimuths_deg" not in fields:
+        return {
+            "direction": map("{:.6f}".format, fields["directions"]),
+            "angle (deg)": map("{:.3f}".format, fields["angles_deg"]),
+            "bin": map(str, fields["grid_indices"]),
+        }
+    return {
+        f"{end.replace('_', ' ')}{angle} (deg)": map("{:.3f}".format, fields[f"{end}{angle}s_deg"])
+        for end in ("", "tx_")
+        for angle in ("azimuth", "elevation")
+        if f"{end}{angle}s_deg" in fields
+    }
+
+
 def _describe_user(title: str, fields: dict[str, Any]) -> str:
     count = int(fields["num_paths"])
     figures = [template.format(fields[name]) for name, template in _FIGURES.items() if name in fields]
-    columns: dict[str, Iterable[str]] = {
-        "path": map(str, range(count)),
-        "direction": map("{:.6f}".format, fields["directions"]),
-        "angle (deg)": map("{:.3f}".format, fields["angles_deg"]),
-        "bin": map(str, fields["grid_indices"]),
-    }
+    columns: dict[str, Iterable[str]] = {"path": map(str, range(count)), **_angle_columns(fields)}
     if "gains" in fields:
         columns |= {
             "delay (ns)": map("{:.4f}".format, fields["delays_s"] * 1e9),
             "gain (dB)": (f"{2 * decibels(abs(gain)):.2f}" for gain in fields["gains"]),
             "phase (deg)": map("{:.1f}".format, np.angle(fields["gains"], deg=True)),
-            "distance (m)": (f"{value:.2f}" if np.isfinite(value) else "far" for value in fields["distances_m"]),
         }
+    for name, heading in (("distances_m", "distance (m)"), ("tx_distances_m", "tx distance (m)")):
+        if name in fields:
+            columns[heading] = [f"{value:.2f}" if np.isfinite(value) else "far" for value in fields[name]]
     rows = list(zip(*columns.values(), strict=False))  # The users' padding ends with the path numbers.
     return f"{title}: {count} path{'s' * (count != 1)}, {', '.join(figures)}\n{common.table(list(columns), rows)}"

@@ -20,6 +20,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     common.add_field_flags(parser, SimulationSpec, "fields, which win over the spec's")
     paths = parser.add_argument_group("fixed paths, one value each")
     paths.add_argument("--directions", type=float, nargs="+", metavar="X", help="sines of the angles")
+    paths.add_argument("--vertical-directions", type=float, nargs="+", metavar="X", help="sines of the elevations")
+    for flag in ("--tx-directions", "--tx-vertical-directions"):
+        paths.add_argument(flag, type=float, nargs="+", metavar="X", help="the same at the transmitter")
     paths.add_argument("--delays-s", type=float, nargs="+", metavar="X")
     paths.add_argument("--gains", type=complex, nargs="+", metavar="X", help="such as 1 or 0.5+0.2j")
     paths.add_argument("--distances-m", type=float, nargs="+", metavar="X", help="inf for a plane wave")
