@@ -206,3 +206,16 @@ def test_limits_count_both_ends():
     assert (admit(128), admit(1280, max_elements=2**27)) == (2**23, 10 * 2**23)
     with pytest.raises(beamsplit.LimitError, match="K N N_t M"):
         admit(1280)
+
+
+def test_sionnas_own_response_by_positions_and_by_shape(shared):
+    data = np.load(shared / "arrays" / "sionna_planar_cfr.npz")
+    by_shape = {"array_shape": "8x16", "element_order": "by_column", "steering_sign": 1}
+    by_shape |= {f"tx_{name}": value for name, value in by_shape.items()} | {"tx_array_shape": "2x2"}
+    fields = {"precoder": np.tile(np.eye(4), (128, 1)), "frequencies_hz": data["frequencies_hz"], "algorithm": "ls"}
+    for arrays in (by_shape, {"positions_m": data["rx_positions_m"], "tx_positions_m": data["tx_positions_m"]}):
+        Y, A = data["H"][0].reshape(512, 64), np.eye(128).repeat(4, axis=0)
+        result = beamsplit.estimate(Y, A, carrier_hz=100e9, num_paths=1, **fields, **arrays)
+        assert_allclose([*result.directions, *result.vertical_directions], data["strongest_arrival"][0, 1:], atol=1 / 8)
+        departure = [*result.tx_directions, *result.tx_vertical_directions]
+        assert_allclose(departure, data["strongest_departure"][0, 1:], atol=1 / 4)
