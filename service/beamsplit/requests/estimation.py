@@ -10,6 +10,7 @@ from beamsplit.arrays import ComplexArray
 from beamsplit.errors import InputError
 from beamsplit.estimators import ALGORITHMS, Estimate, Measurement, Options
 from beamsplit.estimators.findings import NoSignal
+from beamsplit.estimators.run import run
 from beamsplit.formats.tree import Deferred
 from beamsplit.interrupt import checkpoint
 from beamsplit.limits import Limits
@@ -176,7 +177,7 @@ def _estimate_user(
 ) -> Estimate:
     if ALGORITHMS[name].needs_truth and truth is not None:
         measurement = replace(measurement, truth=truth[:, capture.columns])
-    estimate = ALGORITHMS[name].run(measurement, options)
+    estimate = run(name, measurement, options)
     if measurement.Y.any():
         return estimate
     return replace(estimate, directions=np.zeros(0), warnings=(), findings=(NoSignal(),))
