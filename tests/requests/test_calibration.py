@@ -75,14 +75,14 @@ def test_the_reply_holds_known_times_fitted_in_the_requests_order(monkeypatch):
 
     def run(measurement, options):
         estimate, parts = entry.run(measurement, options), Response(np.full(4, 2j), np.full(4, 1e-12))
-        if measurement.Y[0, 0] == 0:
+        if np.abs(measurement.Y).mean() > 50:
             return estimate
         hardware = Hardware(chains=parts, slots=Response(np.exp(1j * np.arange(9)), np.zeros(9)), passband=fitted)
         return replace(estimate, hardware=hardware, ignored_subcarriers=np.array([0, 2]))
 
     monkeypatch.setitem(ALGORITHMS, "ls", replace(entry, run=run))
     fields = samples.without(samples.capture(), "H_true", "bandwidth_hz") | {"frequencies_hz": F[::-1]}
-    fields["Y"] = np.stack([fields["Y"], fields["Y"] * (np.arange(30) != 28)])
+    fields["Y"] = np.stack([fields["Y"], fields["Y"] * 1000])
     result = beamsplit.estimate(**fields, **CHAINS, passband=3.0 * (np.arange(30) < 29), algorithm="ls")
     assert_allclose(result.chain_gains, np.outer([2j, 1], CHAINS["chain_gains"]))
     assert_allclose(result.chain_delays_s[0], CHAINS["chain_delays_s"] + 1e-12)
