@@ -43,7 +43,7 @@ class Combiner:
     @cached_property
     def is_digital(self) -> bool:
         """Whether each row reads one antenna."""
-        return np.count_nonzero(self.A[0]) <= 1 and bool((np.count_nonzero(self.A, axis=1) <= 1).all())
+        return bool(np.count_nonzero(self.A[0]) <= 1 and (np.count_nonzero(self.A, axis=1) <= 1).all())
 
     def apply(self, h: ComplexArray) -> ComplexArray:
         """What the chains deliver, shape (..., Q, M), of a channel (..., N, M), or (..., N N_t, M) with a precoder."""
