@@ -31,6 +31,7 @@ _FEWEST_ROWS_TO_HOLD_OUT = 3
 class _Modelled(NamedTuple):
     """An outcome, the error energy that its model expects in the units of Y, and its load."""
 
+    found: Found
     outcome: Outcome
     error: float
     load: float
@@ -40,11 +41,11 @@ def auto(measurement: Measurement, options: Options) -> Estimate:
     """Estimate the channel, and predict the NMSE of that estimate without the truth."""
     scope, plan = Scope.of(measurement, options, by_default=True), Plan(options.num_paths, stop_if_dense=True)
     found, misread = explain(measurement, options.noise_power, plan, scope)
-    outcome, error, load = _modelled(found)
+    found, outcome, error, load = modelled = _modelled(found)
     structured, wrong = found.problem.is_structured(outcome.residual), False
     unsure = found.leaves_signal and _nmse(error, outcome.channel) > _UNSURE_NMSE
     if misread or structured or unsure or load > HEAVY_LOAD or doubt.has_wild_antennas(found.fit):
-        outcome, error, wrong = _checked(found, _Modelled(outcome, error, load), plan)
+        outcome, error, wrong = _checked(modelled, plan)
     predicted = _nmse(error, outcome.channel)
     estimate = build_estimate(found, outcome, scope, options)
     estimate = replace(estimate, predicted_nmse=predicted, ignored_rows=ignored_rows(found, measurement.combiner.A))
@@ -71,20 +72,27 @@ def _modelled(found: Found) -> _Modelled:
     problem = found.problem
     if not found.leaves_signal:
         return _Modelled(
-            paths_alone(found), prediction.error_of_paths(found) * problem.scale**2, load_of(found.problem, found.fit)
+            found,
+            paths_alone(found),
+            prediction.error_of_paths(found) * problem.scale**2,
+            load_of(found.problem, found.fit),
         )
-    part, outcome = fit_diffuse(found), paths_alone(found)
-    diffuse = prediction.with_passband(found.fit, part.grid.channel(part.cells)) * problem.scale
+    part = fit_diffuse(found)
+    found = replace(found, fit=part.fit)
+    outcome, diffuse = paths_alone(found), prediction.with_passband(found.fit, part.channel) * problem.scale
     noise = problem.residual_power(energy(part.residual), found.fit.unknowns + part.unknowns)
     outcome = replace(outcome, channel=outcome.channel + diffuse, residual=part.residual, noise=noise)
     return _Modelled(
-        outcome, prediction.error_with_diffuse(found, part) * problem.scale**2, load_of(problem, found.fit, part.spent)
+        found,
+        outcome,
+        prediction.error_with_diffuse(found, part) * problem.scale**2,
+        load_of(problem, found.fit, part.spent),
     )
 
 
-def _checked(found: Found, modelled: _Modelled, plan: Plan) -> tuple[Outcome, float, bool]:
+def _checked(modelled: _Modelled, plan: Plan) -> tuple[Outcome, float, bool]:
     """The outcome and its error after a check against the rows, and whether the model failed it."""
-    (outcome, error, load), problem = modelled, found.problem
+    (found, outcome, error, load), problem = modelled, modelled.found.problem
     combiner = problem.measurement.combiner
     # Beams are not exchangeable, and rows that span the array leave nothing to foretell.
     if (

@@ -173,3 +173,37 @@ class Regularised(Finding):
 @dataclass(frozen=True)
 class Unsettled(Finding):
     """The misreading that was found may not be all that is wrong, or no field can mend it."""
+
+
+@dataclass(frozen=True)
+class NoReference(Finding):
+    """A calibration's antennas are too far out for their ramp in phase to be known without a reference."""
+
+
+@dataclass(frozen=True)
+class ReferenceMismatch(Finding):
+    """A calibration's antennas look like a sound array and a source this far, in direction, from the reference."""
+
+    offset: float
+
+
+@dataclass(frozen=True)
+class LooseCalibration(Finding):
+    """The antennas' gains have this mean square `error`."""
+
+    error: float
+
+
+@dataclass(frozen=True)
+class CalibrationLeavesPower(Finding):
+    """This `share` of a calibration capture's signal was not explained."""
+
+    share: float
+
+
+@dataclass(frozen=True)
+class CalibratedWithout(Finding):
+    """So many `subcarriers` and `rows` of the calibration captures were empty or disturbed."""
+
+    subcarriers: int
+    rows: int

@@ -39,8 +39,45 @@ def word(finding: findings.Finding) -> Notice | None:
                 "order of the elements, or take a calibration capture for /v1/calibrate."
             )
         case _:
-            return None
+            return _of_calibration(finding)
     return Notice("hardware", text)
+
+
+def _of_calibration(finding: findings.Finding) -> Notice | None:
+    match finding:
+        case findings.NoReference():
+            return Notice(
+                "ambiguous",
+                "The antennas' phases are too far out to show where the source is, so every direction found with this "
+                "calibration will be out by one unknown amount. Give reference_angles_deg.",
+            )
+        case findings.ReferenceMismatch(offset):
+            return Notice(
+                "geometry",
+                f"The antennas' phases form a ramp, as if the source were {offset:.2g} in direction from the "
+                "reference. Check reference_angles_deg and steering_sign: this calibration shifts every direction "
+                "by that much.",
+            )
+        case findings.LooseCalibration(error):
+            text = f"The antennas' gains are known only to {error**0.5:.0%}. Use more rows, captures or power."
+            return Notice("underdetermined", text)
+        case findings.CalibrationLeavesPower(share):
+            return Notice(
+                "poor_fit",
+                f"Poor fit: {share:.0%} of the signal is neither a path nor a fault, and some of it is in this "
+                "calibration. Take the capture with fewer echoes, and check A and the band with algorithm auto.",
+            )
+        case findings.CalibratedWithout(subcarriers, rows):
+            text = (
+                f"Left out {_counted(subcarriers, rows)} of Y as empty or disturbed. The passband is filled in there."
+            )
+            return Notice("ignored_data", text if subcarriers else text.rpartition(" The")[0])
+    return None
+
+
+def _counted(subcarriers: int, rows: int) -> str:
+    counts = {"subcarrier": subcarriers, "row": rows}
+    return " and ".join(f"{count} {name}{'s' * (count > 1)}" for name, count in counts.items() if count)
 
 
 def _listed(indices: Sequence[int]) -> str:
@@ -50,7 +87,7 @@ def _listed(indices: Sequence[int]) -> str:
 
 def _damaged(finding: findings.Damaged) -> Notice:
     counts = {"subcarrier": finding.subcarriers, "row": finding.rows}
-    which = " and ".join(f"{count} {name}{'s' * (count > 1)}" for name, count in counts.items() if count)
+    which = _counted(finding.subcarriers, finding.rows)
     if not finding.left_out:
         return Notice("poor_fit", f"Found {which} of Y empty or disturbed, and kept them because regularise is false.")
     fields = " and ".join(f"ignored_{name}s" for name, count in counts.items() if count)

@@ -6,12 +6,13 @@ from functools import cache
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from beamsplit.arrays import energy
+from beamsplit.arrays import energy, power
 from beamsplit.estimators.findings import Misread
 from beamsplit.estimators.parametric.diagnosis import readings
 from beamsplit.estimators.parametric.diagnosis.readings import Reading
 from beamsplit.estimators.parametric.diagnosis.sharpness import break_in_the_middle, sharpness
 from beamsplit.estimators.parametric.judge.load import HEAVY_LOAD, load_of
+from beamsplit.estimators.parametric.model.end import DELAY
 from beamsplit.estimators.parametric.model.problem import Problem
 from beamsplit.estimators.parametric.paths.search import Found, Plan, find_paths
 from beamsplit.estimators.parametric.survey.chance import detection_threshold
@@ -23,6 +24,8 @@ from beamsplit.physics.geometry import radius
 _MANY_PATHS = 5
 # A reading is fitted if it is this much sharper. Two readings of the band differ by little in a small array.
 _SHARPER, _SHARPER_BAND, _BREAK = 1.15, 1.01, 1.1
+# For that, at least this share of the signal must be smeared as sent.
+_SMEARED, _SMEARED_BY_BAND = 0.07, 0.005
 _READINGS_FITTED, _PATHS_FITTED = 3, 8
 # It is named if, with no more paths, it leaves under this share of the signal, and gains this many paths' worth.
 _FAR_BETTER, _PATHS_WORTH = 0.35, 4.0
@@ -38,7 +41,7 @@ def diagnose(found: Found) -> Misread | None:
         return None
     best: tuple[float, Misread] | None = None
     for reading in _shortlist(found):
-        other = find_paths(Problem.of(reading.measurement), Plan(stop_if_dense=True, most=_PATHS_FITTED))
+        other = find_paths(Problem.of(reading.measurement), Plan(stop_if_dense=True, most=_PATHS_FITTED, rough=True))
         share = _share_left(other, found)
         credible = not other.leaves_signal or load_of(other.problem, other.fit) < HEAVY_LOAD
         if credible and share < _FAR_BETTER and (best is None or share < best[0]):
@@ -68,14 +71,28 @@ def _share_left(other: Found, sent: Found) -> float:
     return max(left, 0) / as_sent if count and fewer and as_sent - left > worth else np.inf
 
 
+def _smeared_share(found: Found) -> float:
+    """The share of the signal that is unexplained, or lies at a stronger path's delay in another cell."""
+    fit, problem = found.fit, found.problem
+    energies, gaps = power(fit.paths.gains), np.abs(fit.paths.rows[:, None] - fit.paths.rows)
+    across = sum(gaps[..., end.direction].max(axis=2) * end.wavenumber / np.pi for end in fit.waves.ends)
+    beside = (gaps[..., DELAY] < 2 + fit.waves.swing / np.pi) & (np.maximum(across, gaps[..., DELAY]) > 0.5)
+    companions = (beside & (energies[:, None] < energies)).any(axis=1)
+    quiet = min(found.survey.quiet, found.noise) * problem.samples
+    left = (fit.cost - quiet) / max(problem.samples - quiet, 1e-30) if found.leaves_signal or not len(energies) else 0
+    return float(left + energies[companions].sum() / max(energies.sum(), 1e-30))
+
+
 def _shortlist(found: Found) -> list[Reading]:
     sent = found.problem.measurement
     ranked = [(np.inf, reading) for reading in _images(found)]
-    as_sent = max(sharpness(sent), 1e-300)
-    for reading in (*readings.of_combiner(sent), *readings.of_array(sent)):
+    smeared = _smeared_share(found)
+    as_sent = max(sharpness(sent), 1e-300) if smeared > _SMEARED_BY_BAND else 0.0
+    for reading in (*readings.of_combiner(sent), *readings.of_array(sent)) if smeared > _SMEARED else ():
         checkpoint()
         ranked.append((sharpness(reading.measurement) / as_sent / _SHARPER, reading))
-    ranked += [(score / as_sent / _SHARPER_BAND, reading) for score, reading in _squints(sent, as_sent, found.dense)]
+    if as_sent:
+        ranked += [(score / as_sent / _SHARPER_BAND, each) for score, each in _squints(sent, as_sent, found.dense)]
     if sent.band.num_subcarriers >= _MIN_SUBCARRIERS and break_in_the_middle(sent) > _BREAK:
         whole = max(sharpness(sent, coarse=False), 1e-300)
         scores = [(sharpness(each.measurement, coarse=False) / whole, each) for each in readings.of_columns(sent)]

@@ -55,19 +55,24 @@ def learn(
 
     `paths` are the inverse of the paths' own normal matrix and their gradient, and `cost` is the fit's.
     """
-    coupled = system.cross @ paths[0]
-    normal = system.normal - coupled @ system.cross.T
-    normal[np.diag_indices_from(normal)] += RIDGE * system.normal.diagonal()
-    gradient = system.gradient - coupled @ paths[1]
+    normal, gradient = without_paths(system, *paths)
     unknowns = faults.unknowns + len(paths[1]) / 2
     noise = problem.noise_level(max(cost - float(paths[1] @ paths[0] @ paths[1]), 0), unknowns)
     return update(faults, normal, gradient, noise)
 
 
+def without_paths(system: FaultSystem, inverse: RealArray, gradient: RealArray) -> tuple[RealArray, RealArray]:
+    """The faults' normal matrix and gradient once the paths are free to follow."""
+    coupled = system.cross @ inverse
+    normal = system.normal - coupled @ system.cross.T
+    normal[np.diag_indices_from(normal)] += RIDGE * system.normal.diagonal()
+    return normal, system.gradient - coupled @ gradient
+
+
 def update(faults: Faults, normal: RealArray, gradient: RealArray, noise: float) -> Faults:
     """As `learn`, from normal equations that already allow for everything else."""
     precision, score = 2 / noise * normal, 2 / noise * gradient
-    information, prior = score + precision @ faults.values, faults.variances.copy()
+    information, prior = score + precision @ (faults.values * faults.active), faults.variances.copy()
     families = [
         family for family in faults.layout.families if not (faults.barred | faults.pinned)[family.unknowns].any()
     ]
@@ -95,7 +100,7 @@ def update(faults: Faults, normal: RealArray, gradient: RealArray, noise: float)
     nats = (posterior.log_narrowing + float((posterior.means[active] ** 2 / prior[active]).sum())) / 2
     return replace(
         faults,
-        values=faults.values * active,
+        values=faults.values * (active | faults.barred),
         variances=prior,
         noise=noise,
         unknowns=determined / 2,

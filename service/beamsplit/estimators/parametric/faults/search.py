@@ -8,9 +8,9 @@ from beamsplit.arrays import BoolArray, energy
 from beamsplit.estimators.parametric.faults.scope import SLOT_PHASE, Scope
 from beamsplit.estimators.parametric.faults.start import ROW_PARTS, relock, row_starts
 from beamsplit.estimators.parametric.faults.suspect import suspicions
-from beamsplit.estimators.parametric.faults.verdict import MARGIN, mimics, rescaled, wins
+from beamsplit.estimators.parametric.faults.verdict import MARGIN, beats_with_clutter, mimics, rescaled, wins
 from beamsplit.estimators.parametric.judge.doubt import has_wild_antennas
-from beamsplit.estimators.parametric.judge.length import description_length
+from beamsplit.estimators.parametric.judge.length import description_length, length_with_clutter
 from beamsplit.estimators.parametric.model.faults import Faults, Layout
 from beamsplit.estimators.parametric.model.problem import Problem
 from beamsplit.estimators.parametric.paths.fit import Fit
@@ -39,14 +39,20 @@ def with_faults(plain: Found, plan: Plan, scope: Scope) -> Found:
     trial = _trial(plain, plan, scope, suspected) if suspected else None
     if trial is None or not (scope.asked or scope.tracked or wins(trial, plain)):
         return plain
-    found = _promoted(find_paths(trial.problem, plan, _barring(trial.fit, None)), plan)
+    found = find_paths(trial.problem, plan, trial.fit)
+    assert found.fit.faults is not None
+    if found.fit.faults.barred.any() and not found.leaves_signal and suspicions(found, {"antennas"}):
+        found = find_paths(found.problem, plan, _barring(found.fit, None))
+    found = _promoted(found, plan)
     faults = found.fit.faults
     assert faults is not None
     if not scope.asked and (doubtful := mimics(found)):
         if not faults.parts - doubtful:
             return plain
         barred = np.any([faults.layout.of_kind(part) for part in doubtful], axis=0)
-        found = find_paths(found.problem, plan, found.fit.moved(faults=replace(faults.without(barred), barred=barred)))
+        found = find_paths(
+            found.problem, plan, found.fit.moved(faults=replace(faults.without(barred), barred=barred | faults.barred))
+        )
     if not (scope.tracked or wins(found, plain)):
         return plain
     return (
@@ -83,7 +89,7 @@ def _trial(plain: Found, plan: Plan, scope: Scope, suspected: set[Part]) -> Foun
     start = _best_start(plain, problem, faults, bool(suspected & set(ROW_PARTS)))
     if start is None:
         return None
-    plan = replace(plan, most=_TRIAL_PATHS)
+    plan = replace(plan, most=_TRIAL_PATHS, rough=True)
     found = find_paths(problem, replace(plan, contrast=min(_STANDS_OUT, problem.rows / 3) * antennas.any()), start)
     # With several paths in the model, a slot that settled on a wrong lobe shows.
     fit = min(
@@ -92,8 +98,12 @@ def _trial(plain: Found, plan: Plan, scope: Scope, suspected: set[Part]) -> Foun
         key=lambda each: description_length(problem, each) + MARGIN * (each is not found.fit),
     )
     if "antennas" in suspected or suspicions(found, scope.parts & {"antennas"}):
-        fit = _barring(fit, None)
-    return find_paths(problem, plan, fit)
+        freed = find_paths(problem, plan, _barring(fit, None))
+        # Wild antennas can take the shape of any one wavefront, which is all that clutter would ask of them.
+        tame = not has_wild_antennas(freed.fit) and beats_with_clutter(problem, freed.fit, [fit])
+        if scope.asked or not freed.leaves_signal or tame:
+            return freed
+    return found if found.crowded and fit is found.fit else find_paths(problem, plan, fit)
 
 
 def _best_start(plain: Found, problem: Problem, faults: Faults, scrambled: bool) -> Fit | None:
@@ -110,7 +120,7 @@ def _best_start(plain: Found, problem: Problem, faults: Faults, scrambled: bool)
         # The passband would let a wrong wave gather in the right one's sidelobes, so it waits.
         waiting = faults.barred | faults.layout.of_kind("passband")
         starts = [settle(problem, _barring(fit, waiting), 0, enough=1, steps=3).fit for fit in starts]
-    best = min(starts, key=lambda fit: description_length(problem, fit), default=None)
+    best = min(starts, key=lambda fit: length_with_clutter(problem, fit), default=None)
     return best and _barring(best, faults.barred)
 
 

@@ -37,7 +37,7 @@ def row_starts(problem: Problem, faults: Faults, rows: RealArray) -> Iterator[Fi
     if candidates is None:
         return
     table = np.ascontiguousarray(waves.responses(candidates).conj().T)
-    aligned = _aligned_in_power(problem, faults)
+    aligned = aligned_in_power(problem, faults)
     for start in (faults, aligned) if np.abs(aligned.values).max(initial=0) > 1 / OVERSAMPLING / 2 else (faults,):
         yield from (_locked(problem, start, row) for row in _rank_one(problem, start, candidates, table))
 
@@ -53,10 +53,10 @@ def relock(fit: Fit) -> Fit:
         members = np.vstack([1 - bundle.members.sum(axis=0), bundle.members]).astype(np.complex64)
         sums, delays = overlaps @ members.T, np.zeros(len(members))
         if len(bundle.profiles) > 1:
-            delays = _best_lags(fit.waves, power(delay_transform(fit.waves.observer.band).correlate(sums)), _LEAP)
+            delays = best_lags(fit.waves, power(delay_transform(fit.waves.observer.band).correlate(sums)), _LEAP)
         phases = np.angle((sums * np.exp(-1j * np.outer(bundle.profiles[-1], delays))).sum(axis=0))
-        faults = _moved(faults, part, "delay", delays[1:] - delays[0])
-        faults = _moved(faults, part, "phase", phases[1:] - phases[0])
+        faults = shifted(faults, part, "delay", delays[1:] - delays[0])
+        faults = shifted(faults, part, "phase", phases[1:] - phases[0])
         # What the reference moved by goes to the paths, whose phases are referred to the middle of the band.
         rows = fit.paths.rows + delays[0] * (np.arange(fit.paths.rows.shape[1]) == DELAY)
         turn = np.exp(1j * (phases[0] + delays[0] * bundle.profiles[-1].mean()))
@@ -70,20 +70,20 @@ def _locked(problem: Problem, faults: Faults, row: RealArray) -> Fit:
     return fit.moved(with_gain(fit.waves, problem.data, fit.paths.rows[0]).paths)
 
 
-def _moved(faults: Faults, part: Part, quantity: str, changes: RealArray) -> Faults:
+def shifted(faults: Faults, part: Part, quantity: str, changes: RealArray, wrap: bool = True) -> Faults:
     """With these added to a family, if it may be fitted, and a prior wide enough for them."""
     chosen = faults.layout.of_kind(part, quantity) & ~faults.barred
     if not chosen.any():
         return faults
     values, variances = faults.values.copy(), faults.variances.copy()
     values[chosen] += changes
-    if quantity == "phase":
+    if quantity == "phase" and wrap:
         values[chosen] = np.angle(np.exp(1j * values[chosen]))
     variances[chosen & ~faults.pinned] = np.mean(values[chosen] ** 2) + 1e-6
     return replace(faults, values=values, variances=variances)
 
 
-def _best_lags(waves: Waves, profiles: RealArray, leap: float) -> RealArray:
+def best_lags(waves: Waves, profiles: RealArray, leap: float) -> RealArray:
     """Each column's peak, in units of delay about 0: the one at 0, unless another is `leap` times higher."""
     size, each = len(profiles), np.arange(profiles.shape[1])
     near = np.array([0, -1, 1])[profiles[np.array([0, -1, 1]) % size].argmax(axis=0)]
@@ -94,7 +94,8 @@ def _best_lags(waves: Waves, profiles: RealArray, leap: float) -> RealArray:
     )
 
 
-def _aligned_in_power(problem: Problem, faults: Faults) -> Faults:
+def aligned_in_power(problem: Problem, faults: Faults) -> Faults:
+    """With the delays at which the members' profiles overlap most."""
     delays = delay_transform(problem.measurement.band)
     for part in ROW_PARTS * 2:
         bundle = faults.layout.bundle(part)
@@ -104,8 +105,8 @@ def _aligned_in_power(problem: Problem, faults: Faults) -> Faults:
         spectra = np.fft.fft(power(delays.correlate(faults.waves.observer.unshape(problem.data))) @ members.T, axis=0)
         # The first time round the members may be far apart, so that their sum would be a blur.
         template = spectra.sum(axis=1) if faults.values[faults.layout.of_kind(part)].any() else spectra[:, 0]
-        lags = _best_lags(problem.waves, np.fft.ifft(spectra * template.conj()[:, None], axis=0).real.clip(min=0), 1)
-        faults = _moved(faults, part, "delay", lags[1:] - lags[0])
+        lags = best_lags(problem.waves, np.fft.ifft(spectra * template.conj()[:, None], axis=0).real.clip(min=0), 1)
+        faults = shifted(faults, part, "delay", lags[1:] - lags[0])
     return faults
 
 

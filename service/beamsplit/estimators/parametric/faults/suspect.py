@@ -14,11 +14,13 @@ from scipy.special import fdtrc
 from beamsplit.arrays import ComplexArray, IndexArray, RealArray, energy, power
 from beamsplit.cache import cached
 from beamsplit.estimators.findings import FaultsUnfitted
+from beamsplit.estimators.parametric.judge.load import delay_indices
 from beamsplit.estimators.parametric.model.faults import passband_shapes
 from beamsplit.estimators.parametric.model.problem import Problem
 from beamsplit.estimators.parametric.paths.fit import Fit
-from beamsplit.estimators.parametric.paths.search import Found
+from beamsplit.estimators.parametric.paths.search import Found, Round
 from beamsplit.estimators.parametric.survey.chance import mean_level
+from beamsplit.estimators.transforms import OVERSAMPLING
 from beamsplit.physics import Array
 from beamsplit.physics.receiver import Part
 
@@ -28,8 +30,8 @@ _ODDS = 1e-4
 _OVER_A_PATH = 1.5
 # Without a telltale sign, it must also explain this share of the power that is not noise.
 _SHARE = 0.3
-# Neighbouring antennas' errors are white if their squared correlation, times the pairs, is under this: odds of 0.1%.
-_WHITE = 7.0
+# The odds that independent antennas fail the test for that, and the lags that it looks at.
+_NOT_WHITE, _LAGS = 5e-4, 8
 # Later rounds have absorbed any fault into false paths.
 _EARLY_ROUNDS = 3
 
@@ -75,14 +77,20 @@ def _is_simple(found: Found) -> bool:
 def _raised(found: Found, parts: Collection[Part]) -> Iterator[_Score]:
     """From the search's early rounds, and from its end."""
     problem, noise = found.problem, min(found.noise, max(found.survey.quiet, found.problem.precision_floor))
-    early = [(each.fit, each.top) for each in found.rounds[:-1] if len(each.fit.paths)]
-    early = early[: 0 if _is_simple(found) else _EARLY_ROUNDS]
-    for fit, top in [*early, (found.fit, found.survey.top)] if len(found.fit.paths) and parts else []:
+    early = [each for each in found.rounds[:-1] if len(each.fit.paths)][: 0 if _is_simple(found) else _EARLY_ROUNDS]
+    last = Round(found.fit, found.survey.top, found.survey.by_delay, False)
+    for fit, top, by_delay, _ in [*early, last] if len(found.fit.paths) and parts else []:
         excess = fit.cost - noise * (problem.samples - fit.unknowns)
-        if fit is found.fit or excess > _OVER_A_PATH * top:
-            for score in scores(problem, fit, parts):
-                if score.explained > _OVER_A_PATH * top and (score.telltale or score.explained > _SHARE * excess):
-                    yield score
+        if fit is not found.fit and excess < _OVER_A_PATH * top:
+            continue
+        # The antennas' test is the dearest, and needs power at the delays of the paths.
+        reach = OVERSAMPLING + int(OVERSAMPLING * fit.waves.swing / np.pi)
+        near = np.unique((delay_indices(fit)[:, None] + np.arange(-reach, reach + 1)) % len(by_delay))
+        beside = (by_delay[near] - noise).sum() * problem.rows / OVERSAMPLING
+        tested = [part for part in parts if part != "antennas" or beside > _OVER_A_PATH * top]
+        for score in scores(problem, fit, tested):
+            if score.explained > _OVER_A_PATH * top and (score.telltale or score.explained > _SHARE * excess):
+                yield score
 
 
 def scores(problem: Problem, fit: Fit, parts: Collection[Part]) -> Iterator[_Score]:
@@ -143,18 +151,24 @@ def _of_antennas(problem: Problem, fit: Fit, level: float) -> Iterator[_Score]:
 
 
 def is_white(errors: ComplexArray, array: Array) -> bool:
-    """Whether neighbouring antennas' errors are unrelated. A wave's or a cluster's are not."""
+    """Whether nearby antennas' errors are unrelated. A wave's or a cluster's are not."""
     errors = errors - errors.mean()
-    size = (energy(errors) / len(errors)) ** 2
-    return all(abs(np.vdot(errors[a], errors[b])) ** 2 <= _WHITE * len(a) * size for a, b in _neighbours(array))
+    size, pairs = (energy(errors) / len(errors)) ** 2 + 1e-300, _neighbours(array)
+    sizes = np.array([abs(np.vdot(errors[a], errors[b])) ** 2 / len(a) / size for a, b in pairs])
+    return bool(sizes.max() < -np.log(_NOT_WHITE / len(pairs)) and sizes.mean() < mean_level(len(pairs), _NOT_WHITE))
 
 
 @cached
 def _neighbours(array: Array) -> list[tuple[IndexArray, IndexArray]]:
-    """Pairs of elements: along each axis of a lattice, or else each with its nearest."""
+    """Sets of pairs of elements: at each of a few lags along each axis of a lattice, or else each with its nearest."""
     index = np.arange(array.num_antennas).reshape(array.shape)
     if array.lines:
-        return [(along[:-1].ravel(), along[1:].ravel()) for along in (index, index.T)[: index.ndim]]
+        lines = (index, index.T)[: index.ndim]
+        return [
+            (each[:-lag].ravel(), each[lag:].ravel())
+            for each in lines
+            for lag in range(1, min(_LAGS, len(each) // 2) + 1)
+        ]
     nearest = KDTree(array.coordinates).query(array.coordinates, 2)[1][:, 1]
     pairs = np.unique(np.sort([index, nearest], axis=0), axis=1)
     return [(pairs[0], pairs[1])]

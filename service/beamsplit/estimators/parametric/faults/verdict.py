@@ -3,23 +3,30 @@
 Faults can mimic a cluster around one path. Where the data cannot tell the two apart, the paths win.
 """
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
-from beamsplit.arrays import energy
+from beamsplit.arrays import energy, power
+from beamsplit.estimators.parametric.faults.start import ROW_PARTS
 from beamsplit.estimators.parametric.faults.suspect import is_white
 from beamsplit.estimators.parametric.judge.length import description_length, length_with_clutter
+from beamsplit.estimators.parametric.judge.load import delay_indices
 from beamsplit.estimators.parametric.model.end import DELAY
 from beamsplit.estimators.parametric.model.problem import Problem
 from beamsplit.estimators.parametric.paths.fit import Fit, PathSet
-from beamsplit.estimators.parametric.paths.search import Found
+from beamsplit.estimators.parametric.paths.search import Found, Plan, find_paths
+from beamsplit.estimators.parametric.survey.chance import mean_level
 from beamsplit.physics.receiver import Part
 
 # Nats by which the faults must win: when they leave only noise, and when they leave clutter, which is cruder.
 MARGIN, _CLUTTER_MARGIN = 8.0, 40.0
+_SPARE_PATHS = 4
 # The other paths confirm a fault if it changes them by this many noise powers.
 _CONFIRMING = 100.0
+# The odds that clutter passes for a slot's or a chain's fault. The paths were chosen to suit it, so they are long.
+_ODDS = 1e-8
 
 
 def rescaled(paths: PathSet, source: Problem, target: Problem) -> PathSet:
@@ -27,7 +34,7 @@ def rescaled(paths: PathSet, source: Problem, target: Problem) -> PathSet:
 
 
 def wins(found: Found, plain: Found) -> bool:
-    """`found` may have stopped short, so with clutter it meets only the plain search's rounds of a like size."""
+    """If `found` was stopped short, so is its rival, which gets a few more paths in place of the faults."""
     problem, faults = found.problem, found.fit.faults
     if faults is None or not faults.parts:
         return False
@@ -37,10 +44,14 @@ def wins(found: Found, plain: Found) -> bool:
 
     if not found.leaves_signal:
         return description_length(problem, found.fit) + MARGIN < description_length(problem, rival(plain.fit))
-    most = 2 * len(found.fit.paths) if found.crowded else np.inf
-    fits = [fit for fit in (*(each.fit for each in plain.rounds), plain.fit) if len(fit.paths) <= most]
-    best = min(length_with_clutter(problem, rival(fit)) for fit in fits)
-    return length_with_clutter(problem, found.fit) + _CLUTTER_MARGIN < best
+    if found.crowded and len(found.fit.paths) + _SPARE_PATHS < len(plain.fit.paths):
+        plain = find_paths(plain.problem, Plan(None, True, len(found.fit.paths) + _SPARE_PATHS, rough=True))
+    return beats_with_clutter(problem, found.fit, map(rival, (*(each.fit for each in plain.rounds), plain.fit)))
+
+
+def beats_with_clutter(problem: Problem, fit: Fit, rivals: Iterable[Fit]) -> bool:
+    best = min(length_with_clutter(problem, rival) for rival in rivals)
+    return length_with_clutter(problem, fit) + _CLUTTER_MARGIN < best
 
 
 def mimics(found: Found) -> set[Part]:
@@ -51,10 +62,24 @@ def mimics(found: Found) -> set[Part]:
     smooth = antennas and "antennas" in faults.parts and not is_white(antennas.gains, found.problem.measurement.array)
     if smooth and (found.leaves_signal or not _is_confirmed(found, "antennas")):
         doubtful.add("antennas")
+    if found.leaves_signal:
+        doubtful |= {part for part in faults.parts & set(ROW_PARTS) if not _outweighs_clutter(found, part)}
     alone = len(found.fit.paths) == 1 and not found.leaves_signal
     if faults.parts - doubtful == {"passband"} and not (alone or _is_confirmed(found, "passband")):
         doubtful.add("passband")
     return doubtful
+
+
+def _outweighs_clutter(found: Found, part: Part) -> bool:
+    """Whether a part's faults explain more than as many unknowns would of the clutter at the paths' delays."""
+    fit, faults = found.fit, found.fit.faults
+    assert faults is not None
+    chosen, weights = faults.layout.of_kind(part), power(fit.paths.gains)
+    clutter = found.survey.by_delay[delay_indices(fit)] @ weights / weights.sum()
+    unknowns = (chosen & faults.active).sum() / 2
+    return bool(
+        fit.moved(faults=faults.without(chosen)).cost - fit.cost > clutter * unknowns * mean_level(unknowns, _ODDS)
+    )
 
 
 def _is_confirmed(found: Found, part: Part) -> bool:

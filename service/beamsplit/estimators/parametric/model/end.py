@@ -79,18 +79,20 @@ class End:
 
         The derivatives are by those of this end's parameters that are `wanted`, path by path.
         """
-        x, count = self.positions, len(rows)
-        if not rows[:, self.curvature : self.blemishes.stop].any() and (
-            wanted is None or not wanted[:, self.columns].any()
-        ):
-            return single_phasor(ratios[:, None, None] * (rows[:, self.direction] @ (-self.wavenumber * x.T)))
+        x, count, own = self.positions, len(rows), self.columns
+        paths, which = np.nonzero(np.zeros((0, 0)) if wanted is None else wanted[:, own])
+        result = np.empty((len(ratios), count + len(paths), len(x)), np.complex64)
+        wavenumbers = -self.wavenumber * ratios[:, None, None]
+        if not rows[:, self.curvature : own.stop].any() and not (which >= x.shape[1]).any():
+            # Plane waves and their turning, which is most of the work, need none of the rest.
+            result[:, :count] = single_phasor(wavenumbers * (rows[:, self.direction] @ x.T))
+            np.multiply(result[:, paths], (1j * x.T[which]).astype(np.complex64), out=result[:, count:])
+            result[:, count:].view(np.float32)[...] *= wavenumbers.astype(np.float32)
+            return result
         front = Wavefront.of(x, rows[:, self.direction], rows[:, self.curvature])
         tapers, comas = rows[:, self.blemishes].reshape(count, 2, -1).swapaxes(0, 1)
         cubic, tilt = (x * x * x).T / self.wavenumber, 1 + tapers @ x.T
-        wavenumbers = -self.wavenumber * ratios[:, None, None]
         bare = single_phasor(wavenumbers * (front.extra + comas @ cubic))
-        paths, which = np.nonzero(np.zeros((0, 0)) if wanted is None else wanted[:, self.columns])
-        result = np.empty((len(ratios), count + len(paths), len(x)), np.complex64)
         np.multiply(bare, (tilt / front.reach).astype(np.complex64), out=result[:, :count])
         if len(paths):
             of_log, of_extra = front.slopes()

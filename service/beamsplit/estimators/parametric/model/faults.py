@@ -121,7 +121,8 @@ class Faults:
     """The unknowns' `values`, and their prior `variances`, which are 0 for those found absent.
 
     `noise` is the power against which the prior is weighed. The faults use up `unknowns` complex degrees of freedom,
-    and it takes `nats` to describe them. Those that are `barred` stay absent, and those `pinned` keep their variance.
+    and it takes `nats` to describe them. Those that are `barred` are not taken up, and keep their value.
+    Those that are `pinned` keep their variance.
     """
 
     layout: Layout

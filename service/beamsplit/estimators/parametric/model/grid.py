@@ -4,7 +4,7 @@ Cells are (delays, directions). Each cell's wave is scaled by `weights` to unit 
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -72,6 +72,10 @@ class FullGrid:
     @property
     def patch(self) -> tuple[int, ...]:
         return tuple(min(_PATCH_WIDTHS[len(self.sides)], side - 1 + side % 2) for side in self.sides)
+
+    def under(self, observer: Observer) -> "FullGrid":
+        """With other factors, and the same weights."""
+        return replace(self, observer=observer)
 
     def channel(self, cells: ComplexArray) -> ComplexArray:
         """The channel behind the antennas, shape (M, N)."""
@@ -141,6 +145,9 @@ class ListedGrid:
     @property
     def shape(self) -> tuple[int, int]:
         return len(self.delays.delays_s), len(self.weights)
+
+    def under(self, observer: Observer) -> "ListedGrid":
+        return replace(self, waves=replace(self.waves, observer=observer))
 
     def channel(self, cells: ComplexArray) -> ComplexArray:
         return self.waves.channel(self.rows, self.delays.radiate(cells) * self.weights)

@@ -98,7 +98,7 @@ class Waves:
         places = count - 1 + wanted.cumsum().reshape(wanted.shape)
         result = np.empty((len(f), count + int(wanted.sum()), len(self.observer.A)), np.complex64)
         of_delay = (-2j * np.pi * (f - self.middle_hz) / self.span_hz).astype(np.complex64)[:, None, None]
-        for block in blocks(count, _CACHED * len(f) * widest * result.shape[1] // max(count, 1)):
+        for block in blocks(count, 2 * len(f) * widest * result.shape[1] // max(count, 1)):
             chosen, size = wanted[block], block.stop - block.start
             sides = list(self._combined(self.fronts(rows[block], chosen)))
             result[:, block] = sides[0][:, :size] if len(sides) == 1 else sides[0][:, :size] * sides[1][:, :size]

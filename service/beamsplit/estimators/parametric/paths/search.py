@@ -34,7 +34,7 @@ _FEW_PATHS, _MERGE_TRIALS = 12, 3
 # The tolerance, in noise powers a path, and the most steps: for few paths and for many, in a round and at the end.
 _ROUND = {True: (0.05, 4), False: (0.5, 3)}
 _FINAL = {True: (0.05, 30), False: (0.2, 4)}
-_FAULT_STEPS = 12
+_ROUGH, _FAULT_STEPS = (3.0, 4), 12
 # A residual is dense if explaining it would take this many paths as strong as its best peak.
 _DENSE_RATIO = 24
 # Past this load further paths would fit anything.
@@ -93,13 +93,14 @@ class Plan:
     """Fit `num_paths` paths, or as many as are significant, up to `most`.
 
     `stop_if_dense` is for a caller that fits a diffuse part to what is left. A peak is taken only if it is
-    `contrast` times the mean level at its delay.
+    `contrast` times the mean level at its delay. A `rough` search is only to be compared with another.
     """
 
     num_paths: int | None = None
     stop_if_dense: bool = False
     most: int = MAX_FOUND_PATHS
     contrast: float = 0.0
+    rough: bool = False
 
 
 def find_paths(problem: Problem, plan: Plan, start: Fit | None = None) -> Found:
@@ -160,7 +161,7 @@ class _Search:
             if len(self.fit.paths) <= len(before.paths) and before.cost - self.fit.cost < self._needed():
                 break
         crowded = survey.top > _PROMISE_SLACK * self._needed() and len(self.fit.paths) >= self.room
-        if not dense and (self.forced or not crowded or self.room == MAX_FOUND_PATHS):
+        if not (dense or (crowded and self.plan.rough)):
             self._polish()
         return Found(self.problem, self.fit, survey, crowded, dense, tuple(rounds), self.state.linear)
 
@@ -214,6 +215,8 @@ class _Search:
                 tolerance * (1 + self.fit.faults.unknowns / 2 / max(count, 1)),
                 min(2 * steps, _FAULT_STEPS),
             )
+        if self.plan.rough:
+            tolerance, steps = max(tolerance, _ROUGH[0]), min(steps, _ROUGH[1])
         self.state = settle(self.problem, self.fit, 0 if self.forced else self.threshold, tolerance * count, steps)
 
     def _polish(self) -> None:
@@ -226,6 +229,7 @@ class _Search:
             linear = self.state.linear or linearise(self.fit, paths.free).allowing_for_faults(self.fit)
             variances = linear.unpack(linear.inverse.diagonal())[0]
             certainty = 2 * power(paths.gains) / (variances.real + variances.imag)
+            certainty[np.abs(paths.gains).argmax()] += 0 if self.fit.faults is None else np.inf
             if certainty.min() > needed or len(paths) == 1:
                 break
             trial = self.fit.moved(paths[np.arange(len(paths)) != certainty.argmin()])

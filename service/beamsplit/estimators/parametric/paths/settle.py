@@ -14,6 +14,8 @@ from beamsplit.estimators.parametric.paths.newton import Linearisation, linearis
 PARAMETER_THRESHOLD = 6.0
 # Past this bend the test's linear model no longer holds, and the curvature is kept.
 _LINEAR_BEND_RAD = 2.0
+# Plane waves are tested for curvature at the first step, which looks one ahead, and then once in this many.
+_CURVATURE_EVERY = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,9 +32,9 @@ def settle(problem: Problem, fit: Fit, threshold: float, enough: float, steps: i
 
     A path must explain `threshold` noise powers to stay.
     """
-    linear, changes = None, 0
+    linear, changes, first = None, 0, steps
     while steps and len(fit.paths):
-        linear = linearise(fit, _eligible(fit))
+        linear = linearise(fit, _eligible(fit, steps == first or steps % _CURVATURE_EVERY == 0))
         if fit.faults is not None and linear.system is not None:
             faults = learn(problem, fit.faults, linear.system, (linear.inverse, linear.gradient), fit.cost)
             if (faults.values != fit.faults.values).any() and changes < 2 * steps:
@@ -44,7 +46,7 @@ def settle(problem: Problem, fit: Fit, threshold: float, enough: float, steps: i
         needless, gains = _needless(fit, linear, threshold * noise)
         if changes > steps:  # The choices are going round in circles.
             free, needless = fit.paths.free, np.zeros_like(needless)
-        paths = PathSet(np.where(free, fit.paths.rows, 0), free, fit.paths.gains)
+        paths = PathSet(np.where(fit.paths.free & ~free, 0, fit.paths.rows), free, fit.paths.gains)
         if needless.any() or (paths.rows != fit.paths.rows).any():
             paths = replace(paths, gains=gains) if needless.any() and fit.faults is None else paths
             fit, linear, changes = fit.moved(paths[~needless]), None, changes + 1
@@ -56,11 +58,12 @@ def settle(problem: Problem, fit: Fit, threshold: float, enough: float, steps: i
     return Settled(fit, linear)
 
 
-def _eligible(fit: Fit) -> BoolArray:
+def _eligible(fit: Fit, curvatures: bool) -> BoolArray:
     eligible = fit.paths.free.copy()
     for end in fit.waves.ends:
         eligible[:, end.blemishes] = fit.paths.free[:, [end.curvature]]
-        eligible[:, end.curvature] = True
+        # A path whose direction is given has its distance given too.
+        eligible[:, end.curvature] |= curvatures & fit.paths.free[:, end.first]
     return eligible
 
 
@@ -73,7 +76,7 @@ def _significant_parameters(problem: Problem, fit: Fit, linear: Linearisation) -
     free[:, fit.waves.essential] = fit.paths.free[:, fit.waves.essential]
     for end in fit.waves.ends:
         free[:, end.curvature] &= values[:, end.curvature] > 0
-        free[:, end.curvature] |= end.bends(fit.paths.rows) > _LINEAR_BEND_RAD
+        free[:, end.curvature] |= fit.paths.free[:, end.curvature] & (end.bends(fit.paths.rows) > _LINEAR_BEND_RAD)
         free[:, end.blemishes] &= free[:, [end.curvature]]
     return free, noise
 

@@ -1,4 +1,4 @@
-"""The part of a channel that has too many rays to fit one by one.
+"""The diffuse part's prior, learned from the data.
 
 Each cell of the direction-delay grid gets a Gaussian prior. Its variance is a sum of non-negative
 patches of four shapes: a ray, a cluster spread in angle, one spread in delay, and a cloud. Passes
@@ -11,13 +11,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from beamsplit.arrays import ComplexArray, RealArray, energy, power
+from beamsplit.estimators.parametric.diffuse.posterior import Posterior
 from beamsplit.estimators.parametric.model.grid import FullGrid, Grid
 from beamsplit.estimators.parametric.model.smoothing import box
+from beamsplit.estimators.parametric.paths.fit import Fit
 from beamsplit.estimators.parametric.paths.search import Found
 from beamsplit.estimators.parametric.survey.chance import patch_level
 from beamsplit.estimators.parametric.survey.full import PATCH_DELAYS
 from beamsplit.estimators.transforms import OVERSAMPLING
-from beamsplit.interrupt import checkpoint
 
 # The odds that noise makes a given patch grow.
 _FALSE_PATCH = 3e-4
@@ -25,7 +26,7 @@ _FALSE_PATCH = 3e-4
 # which it counts as faint.
 _SEED, _NEGLIGIBLE, _FAINT = 0.05, 1e-3, 10.0
 _MAX_GROWTH = 1e3
-_STEPS = 4
+_STEPS = 3
 # Few rows, or a high SNR, need more passes. They go on until a few in a row leave much the same residual.
 _MIN_PASSES, _MAX_PASSES, _SETTLED_PASSES, _SETTLED = 13, 48, 4, 0.01
 # The first clutter at each delay is read from this quantile over the directions, which a cluster barely moves.
@@ -35,14 +36,14 @@ _MAX_LOAD = 0.95
 
 @dataclass(frozen=True, eq=False)
 class Diffuse:
-    """The posterior mean `cells` of `grid`, and the `residual` (M, Q) that they and the paths leave.
+    """The posterior mean `channel` behind the antennas, and the `residual` (M, Q) that it and the `fit` leave.
 
     `spent` counts the complex degrees of freedom at each delay, and `uncertainty` is the posterior's
     error energy in the units of the data, of which `faint_uncertainty` lies in cells near the clutter.
     """
 
-    grid: Grid
-    cells: ComplexArray
+    fit: Fit
+    channel: ComplexArray
     residual: ComplexArray
     spent: RealArray
     uncertainty: float
@@ -55,9 +56,9 @@ class Diffuse:
 
 def fit_diffuse(found: Found) -> Diffuse:
     """Fit a diffuse part to what the paths leave."""
-    problem, grid, residual = found.problem, found.survey.grid, found.fit.residual.copy()
-    correlation = grid.adjoint(residual)
-    surface, noise = power(correlation), problem.noise_level(found.survey.quiet * problem.samples, 0)
+    problem, grid = found.problem, found.survey.grid
+    posterior = Posterior(grid, found.fit)
+    surface, noise = power(posterior.correlation), problem.noise_level(found.survey.quiet * problem.samples, 0)
     clutter, ceiling = _first_clutter(found, surface, noise)
     odds, long = _FALSE_PATCH, min(PATCH_DELAYS, len(surface))
     levels = [patch_level(problem.rows, delays, wide, odds) for delays in (1, long) for wide in ((), grid.patch)]
@@ -65,9 +66,8 @@ def fit_diffuse(found: Found) -> Diffuse:
     patches = [
         np.maximum(mean - level * clutter, 0) * share for mean, level in zip(_means(grid, surface), levels, strict=True)
     ]
-    cells = np.zeros(grid.shape, np.complex64)
 
-    costs: list[float] = []
+    costs, wanted = list[float](), np.zeros(grid.shape, bool)
     for number in range(1, _MAX_PASSES + 1):
         settled = number >= _MIN_PASSES and np.ptp(costs[-_SETTLED_PASSES:]) <= _SETTLED * costs[-1]
         last = settled or number == _MAX_PASSES
@@ -75,28 +75,38 @@ def fit_diffuse(found: Found) -> Diffuse:
         variance *= grid.seen
         density = grid.overlap(variance)
         # Regularising by the clutter, not the noise, keeps the steps well conditioned at high SNR.
-        active = np.flatnonzero((variance > _NEGLIGIBLE * clutter) | (cells != 0))
+        wanted |= variance > _NEGLIGIBLE * clutter
+        active = np.flatnonzero(wanted)
+        delays = active // grid.shape[1]
         prior = np.maximum(variance.take(active), np.float32(1e-6 * noise)), density.take(active)
-        around = clutter.take(active // grid.shape[1])
-        _solve(grid, (cells, residual, correlation), active, prior, around, _STEPS * (2 if last else 1))
-        evidence = power(correlation)
-        evidence.flat[active] = power(cells.take(active) * (prior[1] / prior[0]) + correlation.take(active))
+        posterior.improve(active, *prior, clutter.take(delays), _STEPS * (2 if last else 1))
+        evidence = power(posterior.correlation)
+        alone = posterior.cells.take(active) * (prior[1] / prior[0]) + posterior.correlation.take(active)
+        evidence.put(active, power(alone))
         evidence /= np.square(clutter + density)
-        clutter = np.minimum(_clutter(found, active // grid.shape[1], prior, noise, clutter), ceiling)
-        around = clutter.take(active // grid.shape[1])
+        clutter = np.minimum(_clutter(found, delays, prior, noise, clutter), ceiling)
+        around = clutter.take(delays)
         spent = prior[0] / (around + prior[1])
         if last:
             break
         expected = _means(grid, 1 / (clutter + density))
         for patch, seen, due, level in zip(patches, _means(grid, evidence), expected, levels, strict=True):
             _grow(patch, seen / (level * due), clutter, found.fit.cost)
-        costs.append(energy(residual))
+        costs.append(energy(posterior.residual))
         noise = problem.noise_level(
             costs[-1], min(float(spent.sum()) + found.fit.unknowns, _MAX_LOAD * problem.samples)
         )
-    errors, by_delay = spent * around, np.bincount(active // grid.shape[1], spent, len(cells))
+        posterior.follow_faults(
+            float(noise + (clutter[:, 0] - noise) @ problem.signal_profile) if found.fit.faults else noise
+        )
+    errors, by_delay = spent * around, np.bincount(delays, spent, len(clutter))
     return Diffuse(
-        grid, cells, residual, by_delay, float(errors.sum()), float(errors[prior[1] < _FAINT * around].sum())
+        posterior.fit,
+        posterior.grid.channel(posterior.cells),
+        posterior.residual,
+        by_delay,
+        float(errors.sum()),
+        float(errors[prior[1] < _FAINT * around].sum()),
     )
 
 
@@ -145,40 +155,3 @@ def _clutter(
         errors = clutter * np.bincount(delays, variance / (clutter.take(delays) + density), len(start))[:, None]
         clutter = (noise + folded * box(box(errors, reach, 0), reach, 0)).astype(np.float32)
     return clutter
-
-
-def _solve(
-    grid: Grid,
-    state: tuple[ComplexArray, ComplexArray, ComplexArray],
-    active: np.ndarray,
-    prior: tuple[RealArray, RealArray],
-    clutter: RealArray,
-    steps: int,
-) -> None:
-    """Conjugate-gradient steps on |residual|^2 + clutter |cells|^2 / variance, over the `active` cells alone.
-
-    `state` is the cells, the residual and its correlation, which are updated in place.
-    """
-    (cells, residual, correlation), (variance, density) = state, prior
-    penalty, preconditioner, values = clutter / variance, variance / (clutter + density), cells.take(active)
-    downhill = correlation.take(active) - penalty * values
-    direction, previous, full = np.zeros_like(values), np.inf, np.zeros(cells.size, np.complex64)
-    for _ in range(steps):
-        checkpoint()
-        scaled = preconditioner * downhill
-        slope = float(np.vdot(downhill, scaled).real)
-        if not slope > 0:
-            break
-        direction *= slope / previous
-        direction += scaled
-        full[active] = direction
-        received = grid.forward(full.reshape(cells.shape))
-        length = slope / (energy(received) + float(np.vdot(direction, penalty * direction).real))
-        received *= length
-        change = grid.adjoint(received)
-        values += length * direction
-        residual -= received
-        correlation -= change
-        downhill -= length * penalty * direction + change.take(active)
-        previous = slope
-    cells.flat[active] = values

@@ -1,0 +1,136 @@
+"""The antennas, the chains and the passband, from captures in which one path is strongest."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from beamsplit.arrays import energy, power
+from beamsplit.errors import InputError
+from beamsplit.estimators import findings
+from beamsplit.estimators.calibration.joint import equations, held, settle_shared
+from beamsplit.estimators.calibration.start import COHERENT, first_fits, strongest_ramp
+from beamsplit.estimators.calibration.types import Calibration, Reference
+from beamsplit.estimators.parametric.assemble import DEAD_GAIN
+from beamsplit.estimators.parametric.faults.scope import fittable_parts
+from beamsplit.estimators.parametric.faults.system import FaultSystem, damped_inverse
+from beamsplit.estimators.parametric.model.faults import Faults, Layout
+from beamsplit.estimators.parametric.model.problem import Problem
+from beamsplit.estimators.parametric.paths.search import Found, Plan, find_paths
+from beamsplit.estimators.screen import screen
+from beamsplit.estimators.types import Measurement
+from beamsplit.physics import Hardware, Response
+
+# The most paths in each round of searching the captures and refitting the faults. Echoes come in a few at a time,
+# so that the strongest path's faults do not pass for them.
+_PATHS_BY_ROUND = (3, 8, 24)
+_STANDS_OUT = 6.0
+# Mean square errors of the antennas' gains: past the first they are warned of, and past the second refused.
+_LOOSE, _UNDETERMINED = 0.01, 0.1
+# The share of the signal that a fit may leave without a warning.
+_LEFT_OVER = 0.03
+
+
+def calibrate(measurements: Sequence[Measurement], references: Sequence[Reference | None]) -> Calibration:
+    """The captures share a combiner. Either all have a reference or none has.
+
+    Raises InputError if they cannot determine the antennas.
+    """
+    damages = [screen(each) for each in measurements]
+    rows = np.any(
+        [each.swamped_rows | (each.empty_rows & ~measurements[0].combiner.is_digital) for each in damages], axis=0
+    )
+    kept = [each.without(damage.subcarriers, rows) for each, damage in zip(measurements, damages, strict=True)]
+    parts = fittable_parts(kept[0])
+    _require_usable(kept, "antennas" in parts)
+    problems, chains = [Problem.of(each, by_row=True) for each in kept], kept[0].combiner.rf_chains or 1
+    kinds = [(part, quantity) for part in parts for quantity in ("gain", "phase", "delay")]
+    fits = first_fits(problems, [Faults.none(Layout.of(each.waves, chains, kinds)) for each in problems], references)
+    assert fits[0].faults is not None
+    shared = replace(fits[0].faults, barred=fits[0].faults.layout.of_kind("slots"))
+    fits = [held(fit, shared) for fit in fits]
+    for most in _PATHS_BY_ROUND:
+        # The passband waits for the first echoes, which it could otherwise stand in for.
+        waiting = shared.layout.of_kind("passband") & (most == _PATHS_BY_ROUND[0])
+        fits, shared = settle_shared(problems, fits, replace(shared, barred=shared.layout.of_kind("slots") | waiting))
+        plan = Plan(None, True, most, min(_STANDS_OUT, problems[0].rows / 3))
+        fits = [find_paths(problem, plan, fit).fit for problem, fit in zip(problems, fits, strict=True)]
+    fits, shared = settle_shared(problems, fits, shared)
+    error = _error(equations(problems, fits, shared), shared, problems[0].rows)
+    ends = [
+        find_paths(problem, Plan(None, True, len(fit.paths), rough=True), fit)
+        for problem, fit in zip(problems, fits, strict=True)
+    ]
+    hardware = shared.hardware
+    assert hardware.antennas is not None
+    gains, delays_s = hardware.antennas.gains, hardware.antennas.delays_s
+    dead = np.abs(gains) < DEAD_GAIN * np.median(np.abs(gains))
+    antennas = Response(gains / np.median(np.abs(gains)), np.where(dead, 0, delays_s - np.median(delays_s[~dead])))
+    noted = [*_findings(ends, antennas, error, references[0] is not None)]
+    if rows.any() or any(damage.subcarriers.any() for damage in damages):
+        subcarriers = np.any([damage.subcarriers for damage in damages], axis=0)
+        noted.append(findings.CalibratedWithout(int(subcarriers.sum()), int(rows.sum())))
+    left = sum(problem.energy_in_y(fit.residual) for problem, fit in zip(problems, fits, strict=True))
+    residual = left / sum(energy(problem.unwhitened(problem.data)) for problem in problems)
+    chain_response = hardware.chains and _with_dead_chains(hardware.chains, rows)
+    return Calibration(
+        Hardware(antennas, chain_response, None, hardware.passband), np.flatnonzero(dead), error, residual, (*noted,)
+    )
+
+
+def _with_dead_chains(chains: Response, rows: np.ndarray) -> Response:
+    return Response(chains.gains * ~rows.reshape(-1, len(chains)).all(axis=0), chains.delays_s)
+
+
+def _require_usable(measurements: Sequence[Measurement], fittable: bool) -> None:
+    if measurements[0].transmitter is not None:
+        raise InputError("A calibration takes no precoder. Hold the transmitter on one beam, and leave precoder out.")
+    if not fittable:
+        count = measurements[0].array.num_antennas
+        raise InputError(
+            f"A calibration of {count} antennas at this size cannot be fitted: see the limits in the manual."
+        )
+    for index, each in enumerate(measurements):
+        if not each.Y.any():
+            raise InputError(f"Capture {index} is all zero, so it says nothing of the hardware.")
+
+
+def _error(system: FaultSystem, shared: Faults, rows: int) -> float:
+    """The antennas' mean square error if nothing were assumed of them, apart from what they all share."""
+    layout = shared.layout
+    gains, phases = (layout.of_kind("antennas", quantity) for quantity in ("gain", "phase"))
+    prior = np.where(gains | phases | layout.of_kind("chains", "phase"), 1.0, shared.variances)
+    active = prior > 0
+    covariance = damped_inverse(2 * system.normal[active][:, active] + np.diag(1 / prior[active]), 1e-9)
+    own = np.r_[np.flatnonzero(gains[active]), np.flatnonzero(phases[active])]
+    response = 1 + shared.values[gains] + 1j * shared.values[phases]
+    # A common gain, and without a reference a ramp in phase, go to the paths.
+    common = np.c_[response, 1j * response, 1j * response[:, None] * layout.nominal.ends[0].positions]
+    basis, covariance = np.linalg.qr(np.vstack([common.real, common.imag]))[0], covariance[own][:, own]
+    error = max(float(covariance.trace() - (basis.T @ covariance @ basis).trace()), 0) / float(power(response).sum())
+    if error > _UNDETERMINED:
+        needed = len(response) + layout.rf_chains - 1
+        more = "power or more rows" if rows >= needed else f"rows (about {needed}, and twice that is better)"
+        raise InputError(
+            f"The capture cannot determine the {len(response)} antennas: through {rows} independent rows of A their "
+            f"gains would be {np.sqrt(error):.0%} out. Use more {more}, or add captures from other directions."
+        )
+    return error
+
+
+def _findings(ends: Sequence[Found], antennas: Response, error: float, referenced: bool) -> Iterator[findings.Finding]:
+    end = ends[0].fit.waves.ends[0]
+    coherence, offset = strongest_ramp(end, antennas.gains)
+    if not referenced and coherence < COHERENT:
+        yield findings.NoReference()
+    if referenced and coherence > COHERENT and np.abs(offset).max() * end.wavenumber > np.pi:
+        yield findings.ReferenceMismatch(float(np.linalg.norm(offset)))
+    if error > _LOOSE:
+        yield findings.LooseCalibration(error)
+    quiet = [min(each.survey.quiet * each.problem.samples, each.fit.cost) for each in ends]
+    shares = [
+        (each.fit.cost - low) / max(each.problem.samples - low, 1e-30) * each.leaves_signal
+        for each, low in zip(ends, quiet, strict=True)
+    ]
+    if max(shares) > _LEFT_OVER:
+        yield findings.CalibrationLeavesPower(max(shares))
