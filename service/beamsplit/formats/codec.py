@@ -48,6 +48,8 @@ def decode(data: bytes, limits: Limits = DEFAULT_LIMITS) -> tuple[Fields, Format
     for start, remark in _LOOKALIKES.items():
         if data.startswith(start):
             raise FormatError(f"The body {remark}.")
+    if json.starts_with_comment(data):
+        raise FormatError("The body starts with a comment, which JSON does not allow. Remove the comments.")
     raise FormatError(
         f"The body is not a JSON object, an npz file or a mat file (v6, v7, v7.3). It starts {quote(data[:16])}. "
         "In MATLAB or Octave, use save -v7; with curl, put @ before the file's name."

@@ -19,8 +19,17 @@ _LONG_LIST = 1024
 BYTES_PER_NUMBER = 22
 
 
+def _opening(data: bytes) -> str:
+    return data[:4096].decode(json.detect_encoding(data), "ignore").lstrip("\ufeff \t\r\n")
+
+
 def looks_like_json(data: bytes) -> bool:
-    return data[:4096].decode(json.detect_encoding(data), "ignore").lstrip("\ufeff \t\r\n")[:1] in '{["'
+    return _opening(data)[:1] in '{["'
+
+
+def starts_with_comment(data: bytes) -> bool:
+    """`#` and `%` also head tables of numbers, so they count only above an opening brace."""
+    return bool(re.match(r"//|/\*|(?:[#%].*+\s*+)++\{", _opening(data)))
 
 
 def decode(data: bytes, limits: Limits) -> Fields:

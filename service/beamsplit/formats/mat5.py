@@ -15,81 +15,46 @@ from functools import partial
 import numpy as np
 import scipy.io
 
+from beamsplit.formats import mat5_elements as tags
+from beamsplit.formats.mat5_elements import Elements, Header, Measurer
 from beamsplit.formats.matlab import CELL, OBJECT, STRUCTS, TEXT_BLOCK, densify, is_one_line
 from beamsplit.formats.tree import Budget, Deferred, Fields, join_parts, quote, reading
 from beamsplit.limits import Limits
 
 HEADER_BYTES = 128
-_MATRIX, _COMPRESSED = 14, 15
-_STORAGE = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
 _TEXT = {1: "latin-1", 2: "latin-1", 4: "utf-16", 16: "utf-8", 17: "utf-16", 18: "utf-32"}
-_CELL, _STRUCT, _CHAR, _SPARSE, _OPAQUE = 1, 2, 4, 5, 17
 _NUMERIC = dict(enumerate(("f8", "f4", "i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8"), start=6))
-_COMPLEX_FLAG = 0x800
 _PEEK_BYTES = 1024
 
 
-class _Elements:
-    """Reads tagged data elements one after another."""
-
-    def __init__(self, data: memoryview, order: str) -> None:
-        self.data, self.order, self.position = data, order, 0
-
-    def next(self) -> tuple[int, memoryview]:
-        kind, size = struct.unpack_from(f"{self.order}II", self.data, self.position)
-        if kind >> 16:  # The small form: size and type share a word, and the data fill the next.
-            kind, size, start, end = kind & 0xFFFF, kind >> 16, self.position + 4, self.position + 8
-        else:
-            start = self.position + 8
-            end = start + size + (0 if kind == _COMPRESSED else -size % 8)
-        if start + size > min(end, len(self.data)):
-            raise EOFError("a variable runs past the end")
-        self.position = end
-        return kind, self.data[start : start + size]
-
-    def numbers(self) -> np.ndarray:
-        kind, payload = self.next()
-        if kind not in _STORAGE:
-            raise ValueError(f"unknown storage type {kind}")
-        return np.frombuffer(payload, self.order + _STORAGE[kind])
-
-
 @dataclass(frozen=True)
-class _Header:
-    name: str
-    kind: int
-    is_complex: bool
-    shape: tuple[int, ...]
-
-    @classmethod
-    def read(cls, elements: _Elements) -> "_Header":
-        flags = int(elements.numbers()[0])
-        sizes = () if flags & 0xFF == _OPAQUE else tuple(map(int, elements.numbers()[:33]))
-        if len(sizes) > 32 or min(sizes, default=0) < 0:
-            raise ValueError("a variable has an impossible shape")
-        name = bytes(elements.next()[1][:255]).decode("latin-1")
-        return cls(name, flags & 0xFF, bool(flags & _COMPLEX_FLAG), sizes)
+class _File:
+    order: str
+    budget: Budget
+    measurer: Measurer
 
 
 def decode(data: bytes, limits: Limits) -> Fields:
     order = "<" if data[126:128] == b"IM" else ">"
-    budget, fields = Budget(limits), {}
-    elements = _Elements(memoryview(data)[HEADER_BYTES:], order)
+    file, fields = _File(order, Budget(limits), Measurer(2 * limits.max_variables)), {}
+    elements = Elements(memoryview(data)[HEADER_BYTES:], order)
     with reading("mat"):
-        while elements.position < len(elements.data):
-            kind, payload = elements.next()
+        while not elements.exhausted:
+            kind, payload = file.measurer.next(elements)
             size, head = len(payload), payload
             body: Callable[[], memoryview] = payload.toreadonly
-            if kind == _COMPRESSED:
+            if kind == tags.COMPRESSED:
                 peeked = zlib.decompressobj().decompress(payload[: 64 * _PEEK_BYTES], _PEEK_BYTES)
                 kind, size = struct.unpack_from(f"{order}II", peeked)
                 head, body = memoryview(peeked)[8:], partial(_inflate, payload, size)
-            if kind != _MATRIX:
+            if kind != tags.MATRIX:
                 raise ValueError(f"an element of type {kind} stands where a variable should")
-            header = _Header.read(_Elements(head, order))
-            budget.spend(size, header.name)
+            header = Header.read(Elements(head, order))
+            file.budget.spend(size, header.name)
             if header.name:  # The nameless one is the private store of MATLAB's objects.
-                fields[header.name] = _value(header, body, order, budget, depth=1)
+                fields[header.name] = _value(header, body, file, depth=1)
+            else:
+                file.budget.enter(1)
     return fields
 
 
@@ -101,64 +66,58 @@ def _inflate(payload: memoryview, size: int) -> memoryview:
     return memoryview(data)[8:]
 
 
-def _value(header: _Header, body: Callable[[], memoryview], order: str, budget: Budget, depth: int) -> object:
-    def contents() -> _Elements:
-        elements = _Elements(body(), order)
-        _Header.read(elements)
+def _value(header: Header, body: Callable[[], memoryview], file: _File, depth: int) -> object:
+    def contents() -> Elements:
+        elements = Elements(body(), file.order)
+        Header.read(elements)
         return elements
 
-    budget.enter(depth)
+    file.budget.enter(depth)
     size = math.prod(header.shape)
-    if header.kind in _NUMERIC:
-        return Deferred(header.shape, lambda: _dense(header, contents))
-    if header.kind == _SPARSE:
-        return Deferred(header.shape, lambda: _sparse(header, contents))
-    if header.kind == _CHAR:
+    if header.kind in _NUMERIC or header.kind == tags.SPARSE_CLASS:
+        return Deferred(header.shape, partial(_array, header, contents))
+    if header.kind == tags.CHAR_CLASS:
         if not is_one_line(header.shape):
             return TEXT_BLOCK
         kind, payload = contents().next() if size else (1, memoryview(b""))
-        suffix = {"<": "-le", ">": "-be"}[order] if _TEXT[kind] in ("utf-16", "utf-32") else ""
+        suffix = {"<": "-le", ">": "-be"}[file.order] if _TEXT[kind] in ("utf-16", "utf-32") else ""
         return bytes(payload).decode(_TEXT[kind] + suffix, "replace")
-    if header.kind == _STRUCT:
-        return _struct(contents(), budget, depth) if size == 1 else STRUCTS
-    return CELL if header.kind == _CELL else OBJECT
+    if header.kind == tags.STRUCT_CLASS:
+        return _struct(contents(), file, depth) if size == 1 else STRUCTS
+    return CELL if header.kind == tags.CELL_CLASS else OBJECT
 
 
-def _dense(header: _Header, contents: Callable[[], _Elements]) -> np.ndarray:
+def _array(header: Header, contents: Callable[[], Elements]) -> np.ndarray:
     with reading("mat"):
-        elements, parts = contents(), []
-        for _ in range(1 + header.is_complex):
-            part = elements.numbers()
-            if part.size != math.prod(header.shape):
-                raise ValueError(f"the size of {quote(header.name)} does not match its shape {header.shape}")
-            # MATLAB stores whole numbers in the narrowest type that holds them, whatever their class.
-            parts.append(part.astype(_NUMERIC[header.kind], copy=False).reshape(header.shape, order="F"))
-        if elements.position < len(elements.data):
+        elements = contents()
+        first = elements.numbers()
+        # Octave gives a sparse logical array the class of a full one, so only its further parts tell.
+        if header.kind == tags.SPARSE_CLASS or (header.is_logical and not elements.exhausted):
+            starts = elements.numbers()
+            values = elements.numbers(int(starts[-1]) if header.is_logical else None)
+            values = join_parts(values, elements.numbers()) if header.is_complex else values
+            return densify(header.shape, first, starts, values)
+        parts = [first, elements.numbers()] if header.is_complex else [first]
+        if any(part.size != math.prod(header.shape) for part in parts):
+            raise ValueError(f"the size of {quote(header.name)} does not match its shape {header.shape}")
+        if not elements.exhausted:
             raise ValueError(f"{quote(header.name)} has more parts than its flags say")
+        # MATLAB stores whole numbers in the narrowest type that holds them, whatever their class.
+        parts = [part.astype(_NUMERIC[header.kind], copy=False).reshape(header.shape, order="F") for part in parts]
         return join_parts(*parts) if header.is_complex else parts[0]
 
 
-def _sparse(header: _Header, contents: Callable[[], _Elements]) -> np.ndarray:
-    with reading("mat"):
-        elements = contents()
-        rows, starts, values = elements.numbers(), elements.numbers(), elements.numbers()
-        if header.is_complex:
-            values = join_parts(values, elements.numbers())
-        return densify(header.shape, rows, starts, values)
-
-
-def _struct(elements: _Elements, budget: Budget, depth: int) -> Fields:
+def _struct(elements: Elements, file: _File, depth: int) -> Fields:
     width = int(elements.numbers()[0])
     names = elements.next()[1]
     fields: Fields = {}
     for start in range(0, len(names), max(width, 1)):
         name = bytes(names[start : start + min(width, 255)]).split(b"\0")[0].decode("latin-1")
-        payload = elements.next()[1]
+        payload = file.measurer.next(elements)[1]
         if len(payload):
-            header = _Header.read(_Elements(payload, elements.order))
-            fields[name] = _value(header, payload.toreadonly, elements.order, budget, depth + 1)
+            fields[name] = _value(Header.read(Elements(payload, file.order)), payload.toreadonly, file, depth + 1)
         else:
-            budget.enter(depth + 1)
+            file.budget.enter(depth + 1)
     return fields
 
 

@@ -20,7 +20,10 @@ def is_one_line(shape: tuple[int, ...]) -> bool:
 
 def densify(shape: tuple[int, ...], rows: np.ndarray, starts: np.ndarray, values: np.ndarray) -> np.ndarray:
     """A full array from MATLAB's compressed columns."""
-    columns = np.repeat(np.arange(shape[1]), np.diff(starts.astype(np.int64).clip(0, len(values))))
+    starts = starts[: shape[1] + 1].astype(np.int64)
+    if starts[0] or (np.diff(starts) < 0).any() or starts[-1] > min(len(rows), len(values)):
+        raise ValueError("the columns of a sparse array do not match its entries")
+    columns = np.repeat(np.arange(shape[1]), np.diff(starts))
     result = np.zeros(shape, np.result_type(values, float))
     result[rows[: len(columns)].astype(np.uint32), columns] = values[: len(columns)]
     return result
