@@ -2,19 +2,26 @@
 
 import io
 import math
+import sys
 import zipfile
+from collections.abc import Callable
 from functools import partial
 from typing import IO
 
 import numpy as np
 
-from beamsplit.errors import FormatError, InputError
-from beamsplit.formats.tree import Budget, Deferred, Fields, Unreadable, quote, reading
+from beamsplit.errors import FormatError
+from beamsplit.formats.tree import Budget, Deferred, Fields, Unreadable, join_parts, quote, reading
 from beamsplit.interrupt import checkpoint
 from beamsplit.limits import MIB, Limits
 
 _HEADER_READERS = {1: np.lib.format.read_array_header_1_0, 2: np.lib.format.read_array_header_2_0}
 _MAX_HEADER_BYTES = 16384
+_OBJECTS = Unreadable(
+    "an object array, which would have to be unpickled. Save plain numeric arrays or text; None, dicts and "
+    "ragged lists all become object arrays"
+)
+_PART_NAMES = (("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r", "i"), ("i", "q"))
 
 
 def decode(data: bytes, limits: Limits) -> Fields:
@@ -44,18 +51,36 @@ def _describe(archive: zipfile.ZipFile, member: zipfile.ZipInfo, name: str, budg
         return Unreadable("a structured array")
     shape, fortran_order, dtype = _HEADER_READERS[major](head)
     if dtype.hasobject:
-        raise InputError(
-            f"{quote(name)} in the npz file is an object array, which would have to be unpickled. Save plain "
-            "numeric arrays or text; None, dicts and ragged lists all become object arrays."
-        )
+        return _OBJECTS
     if min(shape, default=0) < 0:
         raise ValueError(f"{quote(name)} has a negative size")
     budget.spend_array(shape, dtype.itemsize, name)
     if head.tell() + math.prod(shape) * dtype.itemsize != member.file_size:
         raise ValueError(f"the size of {quote(name)} does not match its shape {shape}")
+    load = partial(_load, archive, member, head.tell(), shape, fortran_order, dtype)
+    if dtype.names:
+        return _complex_records(shape, dtype, load)
     if dtype.kind not in "biufcSU" or not dtype.itemsize:
         return Unreadable(f"an array of type {dtype.str}")
-    return Deferred(shape, partial(_load, archive, member, head.tell(), shape, fortran_order, dtype))
+    return Deferred(shape, load)
+
+
+def _complex_records(shape: tuple[int, ...], dtype: np.dtype, load: Callable[[], np.ndarray]) -> Deferred | Unreadable:
+    """Only the names say which part is which: a guess from their order could swap I and Q."""
+    names = dtype.names or ()
+    spellings = {name.lower(): name for name in names}
+    pair = next((pair for pair in _PART_NAMES if set(pair) == set(spellings)), None)
+    if pair is None or len(names) != 2 or any(dtype[name].kind not in "iuf" for name in names):
+        return Unreadable(
+            f"a structured array of {quote(dtype.descr)}. A complex one has two fields of real numbers, named "
+            + " or ".join(map("/".join, _PART_NAMES))
+        )
+
+    def join() -> np.ndarray:
+        records = load()
+        return join_parts(*(records[spellings[name]] for name in pair))
+
+    return Deferred(shape, join)
 
 
 def _load(
@@ -69,6 +94,8 @@ def _load(
     with reading("npz"), archive.open(member) as stream:
         stream.read(start)
         flat = _read_exactly(stream, member.file_size - start).view(dtype)
+        if dtype.kind == "U" and flat.view(f"{dtype.byteorder}u4").max(initial=0) > sys.maxunicode:
+            raise ValueError("its text is not Unicode")  # NumPy would make a str that Python fails on.
         return flat.reshape(shape, order="F" if fortran_order else "C")
 
 
