@@ -2,73 +2,15 @@
 
 import json
 import signal
-import socket
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
 
 import httpx
 import pytest
 
 from beamsplit.settings import Settings, available_cpus
-from tests import samples
+from tests.http.calls import QUICK, begun, wait_for_depth
 from tests.service import BIN, alive, environment, free_port, listens, serve, wait_until
-
-QUICK = {"simulation": samples.SMALL, "domain": "none"}
-# Many minutes of work, were it not stopped.
-ENDLESS = {"simulation": {"num_users": 64, "rays_per_path": 100, "seed": 1}, "algorithm": "auto", "domain": "none"}
-
-
-@contextmanager
-def begun(service, body, withheld=0):
-    """A connection that has sent a request, except for its last `withheld` bytes."""
-    with socket.create_connection(("127.0.0.1", service.http.base_url.port), 60) as connection:
-        head = b"POST /v1/estimate HTTP/1.1\r\nHost: x\r\nContent-Length: %d\r\n\r\n" % len(body)
-        connection.sendall(head + body[: len(body) - withheld])
-        yield connection
-
-
-def wait_for_depth(service, depth):
-    wait_until(lambda: service.metric("beamsplit_queue_depth") == depth)
-
-
-def wait_for_idleness(service):
-    wait_until(lambda: service.workers()[0].cpu_percent(0.3) < 10, seconds=20)
-
-
-@pytest.mark.parametrize(("setting", "value"), [("queue_requests", 2), ("queue_bytes", 2050)])
-def test_a_full_queue_says_when_to_return(tmp_path, setting, value):
-    with serve(tmp_path, **{setting: value}) as service:
-        with begun(service, bytes(1000), 1), begun(service, bytes(1000), 1):
-            wait_for_depth(service, 2)
-            reply = service.http.post("/v1/estimate", json=QUICK)
-            assert (reply.status_code, reply.headers["retry-after"]) == (503, "1")
-            assert setting.upper() in reply.json()["detail"]
-            assert service.http.get("/healthz").is_success
-        wait_for_depth(service, 0)
-        assert service.http.post("/v1/estimate", json=QUICK).is_success
-        assert service.metric('beamsplit_refusals_total{reason="queue_full"}') == 1
-        assert service.metric("beamsplit_queue_bytes") == 0
-
-
-def test_the_deadline_stops_the_computation_and_a_stalled_upload(tmp_path):
-    with serve(tmp_path, deadline_s=1.5) as service, begun(service, bytes(10), 1) as stalled:
-        reply = service.http.post("/v1/estimate", json=ENDLESS)
-        assert (reply.status_code, "BEAMSPLIT_DEADLINE_S" in reply.text) == (504, True)
-        wait_for_idleness(service)
-        assert stalled.recv(12) == b"HTTP/1.1 408"
-
-
-def test_long_calls_leave_room_for_quick_ones_and_stop_when_their_callers_go(tmp_path):
-    with serve(tmp_path, queue_requests=6) as service:
-        with ExitStack() as callers:
-            for depth in (1, 2, 3):
-                callers.enter_context(begun(service, json.dumps(ENDLESS).encode()))
-                wait_for_depth(service, depth)
-            assert service.http.post("/v1/estimate", json=ENDLESS).status_code == 503
-            assert service.http.post("/v1/estimate", json={"simulation": {}, "domain": "none"}).is_success
-            wait_for_depth(service, 3)
-        wait_for_idleness(service)
 
 
 def test_sigterm_turns_unready_and_finishes_what_is_in_flight(tmp_path):

@@ -8,6 +8,7 @@ from pydantic import BaseModel
 
 from beamsplit.api import schemas
 from beamsplit.api.exchange import Exchange, Upload
+from beamsplit.api.lanes import Job, finish, lane_for
 from beamsplit.estimators import ALGORITHMS
 from beamsplit.formats import codec, json
 from beamsplit.formats.codec import Format
@@ -18,9 +19,6 @@ from beamsplit.requests.simulation import SimulationJob
 
 router = APIRouter(prefix="/v1", tags=["estimation"])
 
-Job = EstimateJob | SimulationJob
-# Some tens of milliseconds: ten times the paper's `bspd`, or twice its reply as JSON.
-_LIGHT_EFFORT, _LIGHT_JSON_ELEMENTS = 2 * 10**8, 2**19
 _SMALL = {"num_antennas": 32, "num_subcarriers": 16, "rf_chains": 4, "pilot_slots": 4, "seed": 1}
 _ESTIMATE_EXAMPLES: dict[str, schemas.Schema] = {
     "A simulation at the paper's setting": {"simulation": {"seed": 1}, "algorithm": "auto", "domain": "none"},
@@ -71,22 +69,21 @@ async def simulate(request: Request) -> Response:
 
 
 async def _serve(exchange: Exchange, prepare: Callable[[Upload], tuple[Job, Format | None]]) -> Response:
-    def finish(job: Job, format: Format) -> bytes:
-        return codec.encode(job.run().fields(), format)
+    limits = exchange.limits
 
     def begin(upload: Upload) -> tuple[Job | bytes, Format]:
         job, asked = prepare(upload)
         format = asked or _accepted(exchange.request.headers.get("accept", ""))
         as_text = job.reply_elements if format == "json" else 0
         what = "The size in bytes of this reply as JSON, which format=npz or format=mat would avoid,"
-        exchange.limits.check("max_decompressed_bytes", as_text * 2 * json.BYTES_PER_NUMBER, what)
-        light = job.effort <= _LIGHT_EFFORT and as_text <= _LIGHT_JSON_ELEMENTS
-        return finish(job, format) if light else job, format
+        limits.check("max_decompressed_bytes", as_text * 2 * json.BYTES_PER_NUMBER, what)
+        return finish(job, format) if lane_for(job, format) == "quick" else job, format
 
     outcome, format = await exchange.receive(begin)
     if not isinstance(outcome, bytes):
         exchange.queue.hold(exchange.ticket, outcome.held_bytes)
-        outcome = await exchange.run("slow", partial(finish, outcome, format))
+        lane, work = lane_for(outcome, format), partial(finish, outcome, format)
+        outcome = await exchange.run(lane, partial(exchange.queue.helper.run, work) if lane == "heavy" else work)
     return exchange.reply(outcome, codec.MEDIA_TYPES[format], headers={"Vary": "Accept"})
 
 

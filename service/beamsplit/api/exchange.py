@@ -3,7 +3,8 @@
 import asyncio
 import time
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from starlette.exceptions import HTTPException
@@ -12,13 +13,15 @@ from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
 
 from beamsplit.api.gate import visit_of
-from beamsplit.api.queue import Lane, Queue, Ticket
+from beamsplit.api.lanes import LaneName
+from beamsplit.api.queue import Queue, Ticket
+from beamsplit.errors import TooLargeError
 from beamsplit.formats.multipart import split_upload
 from beamsplit.limits import MIB, Limits
 
 T = TypeVar("T")
 
-_QUICK_BODY_BYTES = 8 * MIB
+_QUICK_BODY_BYTES, _QUICK_UNPACKED_BYTES = 8 * MIB, 32 * MIB
 _SEND_BYTES = 4 * MIB
 _SEND_PATIENCE_S = 60.0
 
@@ -51,8 +54,16 @@ class Exchange:
             return read(Upload(data, [*query, *(part for part in parts if part[0] not in in_query)]))
 
         # HDF5 is read by a child process, which takes a while to start.
-        slow_to_read = len(body) > _QUICK_BODY_BYTES or b"\x89HDF" in body[:4096]
-        return await self.run("bulk" if slow_to_read else "quick", work)
+        if len(body) <= _QUICK_BODY_BYTES and b"\x89HDF" not in body[:4096]:
+            # A small body may unpack to a great deal. Its headers then fail a tighter limit, before any is read.
+            limits, unpacked = self.limits, min(self.limits.max_decompressed_bytes, _QUICK_UNPACKED_BYTES)
+            self.limits = replace(limits, max_decompressed_bytes=unpacked)
+            try:
+                with suppress(TooLargeError):
+                    return await self.run("quick", work)
+            finally:
+                self.limits = limits
+        return await self.run("bulk", work)
 
     async def _body(self) -> bytes:
         def count(size: int) -> None:
@@ -75,7 +86,7 @@ class Exchange:
             raise HTTPException(499, "The caller closed the connection.") from None
         return b"".join(chunks)
 
-    async def run(self, lane: Lane, work: Callable[[], T]) -> T:
+    async def run(self, lane: LaneName, work: Callable[[], T]) -> T:
         """Run `work`, and give it up if the caller leaves."""
         working = asyncio.ensure_future(self.queue.run(self.ticket, lane, work))
         leaving = asyncio.ensure_future(self.request.receive())

@@ -1,15 +1,16 @@
-"""A worker's bounded queue, and the threads that keep numerical work off its event loop."""
+"""A worker's bounded queue: who is admitted, what they may hold, and until when."""
 
 import asyncio
 import random
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Literal, TypeVar
+from typing import TypeVar
 
 from beamsplit.api import metrics
+from beamsplit.api.helper import Helper
+from beamsplit.api.lanes import LaneName, open_lanes
 from beamsplit.api.problems import QueueFullError
 from beamsplit.errors import InterruptError
 from beamsplit.interrupt import checkpoint, interruptible
@@ -17,9 +18,7 @@ from beamsplit.settings import Settings
 
 T = TypeVar("T")
 
-# One thread each. `quick` reads ordinary bodies and runs light jobs, `bulk` does the same for bodies
-# that are slow to read, and `slow` runs the long jobs, which therefore hold up nothing else.
-Lane = Literal["quick", "bulk", "slow"]
+_LONG_LANES = ("slow", "heavy")
 
 
 @dataclass(eq=False)
@@ -28,7 +27,7 @@ class Ticket:
 
     deadline: float
     held_bytes: int = 0
-    lane: Lane = "quick"
+    lane: LaneName = "quick"
     abandoned: bool = False
 
 
@@ -38,8 +37,8 @@ class Queue:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._tickets: set[Ticket] = set()
-        lanes: tuple[Lane, ...] = ("quick", "bulk", "slow")
-        self._threads = {lane: ThreadPoolExecutor(1, lane) for lane in lanes}
+        self._lanes = open_lanes()
+        self.helper = Helper(settings.cache_bytes)
 
     @contextmanager
     def admit(self) -> Iterator[Ticket]:
@@ -73,11 +72,11 @@ class Queue:
         with a backlog moves them to the workers that are free.
         """
         backlog = sum(other.lane == ticket.lane for other in self._tickets) - 1
-        return self._settings.workers > 1 and random.random() < backlog / (1 if ticket.lane == "slow" else 16)
+        return self._settings.workers > 1 and random.random() < backlog / (1 if ticket.lane in _LONG_LANES else 16)
 
-    async def run(self, ticket: Ticket, lane: Lane, work: Callable[[], T]) -> T:
+    async def run(self, ticket: Ticket, lane: LaneName, work: Callable[[], T]) -> T:
         """Run `work` in a lane. It stops at its next checkpoint once its deadline passes or its caller leaves."""
-        if lane == "slow":
+        if lane in _LONG_LANES:
             self._leave_room_for_quick_work(ticket)
         ticket.lane = lane
         overdue = f"Stopped at the deadline of {self._settings.deadline_s:g} s (BEAMSPLIT_DEADLINE_S)."
@@ -93,12 +92,12 @@ class Queue:
 
         try:
             async with asyncio.timeout(ticket.deadline - time.monotonic()):
-                return await asyncio.get_running_loop().run_in_executor(self._threads[lane], guarded)
+                return await self._lanes[lane].run(guarded)
         except TimeoutError:
             raise InterruptError(overdue) from None
 
     def _leave_room_for_quick_work(self, ticket: Ticket) -> None:
-        slow = [other.held_bytes for other in self._tickets if other.lane == "slow"]
+        slow = [other.held_bytes for other in self._tickets if other.lane in _LONG_LANES]
         settings = self._settings
         if slow and (
             2 * len(slow) >= settings.queue_requests or 2 * (sum(slow) + ticket.held_bytes) > settings.queue_bytes

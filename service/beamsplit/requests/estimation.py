@@ -87,11 +87,25 @@ class EstimateJob:
 
     @property
     def effort(self) -> int:
-        """Roughly the complex multiplications that it takes."""
+        """Roughly the complex multiplications that it takes, were the combiner new and every support dependent."""
         source, options = self.source, self.request.options()
-        drawing = source.effort if isinstance(source, SimulationJob) else source.Y.size * source.array.num_antennas
-        per_element = 10**5 if ALGORITHMS[self.request.algorithm].slow else options.assumed_sparsity**2 // 16
-        return drawing + self.channel_elements * per_element
+        if isinstance(source, SimulationJob):
+            scenario, drawing = source.scenario, source.effort
+            antennas, chains = scenario.array.num_antennas, scenario.rf_chains
+            rows = chains * scenario.pilot_slots
+        else:
+            (rows, antennas), chains, drawing = source.combiner.A.shape, source.combiner.rf_chains or 1, 0
+        columns = self.channel_elements // antennas
+        factorising = 16  # An SVD or eigendecomposition, over a product of the same size.
+        tables = rows * antennas * (antennas + factorising * min(rows, antennas))
+        if ALGORITHMS[self.request.algorithm].slow:
+            tables += factorising * rows * chains**2
+            per_column = 10**5 * max(antennas, rows)
+        else:
+            support, passes = min(options.assumed_sparsity, antennas), max(options.assumed_paths, options.sparsity or 0)
+            per_column = (rows + 64) * antennas * passes + rows * support * min(support, rows)
+            per_column += antennas * support**2 // 16 + 2 * rows * min(rows, columns)  # The last is `somp`'s QR of Y.
+        return drawing + tables + columns * per_column
 
     @one_blas_thread()
     def run(self) -> Result:
