@@ -66,6 +66,7 @@ class Settings(BaseSettings):
     workers: PositiveInt = Field(default_factory=available_cpus)
     api_key: SecretStr | None = None
     deadline_s: PositiveFloat = 300.0
+    stall_s: PositiveFloat = 5.0
     drain_s: NonNegativeInt = 1
     queue_requests: PositiveInt = 128
     queue_bytes: PositiveInt = 1024 * MIB

@@ -22,6 +22,8 @@ from beamsplit.limits import MIB, Limits
 T = TypeVar("T")
 
 _QUICK_BODY_BYTES, _QUICK_UNPACKED_BYTES = 8 * MIB, 32 * MIB
+# Less than this in BEAMSPLIT_STALL_S is a stall, so that a byte now and then does not keep a place.
+_HEADWAY_BYTES = 2**16
 _SEND_BYTES = 4 * MIB
 _SEND_PATIENCE_S = 60.0
 
@@ -66,24 +68,36 @@ class Exchange:
         return await self.run("bulk", work)
 
     async def _body(self) -> bytes:
-        def count(size: int) -> None:
-            self.limits.check("max_body_bytes", size, "The size of the body in bytes")
-            if size > self.ticket.held_bytes:
-                self.queue.hold(self.ticket, size)
-
+        """Only bytes that have come are held in the queue: a declared length costs its sender nothing."""
+        ticket, what = self.ticket, "The size of the body in bytes"
         declared = self.request.headers.get("content-length", "")
-        count(int(declared) if declared.isdecimal() else 0)
-        chunks = []
+        if declared.isdecimal():
+            self.limits.check("max_body_bytes", int(declared), what)
+            self.queue.check_room(ticket, int(declared))
+        chunks, next_mark = [], _HEADWAY_BYTES
         try:
-            async with asyncio.timeout(self.ticket.deadline - time.monotonic()):
+            async with asyncio.timeout(ticket.deadline - time.monotonic()) as timeout:
+                ticket.moved = time.monotonic()
+                ticket.drop_upload = lambda: None if timeout.expired() else timeout.reschedule(0)
                 async for chunk in self.request.stream():
-                    self.visit.received_bytes += len(chunk)
-                    count(self.visit.received_bytes)
+                    size = self.visit.received_bytes = self.visit.received_bytes + len(chunk)
+                    self.limits.check("max_body_bytes", size, what)
+                    self.queue.hold(ticket, size)
                     chunks.append(chunk)
+                    if size >= next_mark:
+                        ticket.moved, next_mark = time.monotonic(), size + _HEADWAY_BYTES
         except TimeoutError:
-            raise HTTPException(408, "The body did not arrive before the deadline (BEAMSPLIT_DEADLINE_S).") from None
+            if not ticket.abandoned:
+                raise HTTPException(
+                    408, "The body did not arrive before the deadline (BEAMSPLIT_DEADLINE_S)."
+                ) from None
         except ClientDisconnect:
             raise HTTPException(499, "The caller closed the connection.") from None
+        finally:
+            ticket.drop_upload = None
+        if ticket.abandoned:
+            detail = "The body stopped arriving (BEAMSPLIT_STALL_S), and its place in the full queue was needed."
+            raise HTTPException(408, detail, {"Connection": "close"})
         return b"".join(chunks)
 
     async def run(self, lane: LaneName, work: Callable[[], T]) -> T:

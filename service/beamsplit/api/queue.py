@@ -29,6 +29,9 @@ class Ticket:
     held_bytes: int = 0
     lane: LaneName = "quick"
     abandoned: bool = False
+    # While its body arrives: when that last made headway, and how to give it up.
+    moved: float = 0.0
+    drop_upload: Callable[[], None] | None = None
 
 
 class Queue:
@@ -42,7 +45,7 @@ class Queue:
 
     @contextmanager
     def admit(self) -> Iterator[Ticket]:
-        if len(self._tickets) >= self._settings.queue_requests:
+        if len(self._tickets) >= self._settings.queue_requests and not self._drop_stalled_uploads():
             raise QueueFullError(
                 f"The queue is full: it holds {len(self._tickets)} requests (BEAMSPLIT_QUEUE_REQUESTS). Try again."
             )
@@ -52,16 +55,38 @@ class Queue:
         try:
             yield ticket
         finally:
+            self._release(ticket)
+
+    def _release(self, ticket: Ticket) -> None:
+        if not ticket.abandoned:
             ticket.abandoned = True
             self._tickets.remove(ticket)
             metrics.QUEUE_DEPTH.dec()
             metrics.QUEUE_BYTES.dec(ticket.held_bytes)
 
+    def _drop_stalled_uploads(self, sparing: Ticket | None = None) -> bool:
+        """Whether any place came free. A slow caller is waited for only while nobody else needs its place."""
+        before, since = len(self._tickets), time.monotonic() - self._settings.stall_s
+        for ticket in self._tickets - {sparing}:
+            if ticket.drop_upload and ticket.moved < since:
+                self._release(ticket)
+                ticket.drop_upload()
+        return len(self._tickets) < before
+
+    def check_room(self, ticket: Ticket, num_bytes: int) -> None:
+        """A request that is alone always fits; the limits bound it."""
+        while others := sum(other.held_bytes for other in self._tickets - {ticket}):
+            if num_bytes <= ticket.held_bytes or others + num_bytes <= self._settings.queue_bytes:
+                return
+            if not self._drop_stalled_uploads(sparing=ticket):
+                raise QueueFullError(f"The queue is full: it holds {others} bytes (BEAMSPLIT_QUEUE_BYTES). Try again.")
+
     def hold(self, ticket: Ticket, num_bytes: int, force: bool = False) -> None:
-        """Set the bytes that `ticket` holds. A request that is alone always fits; the limits bound it."""
-        others = sum(other.held_bytes for other in self._tickets) - ticket.held_bytes
-        if others and not force and num_bytes > ticket.held_bytes and others + num_bytes > self._settings.queue_bytes:
-            raise QueueFullError(f"The queue is full: it holds {others} bytes (BEAMSPLIT_QUEUE_BYTES). Try again.")
+        """Set the bytes that `ticket` holds."""
+        if ticket.abandoned:
+            return
+        if not force:
+            self.check_room(ticket, num_bytes)
         metrics.QUEUE_BYTES.inc(num_bytes - ticket.held_bytes)
         ticket.held_bytes = num_bytes
 

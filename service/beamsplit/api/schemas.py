@@ -14,7 +14,7 @@ _FAULTS = {
     400: "The body is not a whole JSON, npz or mat file.",
     401: "The API key is missing or wrong.",
     404: "No such sweep.",
-    408: "The body did not arrive before the deadline.",
+    408: "The body did not arrive before the deadline, or stalled while the queue was full.",
     413: "The body, or what it unpacks to, is past a limit.",
     422: "A field is missing, invalid or past a limit.",
     503: "The queue is full (see `Retry-After`), or the sweeps' store or scheduler cannot be used.",
