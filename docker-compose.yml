@@ -27,6 +27,7 @@ services:
     volumes: ["data:/data"]
     environment:
       BEAMSPLIT_API_KEY: ${BEAMSPLIT_API_KEY:-}
+      BEAMSPLIT_ALLOWED_ORIGINS: ${BEAMSPLIT_ALLOWED_ORIGINS:-}
       BEAMSPLIT_SCHEDULER: ${BEAMSPLIT_SCHEDULER:-}
     # Past the deadline of a request, so that those in flight can finish.
     stop_grace_period: 310s

@@ -3,11 +3,21 @@
 import dataclasses
 import math
 import os
+import re
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, SecretStr, TypeAdapter, ValidationError
-from pydantic_settings import BaseSettings, SettingsConfigDict
+from pydantic import (
+    BeforeValidator,
+    Field,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    SecretStr,
+    TypeAdapter,
+    ValidationError,
+)
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from beamsplit.errors import InputError
 from beamsplit.limits import MIB, Limits
@@ -43,6 +53,17 @@ def _default_data_dir() -> Path:
     return Path(os.environ.get("XDG_DATA_HOME") or os.path.expanduser("~/.local/share")) / "beamsplit"
 
 
+def _origins(listed: str | tuple[str, ...]) -> tuple[str, ...]:
+    """As a browser writes them: in lower case, with no default port and no closing slash."""
+    entries = listed.replace(",", " ").split() if isinstance(listed, str) else listed
+    origins = tuple(
+        re.sub(r"^(http://.*):80$|^(https://.*):443$", r"\1\2", entry.lower().rstrip("/")) for entry in entries
+    )
+    if not all(re.fullmatch(r"\*|[a-z][a-z-]*://([\w.-]+|\[[\da-f:]+\])(:\d+)?", origin) for origin in origins):
+        raise ValueError("expected origins such as http://lab.example:8080, with commas between them, or *")
+    return origins
+
+
 def _variable(name: str) -> str:
     return PREFIX + name.upper()
 
@@ -65,6 +86,7 @@ class Settings(BaseSettings):
     port: int = Field(default=8000, ge=0, le=65535)
     workers: PositiveInt = Field(default_factory=available_cpus)
     api_key: SecretStr | None = None
+    allowed_origins: Annotated[tuple[str, ...], NoDecode, BeforeValidator(_origins)] = ()
     deadline_s: PositiveFloat = 300.0
     stall_s: PositiveFloat = 5.0
     drain_s: NonNegativeInt = 1

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
+from fastapi.middleware.cors import CORSMiddleware
 from fastapi.responses import FileResponse
 from fastapi.staticfiles import StaticFiles
 from fastapi_offline import FastAPIOffline
@@ -14,6 +15,7 @@ from beamsplit import __version__
 from beamsplit.api import estimates, openapi, status, sweeps
 from beamsplit.api.gate import Gate
 from beamsplit.api.lifespan import lifespan
+from beamsplit.api.origins import OriginGuard
 from beamsplit.api.queue import Queue
 from beamsplit.errors import InputError
 from beamsplit.formats.tree import quote
@@ -44,7 +46,16 @@ def create_app() -> FastAPI:
         app.include_router(router)
     app.add_api_route("/", _page, include_in_schema=False)
     app.mount("/web", StaticFiles(directory=_WEB))
-    app.add_middleware(Gate, api_key=settings.api_key.get_secret_value() if settings.api_key else None)
+    api_key = settings.api_key.get_secret_value() if settings.api_key else None
+    app.add_middleware(Gate, api_key=api_key, origins=OriginGuard(settings.allowed_origins, settings.host))
+    if settings.allowed_origins:  # Outside the gate, so that those pages can read its refusals too.
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=settings.allowed_origins,
+            allow_methods=["*"],
+            allow_headers=["*"],
+            expose_headers=["Location", "Retry-After", "X-Request-ID"],
+        )
     app.openapi = partial(openapi.document, app)  # type: ignore[method-assign]
     return app
 

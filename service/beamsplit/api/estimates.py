@@ -118,7 +118,7 @@ class AlgorithmList(BaseModel):
     algorithms: list[AlgorithmEntry]
 
 
-@router.get("/algorithms", responses=schemas.faults(401))
+@router.get("/algorithms", responses=schemas.faults(401, 403))
 async def algorithms() -> AlgorithmList:
     """The estimators, and the options that each one reads."""
     return AlgorithmList(

@@ -1,4 +1,4 @@
-"""What every request passes through: its id, the API key, problem replies, metrics and one log line."""
+"""What every request passes through: its id, the API key or its origin, problem replies, metrics and one log line."""
 
 import hashlib
 import hmac
@@ -15,6 +15,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from beamsplit.api import metrics, problems
 from beamsplit.api.log import logger
+from beamsplit.api.origins import OriginGuard
 
 _REQUEST_ID = re.compile(r"[A-Za-z0-9._-]{1,64}")
 _METHODS = {"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"}
@@ -38,8 +39,8 @@ def visit_of(scope: Scope) -> Visit:
 
 
 class Gate:
-    def __init__(self, app: ASGIApp, api_key: str | None) -> None:
-        self.app = app
+    def __init__(self, app: ASGIApp, api_key: str | None, origins: OriginGuard) -> None:
+        self.app, self._origins = app, origins
         self._key_digest = None if api_key is None else _digest(api_key.strip().encode())
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -60,7 +61,7 @@ class Gate:
         fault = None
         with visit.cleanup:
             try:
-                self._authorise(scope, headers)
+                await self._authorise(scope, headers)
                 await self.app(scope, receive, send_marked)
             except Exception as error:
                 response, visit.refusal = problems.respond(error, visit.id)
@@ -69,9 +70,12 @@ class Gate:
                     await response(scope, receive, send_marked)
         _record(scope, visit, fault)
 
-    def _authorise(self, scope: Scope, headers: Headers) -> None:
+    async def _authorise(self, scope: Scope, headers: Headers) -> None:
         path = scope["path"].removeprefix(scope.get("root_path", ""))
-        if self._key_digest is None or not path.startswith("/v1"):
+        if not path.startswith("/v1"):
+            return
+        if self._key_digest is None:  # With a key there is no need: another site's page does not have it.
+            await self._origins.check(scope, headers)
             return
         scheme, _, token = headers.get("authorization", "").partition(" ")
         # Comparing digests hides the key's length as well.

@@ -37,7 +37,14 @@ _KINDS: list[tuple[type[Exception], int, str]] = [
     (errors.UnavailableError, 503, "unavailable"),
     (errors.InterruptError, 504, "deadline"),
 ]
-_REASONS = {401: "unauthorized", 404: "not_found", 408: "deadline", 499: "disconnected", 503: "draining"}
+_REASONS = {
+    401: "unauthorized",
+    403: "cross_site",
+    404: "not_found",
+    408: "deadline",
+    499: "disconnected",
+    503: "draining",
+}
 
 
 def respond(error: Exception, request_id: str) -> tuple[Response, str]:

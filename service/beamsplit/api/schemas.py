@@ -13,6 +13,7 @@ BINARY = {"type": "string", "format": "binary"}
 _FAULTS = {
     400: "The body is not a whole JSON, npz or mat file.",
     401: "The API key is missing or wrong.",
+    403: "A browser sent this for another site's page, or by a name that is not the service's.",
     404: "No such sweep.",
     408: "The body did not arrive before the deadline, or stalled while the queue was full.",
     413: "The body, or what it unpacks to, is past a limit.",
@@ -20,7 +21,7 @@ _FAULTS = {
     503: "The queue is full (see `Retry-After`), or the sweeps' store or scheduler cannot be used.",
     504: "The deadline passed, and the computation was stopped.",
 }
-POST_FAULTS = (400, 401, 408, 413, 422, 503, 504)
+POST_FAULTS = (400, 401, 403, 408, 413, 422, 503, 504)
 
 
 def reference(name: str) -> Schema:

@@ -110,7 +110,7 @@ async def submit_sweep(request: Request) -> Response:
     return exchange.reply(content, _MEDIA_TYPES["json"], 202, {"Location": f"/v1/sweeps/{sweep.id}"})
 
 
-@router.get("", response_model=SweepList, responses=schemas.faults(401, 422, 503))
+@router.get("", response_model=SweepList, responses=schemas.faults(401, 403, 422, 503))
 def list_sweeps(
     request: Request,
     limit: Annotated[int, Query(ge=1, le=1000)] = 100,
@@ -126,7 +126,7 @@ def list_sweeps(
     response_model=SweepState,
     responses={
         200: {"content": {media: {"schema": schemas.BINARY} for media in list(_MEDIA_TYPES.values())[1:]}},
-        **schemas.faults(401, 404, 422, 503),
+        **schemas.faults(401, 403, 404, 422, 503),
     },
 )
 def get_sweep(request: Request, id: str, format: Literal["json", "csv", "png", "svg"] = "json") -> Response:
@@ -138,7 +138,7 @@ def get_sweep(request: Request, id: str, format: Literal["json", "csv", "png", "
     return Response(render(sweep.study, store.results(sweep), format), media_type=_MEDIA_TYPES[format])
 
 
-@router.delete("/{id}", response_model=SweepState, responses=schemas.faults(401, 404, 422, 503))
+@router.delete("/{id}", response_model=SweepState, responses=schemas.faults(401, 403, 404, 422, 503))
 def cancel_sweep(request: Request, id: str) -> Response:
     """Stop a sweep and keep its finished trials. One that has ended is left as it is."""
     store = _store(request)
