@@ -7,9 +7,12 @@ import socket
 import struct
 import zipfile
 import zlib
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 
 from beamsplit import Limits
@@ -81,18 +84,42 @@ def capped(tmp_path_factory):
         yield running
 
 
-def peak_bytes(service):
-    status = Path(f"/proc/{service.workers()[0].pid}/status").read_text()
-    return 1024 * int(status.partition("VmHWM:")[2].split()[0])
+def peak_bytes(process):
+    """0 once it has ended."""
+    with suppress(OSError, IndexError):
+        return 1024 * int(Path(f"/proc/{process.pid}/status").read_text().partition("VmHWM:")[2].split()[0])
+    return 0
+
+
+def post_watching_children(service, content):
+    """The reply, and the most memory that any child of the worker was seen to have held."""
+    (worker,), peak = service.workers(), 0
+    with ThreadPoolExecutor(1) as pool:
+        reply = pool.submit(service.http.post, "/v1/estimate", content=content)
+        while not wait([reply], 0.002).done:
+            for child in worker.children():
+                with suppress(psutil.NoSuchProcess):
+                    # Until it has become the reader, a child shows its parent's memory.
+                    peak = max(peak, peak_bytes(child) if "beamsplit.formats.isolation" in child.cmdline() else 0)
+    return reply.result(), peak
+
+
+@pytest.fixture(scope="module")
+def reader_bytes(capped):
+    """What the child process needs to read a small file."""
+    reply, peak = post_watching_children(capped, as_mat73(FIELDS))
+    assert (reply.status_code, peak > 16 * MIB) == (200, True)
+    return peak
 
 
 @pytest.mark.parametrize(("limit", "body"), CASES)
-def test_is_refused_by_name_without_allocating(capped, limit, body):
-    before = peak_bytes(capped)
-    reply = capped.http.post("/v1/estimate", content=body())
+def test_is_refused_by_name_without_allocating(capped, reader_bytes, limit, body):
+    before = peak_bytes(capped.workers()[0])
+    reply, childs_peak = post_watching_children(capped, body())
     assert reply.status_code == (413 if "BYTES" in limit else 422)
     assert f"BEAMSPLIT_MAX_{limit}" in reply.json()["detail"]
-    assert peak_bytes(capped) - before < 64 * MIB
+    assert 0 < peak_bytes(capped.workers()[0]) < before + 64 * MIB
+    assert childs_peak < reader_bytes + 64 * MIB
 
 
 def test_a_declared_length_is_refused_before_the_body_is_sent(capped):
