@@ -15,6 +15,7 @@ from beamsplit import __version__
 from beamsplit.api import estimates, openapi, status, sweeps
 from beamsplit.api.gate import Gate
 from beamsplit.api.lifespan import lifespan
+from beamsplit.api.metrics import Ledger, Metrics
 from beamsplit.api.origins import OriginGuard
 from beamsplit.api.queue import Queue
 from beamsplit.errors import InputError
@@ -26,9 +27,9 @@ _WEB = Path(__file__).parent / "web"
 _PAGE_POLICY = "default-src 'self'; img-src 'self' blob: data:; frame-ancestors 'none'; base-uri 'none'"
 
 
-def create_app() -> FastAPI:
-    """The service, as the BEAMSPLIT_* variables set it."""
-    settings = read_settings()
+def create_app(metrics: Metrics | None = None) -> FastAPI:
+    """The service, as the BEAMSPLIT_* variables set it. By default it keeps its own metrics."""
+    settings, metrics = read_settings(), metrics or Ledger()
     app = FastAPIOffline(
         title="beamsplit",
         version=__version__,
@@ -40,14 +41,15 @@ def create_app() -> FastAPI:
         swagger_ui_parameters={"validatorUrl": None},
         exception_handlers={HTTPException: _pass_to_gate, RequestValidationError: _pass_to_gate},
     )
-    app.state.settings, app.state.limits = settings, read_limits()
-    app.state.queue, app.state.store, app.state.draining = Queue(settings), Store(settings.data_dir), False
+    app.state.settings, app.state.limits, app.state.metrics = settings, read_limits(), metrics
+    app.state.queue, app.state.store = Queue(settings, metrics), Store(settings.data_dir)
+    app.state.draining = False
     for router in (estimates.router, sweeps.router, status.router):
         app.include_router(router)
     app.add_api_route("/", _page, include_in_schema=False)
     app.mount("/web", StaticFiles(directory=_WEB))
     api_key = settings.api_key.get_secret_value() if settings.api_key else None
-    app.add_middleware(Gate, api_key=api_key, origins=OriginGuard(settings.allowed_origins, settings.host))
+    app.add_middleware(Gate, api_key, OriginGuard(settings.allowed_origins, settings.host), metrics)
     if settings.allowed_origins:  # Outside the gate, so that those pages can read its refusals too.
         app.add_middleware(
             CORSMiddleware,

@@ -13,8 +13,9 @@ from starlette.datastructures import Headers
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from beamsplit.api import metrics, problems
+from beamsplit.api import problems
 from beamsplit.api.log import logger
+from beamsplit.api.metrics import Answered, Metrics
 from beamsplit.api.origins import OriginGuard
 
 _REQUEST_ID = re.compile(r"[A-Za-z0-9._-]{1,64}")
@@ -39,8 +40,8 @@ def visit_of(scope: Scope) -> Visit:
 
 
 class Gate:
-    def __init__(self, app: ASGIApp, api_key: str | None, origins: OriginGuard) -> None:
-        self.app, self._origins = app, origins
+    def __init__(self, app: ASGIApp, api_key: str | None, origins: OriginGuard, metrics: Metrics) -> None:
+        self.app, self._origins, self._metrics = app, origins, metrics
         self._key_digest = None if api_key is None else _digest(api_key.strip().encode())
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -68,7 +69,7 @@ class Gate:
                 fault = error if visit.refusal == "internal" else None
                 if not visit.status:
                     await response(scope, receive, send_marked)
-        _record(scope, visit, fault)
+        _record(self._metrics, scope, visit, fault)
 
     async def _authorise(self, scope: Scope, headers: Headers) -> None:
         path = scope["path"].removeprefix(scope.get("root_path", ""))
@@ -91,16 +92,12 @@ def _digest(key: bytes) -> bytes:
     return hashlib.sha256(key).digest()
 
 
-def _record(scope: Scope, visit: Visit, fault: Exception | None) -> None:
+def _record(metrics: Metrics, scope: Scope, visit: Visit, fault: Exception | None) -> None:
     """Only the route's own pattern is recorded: a path or query could hold anything, a key included."""
     elapsed_s = time.monotonic() - visit.started
     route = getattr(scope.get("route"), "path", None) or "other"
     method = scope["method"] if scope["method"] in _METHODS else "other"
-    metrics.REQUESTS.labels(route, method, visit.status).inc()
-    if visit.refusal:
-        metrics.REFUSALS.labels(visit.refusal).inc()
-    elif visit.algorithm:
-        metrics.LATENCY.labels(visit.algorithm).observe(elapsed_s)
+    metrics.report(Answered(route, method, visit.status, visit.refusal, visit.algorithm, elapsed_s))
     fields = {
         "request_id": visit.id,
         "client": (scope.get("client") or [None])[0],

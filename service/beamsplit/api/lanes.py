@@ -61,16 +61,15 @@ class Lane:
         self._threads, self._turn, self._turn_s = ThreadPoolExecutor(threads, name), asyncio.Lock(), turn_s
 
     async def run(self, work: Callable[[], T]) -> T:
-        await self._turn.acquire()
-        running = asyncio.get_running_loop().run_in_executor(self._threads, work)
+        running = None
         try:
-            try:
+            async with self._turn:
+                running = asyncio.get_running_loop().run_in_executor(self._threads, work)
                 await asyncio.wait([running], timeout=self._turn_s)
-            finally:
-                self._turn.release()
             return await running
         finally:
-            running.cancel()
+            if running:
+                running.cancel()
             del running  # It holds its error, whose traceback holds this frame.
 
 

@@ -3,7 +3,6 @@
 import asyncio
 import multiprocessing
 import os
-import shutil
 import signal
 import threading
 from collections.abc import AsyncIterator
@@ -13,7 +12,6 @@ from types import FrameType
 from fastapi import FastAPI
 
 from beamsplit import cache
-from beamsplit.api.server import METRICS_PREFIX, METRICS_VARIABLE
 from beamsplit.sweeps.dispatch import Dispatcher
 
 
@@ -47,7 +45,4 @@ def _drain_on_signals(app: FastAPI) -> None:
 def _follow(supervisor: multiprocessing.process.BaseProcess) -> None:
     """A worker whose supervisor was killed would keep the port, and its sweeps' driver, for ever."""
     supervisor.join()
-    folder = os.environ.get(METRICS_VARIABLE, "")
-    if os.path.basename(folder).startswith(METRICS_PREFIX):
-        shutil.rmtree(folder, ignore_errors=True)
     os._exit(1)

@@ -8,9 +8,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TypeVar
 
-from beamsplit.api import metrics
 from beamsplit.api.helper import Helper
 from beamsplit.api.lanes import LaneName, open_lanes
+from beamsplit.api.metrics import Metrics, Queued
 from beamsplit.api.problems import QueueFullError
 from beamsplit.errors import InterruptError
 from beamsplit.interrupt import checkpoint, interruptible
@@ -37,8 +37,8 @@ class Ticket:
 class Queue:
     """Used from the event loop alone, so it needs no lock."""
 
-    def __init__(self, settings: Settings) -> None:
-        self._settings = settings
+    def __init__(self, settings: Settings, metrics: Metrics) -> None:
+        self._settings, self._metrics = settings, metrics
         self._tickets: set[Ticket] = set()
         self._lanes = open_lanes()
         self.helper = Helper(settings.cache_bytes)
@@ -51,7 +51,7 @@ class Queue:
             )
         ticket = Ticket(time.monotonic() + self._settings.deadline_s)
         self._tickets.add(ticket)
-        metrics.QUEUE_DEPTH.inc()
+        self._report()
         try:
             yield ticket
         finally:
@@ -61,8 +61,10 @@ class Queue:
         if not ticket.abandoned:
             ticket.abandoned = True
             self._tickets.remove(ticket)
-            metrics.QUEUE_DEPTH.dec()
-            metrics.QUEUE_BYTES.dec(ticket.held_bytes)
+            self._report()
+
+    def _report(self) -> None:
+        self._metrics.report(Queued(len(self._tickets), sum(ticket.held_bytes for ticket in self._tickets)))
 
     def _drop_stalled_uploads(self, sparing: Ticket | None = None) -> bool:
         """Whether any place came free. A slow caller is waited for only while nobody else needs its place."""
@@ -83,12 +85,12 @@ class Queue:
 
     def hold(self, ticket: Ticket, num_bytes: int, force: bool = False) -> None:
         """Set the bytes that `ticket` holds."""
-        if ticket.abandoned:
+        if ticket.abandoned or num_bytes == ticket.held_bytes:
             return
         if not force:
             self.check_room(ticket, num_bytes)
-        metrics.QUEUE_BYTES.inc(num_bytes - ticket.held_bytes)
         ticket.held_bytes = num_bytes
+        self._report()
 
     def should_shed(self, ticket: Ticket) -> bool:
         """Whether to close this connection after its reply.

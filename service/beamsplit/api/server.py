@@ -1,39 +1,35 @@
-"""Runs the workers under uvicorn's supervisor, which replaces any that dies."""
+"""`beamsplit serve`: takes the port, and sets up the workers."""
 
 import ipaddress
 import os
 import socket
-import tempfile
 
 import uvicorn
-from uvicorn.supervisors import Multiprocess
 
 from beamsplit.api import log
+from beamsplit.api.supervisor import Supervisor
 from beamsplit.errors import UnavailableError
 from beamsplit.settings import read_limits, read_settings, unknown_variables
 
-METRICS_VARIABLE, METRICS_PREFIX = "PROMETHEUS_MULTIPROC_DIR", "beamsplit-metrics-"
 # The workers fill the CPUs. BLAS would start a thread for each of the host's cores in each, whatever the quota.
 _ONE_BLAS_THREAD = dict.fromkeys(
     ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
 # Without these glibc hands each request's arrays back to the system, and the next faults them in again.
-_ALLOCATOR = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**27), "MALLOC_TOP_PAD_": str(2**26)}
+# One arena, because each thread's own would reserve that padding again.
+_ALLOCATOR = {
+    "MALLOC_ARENA_MAX": "1",
+    "MALLOC_MMAP_THRESHOLD_": str(2**25),
+    "MALLOC_TRIM_THRESHOLD_": str(2**27),
+    "MALLOC_TOP_PAD_": str(2**26),
+}
 # Longer than the idle time of clients and proxies, so that they close a connection before it closes on them.
 _KEEP_ALIVE_S = 75
 _UNRESPONSIVE_S = 30
 
 
-class _Supervisor(Multiprocess):
-    def terminate_all(self) -> None:
-        """Let go of the port too. Held open here, it would take connections that no worker will answer."""
-        super().terminate_all()
-        for listener in self.sockets:
-            listener.close()
-
-
 def serve() -> int:
-    """Serve until SIGTERM or Ctrl-C, and return the exit status."""
+    """Serve until SIGTERM, SIGHUP or Ctrl-C, and return the exit status."""
     settings = read_settings()
     read_limits()
     config = uvicorn.Config(
@@ -49,12 +45,8 @@ def serve() -> int:
         timeout_graceful_shutdown=int(settings.deadline_s) + 5,
         timeout_worker_healthcheck=_UNRESPONSIVE_S,
     )
-    with (
-        _listen(settings.host, settings.port) as listener,
-        tempfile.TemporaryDirectory(prefix=METRICS_PREFIX) as folder,
-    ):
+    with _listen(settings.host, settings.port) as listener:
         # The workers are new interpreters, which read all of these as they start.
-        os.environ[METRICS_VARIABLE] = folder
         for name, value in (_ONE_BLAS_THREAD | _ALLOCATOR).items():
             os.environ.setdefault(name, value)
 
@@ -67,8 +59,10 @@ def serve() -> int:
             )
         for name in unknown_variables():
             log.logger.warning(f"{name} is not a setting of beamsplit, and is ignored.")
-        supervisor = _Supervisor(config, sockets=[listener])
+        supervisor = Supervisor(config, listener)
         supervisor.run()
+    if supervisor.failure:
+        raise UnavailableError(supervisor.failure)
     return int(any((process.exitcode or 0) > 0 for process in supervisor.processes))
 
 

@@ -6,7 +6,7 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 from pydantic import BaseModel
 
 from beamsplit import __version__
-from beamsplit.api import metrics, schemas
+from beamsplit.api import schemas
 
 router = APIRouter(tags=["status"])
 
@@ -31,6 +31,6 @@ async def readyz(request: Request) -> Health:
 
 
 @router.get("/metrics", response_class=PlainTextResponse)
-def prometheus_metrics() -> Response:
+def prometheus_metrics(request: Request) -> Response:
     """Prometheus metrics, summed over the workers."""
-    return Response(metrics.exposition(), media_type=CONTENT_TYPE_PLAIN_0_0_4)
+    return Response(request.app.state.metrics.exposition(), media_type=CONTENT_TYPE_PLAIN_0_0_4)

@@ -1,24 +1,28 @@
 """Decoding in a child process, for parsers that can crash, spin, or hold the interpreter for seconds.
 
-The child writes one line of JSON that describes the fields, then their arrays in npy form.
+The child writes an empty line once it has started, one line of JSON that describes the fields, and then their
+arrays in npy form.
 """
 
 import dataclasses
 import importlib
+import io
 import json
 import math
 import os
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial, reduce
-from typing import Any, BinaryIO
+from types import SimpleNamespace
+from typing import IO, Any, BinaryIO
 
 import numpy as np
 
 from beamsplit import errors
+from beamsplit.child import converse, describe_exit, end, start_module
 from beamsplit.formats.tree import Deferred, Fields, Unreadable
 from beamsplit.interrupt import checkpoint
 from beamsplit.limits import MIB, Limits
@@ -31,28 +35,32 @@ _BASE_MEMORY_BYTES = 1024 * MIB
 
 def decode(codec: str, data: bytes, limits: Limits, path: tuple[str, ...] = ()) -> Any:
     """Run `beamsplit.formats.<codec>.decode` in a child, and return the fields or the one at `path`."""
-    # -P keeps the working folder, which may hold anybody's files, off the import path.
-    command = [sys.executable, "-P", "-m", __name__, codec, json.dumps([dataclasses.asdict(limits), path])]
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "HDF5_PLUGIN_PRELOAD": "::"}
     patience_s = _PATIENCE_S + _PATIENCE_S_PER_MIB * (len(data) + bool(path) * limits.max_decompressed_bytes) / MIB
-    with tempfile.TemporaryFile() as source, tempfile.TemporaryFile() as output:
-        source.write(data)
-        source.seek(0)
-        with subprocess.Popen(
-            command, stdin=source, stdout=output, stderr=subprocess.DEVNULL, env=environment
-        ) as child:
-            try:
-                give_up = time.monotonic() + patience_s
-                while child.poll() is None and time.monotonic() < give_up:
-                    checkpoint()
-                    time.sleep(0.005)
-            finally:
-                child.kill()
-        if child.returncode:
-            raise errors.FormatError("The file is damaged: its reader crashed, ran out of memory or did not finish.")
-        output.seek(0)
-        tree = json.loads(output.readline())
-        return _unpack(tree, output, lambda *names: decode(codec, data, limits, names))
+    arguments = codec, json.dumps([dataclasses.asdict(limits), path])
+    child = start_module(__name__, *arguments, stderr=subprocess.DEVNULL, env=environment)
+    give_up = time.monotonic() + patience_s
+
+    def talk(source: IO[bytes], output: IO[bytes]) -> tuple[bytes, bytes, int]:
+        greeting = output.readline()
+        with suppress(OSError), source:  # Its status says why it stopped reading.
+            source.write(data)
+        return greeting, output.read(), child.wait()
+
+    def check() -> None:
+        checkpoint()
+        if time.monotonic() > give_up:
+            child.kill()
+
+    greeting, answer, status = converse(child, talk, check)
+    end(child)
+    if greeting != b"\n":
+        reason = greeting.decode(errors="replace").strip() or f"it {describe_exit(status)}"
+        raise errors.UnavailableError(f"The process that reads this kind of file could not start: {reason}.")
+    if status:
+        raise errors.FormatError("The file is damaged: its reader crashed, ran out of memory or did not finish.")
+    output = io.BytesIO(answer)
+    return _unpack(json.loads(output.readline()), output, lambda *names: decode(codec, data, limits, names))
 
 
 def _unpack(node: list[Any], arrays: BinaryIO, fetch: Callable[..., np.ndarray]) -> object:
@@ -99,18 +107,23 @@ def _serve_parent() -> None:
     settings, path = json.loads(sys.argv[2])
     limits = Limits(**settings)
     _confine(limits)
+    try:
+        reader = importlib.import_module(f"beamsplit.formats.{sys.argv[1]}")
+    except Exception as error:
+        print(f"{type(error).__name__}: {error}")
+        return
+    os.write(sys.stdout.fileno(), b"\n")
     arrays: list[np.ndarray] = []
     try:
-        fields: Fields = importlib.import_module(f"beamsplit.formats.{sys.argv[1]}").decode(
-            sys.stdin.buffer.read(), limits
-        )
+        fields: Fields = reader.decode(sys.stdin.buffer.read(), limits)
         wanted: Any = reduce(lambda node, name: node[name], path, fields)
         tree = _pack(wanted.load() if path else wanted, arrays)
     except errors.InputError as error:
         tree, arrays = ["error", type(error).__name__, str(error)], []
-    sys.stdout.buffer.write(json.dumps(tree).encode() + b"\n")
+    output = SimpleNamespace(write=sys.stdout.buffer.write)  # NumPy would seek in anything like a file.
+    output.write(json.dumps(tree).encode() + b"\n")
     for array in arrays:
-        np.lib.format.write_array(sys.stdout.buffer, array, allow_pickle=False)
+        np.lib.format.write_array(output, array, allow_pickle=False)
 
 
 if __name__ == "__main__":
