@@ -91,12 +91,25 @@ def test_multipart_upload(service):
     assert reply["nmse_db"] == pytest.approx(beamsplit.estimate(**FIELDS).nmse_db)
 
 
+@pytest.mark.parametrize("preamble", [b"", b"\r\n", b"This is MIME, --edge and all.\r\n--edgy\r\n"])
+def test_text_around_the_parts_is_passed_over(service, preamble):
+    part = b'--edge\r\nContent-Disposition: form-data; name="file"\r\n\r\n' + FORMS["npz"]
+    body, headers = (
+        preamble + part + b"\r\n--edge--\r\nThe end.",
+        {"Content-Type": "multipart/form-data; boundary=edge"},
+    )
+    assert service.http.post("/v1/estimate?domain=none", content=body, headers=headers).json()["num_paths"] == 3
+
+
 @pytest.mark.parametrize(
     ("query", "accept", "start"),
     [
         ("", "*/*", b"{"),
         ("", "application/x-npz", b"PK"),
         ("", "application/json;q=0.5, application/x-matlab-data", b"MATLAB"),
+        ("", "application/problem+json, application/x-npz", b"PK"),
+        ("", "application/json; charset=utf-8; q=0.1, application/x-npz; q=0.9", b"PK"),
+        ("", "application/x-npz;q=0, application/mathml+xml", b"{"),
         ("?format=json", "application/x-npz", b"{"),
     ],
 )

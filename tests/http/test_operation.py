@@ -67,6 +67,23 @@ def test_one_log_line_a_request_with_its_id_and_without_keys_or_values(locked_se
     assert "123.456789" not in locked_service.log_text()
 
 
+@pytest.mark.parametrize(
+    ("forwarded", "logged"),
+    [("10.1.2.3", "10.1.2.3"), ("x" * 9000, "invalid"), ("fe80::1%" + "x" * 9000, "fe80::1")],
+    ids=["address", "text", "zone"],
+)
+def test_a_forwarded_client_is_logged_only_as_an_address(service, forwarded, logged):
+    id = service.http.get("/healthz", headers={"X-Forwarded-For": forwarded}).headers["x-request-id"]
+    (line,) = wait_until(lambda: [line for line in service.log() if line.get("request_id") == id])
+    assert line["client"] == logged
+
+
+@pytest.mark.parametrize("path", ["/healthz", "/readyz", "/metrics", "/"])
+def test_probes_may_use_head(service, path):
+    reply = service.http.head(path)
+    assert (reply.status_code, reply.content) == (200, b"")
+
+
 def test_a_wide_bind_without_a_key_and_a_misspelt_setting_are_warned_of(tmp_path, service):
     assert service.log()[0]["url"].startswith("http://127.0.0.1:")
     assert "BEAMSPLIT_API_KEY" not in service.log_text()

@@ -46,7 +46,7 @@ def create_app(metrics: Metrics | None = None) -> FastAPI:
     app.state.draining = False
     for router in (estimates.router, sweeps.router, status.router):
         app.include_router(router)
-    app.add_api_route("/", _page, include_in_schema=False)
+    app.add_api_route("/", _page, methods=["GET", "HEAD"], include_in_schema=False)
     app.mount("/web", StaticFiles(directory=_WEB))
     api_key = settings.api_key.get_secret_value() if settings.api_key else None
     app.add_middleware(Gate, api_key, OriginGuard(settings.allowed_origins, settings.host), metrics)

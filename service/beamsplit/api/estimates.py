@@ -7,6 +7,7 @@ from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel
 
 from beamsplit.api import schemas
+from beamsplit.api.accept import preferred_format
 from beamsplit.api.exchange import Exchange, Upload
 from beamsplit.api.lanes import Job, finish, lane_for
 from beamsplit.estimators import ALGORITHMS
@@ -73,7 +74,7 @@ async def _serve(exchange: Exchange, prepare: Callable[[Upload], tuple[Job, Form
 
     def begin(upload: Upload) -> tuple[Job | bytes, Format]:
         job, asked = prepare(upload)
-        format = asked or _accepted(exchange.request.headers.get("accept", ""))
+        format = asked or preferred_format(exchange.request.headers.get("accept", ""))
         as_text = job.reply_elements if format == "json" else 0
         what = "The size in bytes of this reply as JSON, which format=npz or format=mat would avoid,"
         limits.check("max_decompressed_bytes", as_text * 2 * json.BYTES_PER_NUMBER, what)
@@ -85,26 +86,6 @@ async def _serve(exchange: Exchange, prepare: Callable[[Upload], tuple[Job, Form
         lane, work = lane_for(outcome, format), partial(finish, outcome, format)
         outcome = await exchange.run(lane, partial(exchange.queue.helper.run, work) if lane == "heavy" else work)
     return exchange.reply(outcome, codec.MEDIA_TYPES[format], headers={"Vary": "Accept"})
-
-
-def _accepted(header: str) -> Format:
-    """The format that an Accept header ranks highest. npz and mat go by many media types; any that names one counts."""
-    marks: dict[str, Format] = {
-        "json": "json",
-        "npz": "npz",
-        "numpy": "npz",
-        "matlab": "mat",
-        "-mat": "mat",
-        "/mat": "mat",
-    }
-    best: tuple[float, Format] = (0.0, "json")
-    for entry in header.lower().replace(" ", "").split(","):
-        media_type, _, weight = entry.partition(";q=")
-        rank = float(weight) if weight.replace(".", "", 1).isdecimal() else 1.0
-        format = next((format for mark, format in marks.items() if mark in media_type), None)
-        if format and rank > best[0]:
-            best = rank, format
-    return best[1]
 
 
 class AlgorithmEntry(BaseModel):

@@ -2,6 +2,7 @@
 
 import hashlib
 import hmac
+import ipaddress
 import logging
 import re
 import secrets
@@ -92,6 +93,14 @@ def _digest(key: bytes) -> bytes:
     return hashlib.sha256(key).digest()
 
 
+def _client(scope: Scope) -> str | None:
+    """Behind a proxy this comes from X-Forwarded-For, which may hold anything."""
+    try:
+        return str(ipaddress.ip_address(scope["client"][0].partition("%")[0])) if scope.get("client") else None
+    except ValueError:
+        return "invalid"
+
+
 def _record(metrics: Metrics, scope: Scope, visit: Visit, fault: Exception | None) -> None:
     """Only the route's own pattern is recorded: a path or query could hold anything, a key included."""
     elapsed_s = time.monotonic() - visit.started
@@ -100,7 +109,7 @@ def _record(metrics: Metrics, scope: Scope, visit: Visit, fault: Exception | Non
     metrics.report(Answered(route, method, visit.status, visit.refusal, visit.algorithm, elapsed_s))
     fields = {
         "request_id": visit.id,
-        "client": (scope.get("client") or [None])[0],
+        "client": _client(scope),
         "method": method,
         "route": route,
         "status": visit.status,

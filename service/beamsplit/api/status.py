@@ -16,12 +16,14 @@ class Health(BaseModel):
     version: str
 
 
+@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz")
 async def healthz() -> Health:
     """The service is alive."""
     return Health(status="ok", version=__version__)
 
 
+@router.head("/readyz", include_in_schema=False)
 @router.get("/readyz", responses={503: schemas.faults(503)[503] | {"description": "The service is shutting down."}})
 async def readyz(request: Request) -> Health:
     """The service wants requests."""
@@ -30,6 +32,7 @@ async def readyz(request: Request) -> Health:
     return Health(status="ready", version=__version__)
 
 
+@router.head("/metrics", include_in_schema=False)
 @router.get("/metrics", response_class=PlainTextResponse)
 def prometheus_metrics(request: Request) -> Response:
     """Prometheus metrics, summed over the workers."""

@@ -22,8 +22,9 @@ def split_upload(body: bytes, content_type: str) -> tuple[bytes, list[tuple[str,
         parts.append(([], []))
 
     with reading("multipart"):
+        boundary = parse_options_header(content_type)[1].get(b"boundary", b"")
         parser = MultipartParser(
-            parse_options_header(content_type)[1].get(b"boundary", b""),
+            boundary,
             {
                 "on_part_begin": begin,
                 "on_header_value": lambda data, start, end: parts[-1][0].append(bytes(data[start:end])),
@@ -31,7 +32,7 @@ def split_upload(body: bytes, content_type: str) -> tuple[bytes, list[tuple[str,
                 "on_end": lambda: ended.append(True),
             },
         )
-        parser.write(body)
+        parser.write(_without_preamble(body, boundary))
         if not ended:
             raise EOFError("the closing boundary is missing")
         named = [(_name(headers), b"".join(chunks)) for headers, chunks in parts]
@@ -45,6 +46,13 @@ def split_upload(body: bytes, content_type: str) -> tuple[bytes, list[tuple[str,
         if len(content) > _MAX_FIELD_BYTES:
             raise FormatError(f"The part {quote(name)} is too long for a field. Arrays go in the part 'file'.")
     return files[0], [(name, content.decode(errors="replace")) for name, content in others]
+
+
+def _without_preamble(body: bytes, boundary: bytes) -> bytes:
+    """RFC 2046 allows any text before the first boundary line, which the parser does not."""
+    line = b"--" + boundary + b"\r\n"
+    start = -1 if body.startswith(line) else body.find(b"\n" + line)
+    return body[start + 1 :]
 
 
 def _name(headers: list[bytes]) -> str:
