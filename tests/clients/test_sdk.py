@@ -1,5 +1,8 @@
 import asyncio
 import inspect
+import shutil
+import ssl
+import subprocess
 import threading
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, HTTPServer
@@ -58,22 +61,24 @@ def pauses(monkeypatch):
 
 
 @contextmanager
-def scripted(*replies):
+def scripted(*replies, tls=None):
     """A server that gives these (status, headers) in turn. None drops the connection."""
     pending = list(replies)
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
             if reply := pending.pop(0):
-                self.send_response(reply[0])
+                self.send_response_only(reply[0])
                 for header in reply[1].items():
                     self.send_header(*header)
                 self.end_headers()
                 self.wfile.write(b'{"status": "ok", "detail": "busy"}')
 
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        if tls:
+            server.socket = tls.wrap_socket(server.socket, server_side=True)
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        yield f"http://127.0.0.1:{server.server_port}"
+        yield f"{'https' if tls else 'http'}://127.0.0.1:{server.server_port}"
         server.shutdown()
     assert not pending
 
@@ -151,6 +156,37 @@ def test_retry_after_is_honoured_within_bounds(connect, pauses):
         assert client.health()["status"] == client.health()["status"] == "ok"
     first, second, after_drop = filter(None, pauses)
     assert (2 <= first <= 2.5, second, after_drop < 1) == (True, 30, True)
+
+
+@pytest.mark.parametrize(
+    ("headers", "least_s"),
+    [
+        ({"Retry-After": "Sun, 06 Nov 1994 08:49:37 GMT", "Date": "Sun, 06 Nov 1994 08:49:30 GMT"}, 7),
+        ({"Retry-After": "Sun Nov  6 08:49:37 1994", "Date": "Sunday, 06-Nov-94 08:49:30 GMT"}, 7),
+        ({"Retry-After": "Fri, 31 Dec 2999 00:00:00 GMT"}, 30),
+        ({"Retry-After": "Sun, 06 Nov 1994 08:49:37 GMT"}, 0.25),
+        ({"Retry-After": "soon"}, 0.25),
+    ],
+)
+def test_retry_after_may_be_a_date(connect, pauses, headers, least_s):
+    with scripted((503, headers), (200, {})) as url, connect(url) as client:
+        client.health()
+    (pause_s,) = filter(None, pauses)
+    assert least_s <= pause_s <= 1.25 * least_s
+
+
+@pytest.mark.skipif(not shutil.which("openssl"), reason="openssl is not installed")
+def test_a_labs_certificate_is_trusted_on_loopback(connect, tmp_path, monkeypatch):
+    command = "openssl req -x509 -newkey rsa:2048 -nodes -keyout key.pem -out lab.pem -subj /CN=lab -addext"
+    subprocess.run([*command.split(), "subjectAltName=IP:127.0.0.1"], cwd=tmp_path, check=True, capture_output=True)
+    tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    tls.load_cert_chain(tmp_path / "lab.pem", tmp_path / "key.pem")
+    with scripted((200, {}), tls=tls) as url:
+        with connect(url) as client, pytest.raises(sdk.ConnectionFailedError, match="CERTIFICATE_VERIFY_FAILED"):
+            client.health()
+        monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "lab.pem"))
+        with connect(url) as client:
+            assert client.health()["status"] == "ok"
 
 
 def test_retries_run_out(connect, pauses):

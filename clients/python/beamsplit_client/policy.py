@@ -5,6 +5,8 @@ import os
 import random
 import time
 from dataclasses import dataclass
+from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
 from typing import Any
 
 import httpx
@@ -31,6 +33,8 @@ def http_options(url: str, api_key: str | None, timeout: float) -> dict[str, Any
         "timeout": httpx.Timeout(timeout, connect=min(timeout, _CONNECT_TIMEOUT_S)),
         # A lab's HTTP_PROXY must not capture calls to this machine.
         "trust_env": not _is_loopback(base.host),
+        # That would also make httpx ignore SSL_CERT_FILE and SSL_CERT_DIR.
+        "verify": httpx.create_ssl_context() if base.scheme == "https" else True,
     }
 
 
@@ -55,7 +59,7 @@ class Retries:
         asked = response.headers.get("retry-after")
         if response.status_code != 503 or asked is None or self.made >= self.allowed:
             return None
-        return self._pause(float(asked) if asked.isdecimal() else 0)
+        return self._pause(_seconds_asked(asked, response.headers.get("date", "")))
 
     def after_failure(self, error: httpx.HTTPError) -> float:
         """Raises unless a worker dropped a call that can safely be sent again."""
@@ -72,6 +76,22 @@ class Retries:
         self.made += 1
         pause_s = max(least_s, _FIRST_PAUSE_S * 2 ** min(self.made - 1, 10))
         return min(pause_s * random.uniform(1, 1.25), _LONGEST_PAUSE_S)
+
+
+def _seconds_asked(retry_after: str, sent: str) -> float:
+    """A date counts from the reply's own, since the two machines' clocks may differ."""
+    if retry_after.isdecimal():
+        return float(retry_after)
+    until = _date(retry_after)
+    return (until - (_date(sent) or datetime.now(UTC))).total_seconds() if until else 0
+
+
+def _date(text: str) -> datetime | None:
+    try:
+        date = parsedate_to_datetime(text)
+    except (ValueError, OverflowError):
+        return None
+    return date if date.tzinfo else date.replace(tzinfo=UTC)
 
 
 def wait_is_over(sweep: Sweep, started: float, timeout: float | None) -> bool:
