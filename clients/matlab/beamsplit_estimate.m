@@ -23,19 +23,17 @@ folder = private_folder();
 cleanup = onCleanup(@() remove_folder(folder));
 
 query = 'format=mat';
+body = fullfile(folder, 'request.mat');
 if isempty(options.file)
     fields.Y = Y;
     fields.A = A;
-    body = fullfile(folder, 'request.mat');
     save(body, '-v6', '-struct', 'fields');
     % A misspelt name is then an error, where a workspace's extra variable is only a warning.
     query = [query '&strict=true'];
 elseif ~isempty(Y) || ~isempty(A)
     error('beamsplit:arguments', 'With ''file'', Y and A must be [].');
-elseif exist(options.file, 'file') ~= 2
-    error('beamsplit:arguments', 'There is no file %s.', options.file);
 else
-    body = options.file;
+    copy_capture(options.file, body);
     query = [query query_of(fields)];
 end
 
@@ -87,6 +85,22 @@ end
 end
 
 
+function copy_capture(name, copy)
+% fopen finds ~/name, and a file on the path, as load does. curl would find neither.
+source = fopen(name, 'r');
+if source < 0
+    error('beamsplit:arguments', 'There is no file %s, or it cannot be read.', name);
+end
+bytes = fread(source, Inf, '*uint8');
+fclose(source);
+target = fopen(copy, 'w');
+written = fwrite(target, bytes);
+if fclose(target) || written < numel(bytes)
+    error('beamsplit:temporary', 'The temporary folder %s has no room for %s.', fileparts(copy), name);
+end
+end
+
+
 function query = query_of(fields)
 query = '';
 for name = fieldnames(fields)'
@@ -115,7 +129,7 @@ if ~isempty(regexpi(address, '^(https?://)?(localhost|127(\.\d+){3}|\[::1\])[:/]
     settings(end + 1, :) = {'noproxy', '*'};
 end
 if any(double([settings{:, 2}]) < 32)
-    error('beamsplit:arguments', 'The URL, the API key or the file''s name holds a control character.');
+    error('beamsplit:arguments', 'The URL, the API key or the temporary folder''s name holds a control character.');
 end
 settings(:, 2) = strrep(strrep(settings(:, 2), '\', '\\'), '"', '\"');
 settings = settings';
@@ -129,7 +143,8 @@ if isunix && ~exist('OCTAVE_VERSION', 'builtin')
     % MATLAB puts its own libcurl first, which the system's curl may not work with.
     program = 'env -u LD_LIBRARY_PATH -u DYLD_LIBRARY_PATH curl';
 end
-[failed, output] = system([program ' -q --silent --show-error --globoff --config ' quoted(config) ' 2>&1']);
+% MATLAB runs the user's own shell, and csh has no 2>&1.
+[failed, output] = system([program ' -q --stderr - --silent --show-error --globoff --config ' quoted(config)]);
 if failed
     error('beamsplit:connection', 'No reply from %s: %s', strtok(address, '?'), ...
           strtrim(regexprep(output, 'HTTP status \d+', '')));
@@ -172,6 +187,7 @@ function text = quoted(text)
 if ispc
     text = ['"' text '"'];
 else
-    text = ['''' strrep(text, '''', '''\''''') ''''];
+    % csh expands ! even between single quotes.
+    text = ['''' strrep(strrep(text, '''', '''\'''''), '!', '''\!''') ''''];
 end
 end

@@ -20,7 +20,7 @@ CALL = "beamsplit_estimate(url, Y, A, 'carrier_hz', 100e9, 'bandwidth_hz', 15e9"
 @pytest.fixture
 def octave(root, tmp_path, service):
     """Runs code that sets `out`, which is returned. If it raises, `out` holds the error."""
-    scratch = tmp_path / "it's $(scratch)"
+    scratch = tmp_path / "it's $(scratch)!now"
     scratch.mkdir()
 
     def run(code, url=service.url, **variables):
@@ -31,7 +31,12 @@ def octave(root, tmp_path, service):
             end
             save -v7 out.mat out"""
         command = ["octave", "--no-gui", "--norc", "--path", root / "clients" / "matlab", "--eval", script]
-        settings = {"TMPDIR": str(scratch), "http_proxy": f"http://127.0.0.1:{free_port()}", "no_proxy": ""}
+        settings = {
+            "TMPDIR": str(scratch),
+            "HOME": str(tmp_path),
+            "http_proxy": f"http://127.0.0.1:{free_port()}",
+            "no_proxy": "",
+        }
         subprocess.run(command, cwd=tmp_path, env=environment(**variables) | settings, check=True)
         assert not list(scratch.iterdir())
         return scipy.io.loadmat(tmp_path / "out.mat", simplify_cells=True)["out"]
@@ -69,6 +74,7 @@ def test_a_simulation_and_a_workspace_saved_by_octave(octave):
         (f"A = A(1:32, :); {CALL});", "http422", "Y has 36 rows but A has 32"),
         (f"{CALL}, 'algoritm', 'omp');", "http422", "Did you mean algorithm?"),
         (f"{CALL}, 'algorithm', '%s%d');", "http422", "algorithm is '%s%d'"),
+        ("beamsplit_estimate(url, [], [], 'file', 'absent.mat');", "arguments", "no file absent.mat"),
         (f"{CALL}, 'algorithm');", "arguments", "name-value pairs"),
         (f"{CALL}, 'api_key', ['a' char(10) 'b']);", "arguments", "control character"),
         (f"url = 'http://127.0.0.1:{free_port()}'; {CALL});", "connection", "No reply from"),
@@ -79,12 +85,31 @@ def test_a_simulation_and_a_workspace_saved_by_octave(octave):
             "timed out",
         ),
     ],
-    ids=["shapes", "misspelt", "format", "pairs", "header", "no service", "timeout"],
+    ids=["shapes", "misspelt", "format", "no file", "pairs", "header", "no service", "timeout"],
 )
 def test_errors(octave, code, identifier, message):
     out = octave(code)
     assert out["identifier"] == f"beamsplit:{identifier}"
     assert message in out["message"]
+
+
+def test_a_file_is_found_at_home_and_on_the_path(octave, tmp_path):
+    (tmp_path / "runs").mkdir()
+    (tmp_path / "runs" / "first.npz").write_bytes(samples.as_npz(FIELDS))
+    out = octave("""out.home = beamsplit_estimate(url, [], [], 'file', '~/runs/first.npz');
+        addpath('runs'); out.path = beamsplit_estimate(url, [], [], 'file', 'first.npz');""")
+    assert out["home"]["nmse_db"] == out["path"]["nmse_db"] == pytest.approx(beamsplit.estimate(**FIELDS).nmse_db)
+
+
+@pytest.mark.skipif(not shutil.which("tcsh"), reason="tcsh is not installed")
+def test_its_commands_also_suit_tcsh(octave, tmp_path):
+    """MATLAB hands commands to the user's shell. Octave always takes sh, so `system` is replaced here."""
+    (tmp_path / "system.m").write_text("""function [status, output] = system(command)
+        setenv('COMMAND', command);
+        [status, output] = builtin('system', 'tcsh -f -c "$COMMAND"');
+        end""")
+    assert octave(f"out = {CALL}); out.command = getenv('COMMAND');")["command"].startswith("curl")
+    assert "connect" in octave(f"{CALL});", f"http://127.0.0.1:{free_port()}")["message"].partition(": curl")[2]
 
 
 def test_api_key(octave, locked_service):
