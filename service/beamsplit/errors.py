@@ -31,3 +31,7 @@ class NotFoundError(BeamsplitError):
 
 class InterruptError(BeamsplitError):
     """The work was stopped from outside: its deadline passed or its caller left."""
+
+
+class ConflictError(BeamsplitError):
+    """A sweep's state does not allow what was asked."""

@@ -1,5 +1,8 @@
 import json
+import signal
+import sqlite3
 import subprocess
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -8,8 +11,9 @@ import beamsplit
 from beamsplit.cli import main
 from beamsplit.formats import codec
 from beamsplit.requests.fields import values
+from beamsplit.sweeps.store import Store
 from tests import reference, samples
-from tests.service import BIN, environment
+from tests.service import BIN, environment, wait_until
 
 FIELDS = samples.capture()
 
@@ -76,3 +80,23 @@ def test_sweep_needs_no_server_and_shows_progress(tmp_path):
     sweep = json.loads((tmp_path / "rows.json").read_text())
     assert (sweep["simulation"]["num_antennas"], len(sweep["results"])) == (32, 4)
     assert "Pilot slots P" in (tmp_path / "curves.svg").read_text()
+
+
+def test_a_stored_sweep_is_interrupted_listed_resumed_and_removed(tmp_path, run, monkeypatch):
+    store = Store(tmp_path / "data")
+    line = "sweep --store --vary snr_db=0 --num-antennas 32 --num-subcarriers 8 --trials 1500 --workers 1"
+    launcher = ["env", "--default-signal=INT", BIN / "beamsplit"]
+    with subprocess.Popen([*launcher, *line.split()], env=environment(data_dir=store.folder)) as first:
+        (sweep,) = wait_until(lambda: [sweep for sweep in store.recent(1) if sweep.done])
+        first.send_signal(signal.SIGINT)
+    monkeypatch.setenv("BEAMSPLIT_DATA_DIR", str(store.folder))
+    assert run("sweep --list")[1].split()[4:7] == [sweep.id, sweep.created, "cancelled"]
+    assert "--trials has no effect with --resume" in run(f"sweep --resume {sweep.id} --trials 5")[2]
+    with closing(sqlite3.connect(store.path)) as db, db:
+        db.execute("UPDATE sweeps SET versions = ?", ['["0.0.9"]'])
+    assert "from beamsplit version 0.0.9" in run(f"sweep --resume {sweep.id}")[2]
+    line = f"sweep --resume {sweep.id} --old-trials keep --workers 1 -o rows.json"
+    subprocess.run([BIN / "beamsplit", *line.split()], cwd=tmp_path, env=environment(data_dir=store.folder), check=True)
+    resumed = json.loads((tmp_path / "rows.json").read_text())
+    assert (resumed["status"], resumed["results"][0]["trials"], len(resumed["versions"])) == ("done", 1500, 2)
+    assert (run(f"sweep --remove {sweep.id}")[0], store.recent(1)) == (0, [])

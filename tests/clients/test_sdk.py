@@ -128,6 +128,13 @@ def test_sweeps(client):
         client.wait_for_sweep(long, timeout=0)
     assert client.cancel_sweep(long).status == "cancelled"
     assert [entry.id for entry in client.list_sweeps(limit=1, offset=1)] == [sweep.id]
+    with pytest.raises(sdk.InvalidRequestError, match="old_trials"):
+        client.resume_sweep(long, old_trials="mix")
+    assert not client.resume_sweep(long).ended
+    with pytest.raises(sdk.ConflictError, match="Cancel it before"):
+        client.remove_sweep(long)
+    client.remove_sweep(client.cancel_sweep(long))
+    assert client.list_sweeps(limit=1)[0].id == sweep.id
 
 
 def test_api_key(connect, locked_service, monkeypatch):

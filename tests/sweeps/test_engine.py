@@ -2,99 +2,53 @@
 
 import csv
 import io
-import subprocess
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 
-import httpx
-import pytest
+import psutil
 
-import beamsplit
-from beamsplit.sweeps.request import SweepRequest
-from beamsplit.sweeps.summary import summarise
-from beamsplit.sweeps.trials import run_trials
 from tests import samples
-from tests.service import BIN, alive, environment, free_port, serve, wait_until
+from tests.service import alive, free_port, serve, wait_until
+from tests.sweeps.calls import SWEEP, dask, drivers, expected, finished, held_by_a_reader, numbers, state_when, submit
 
-SWEEP = {
-    "simulation": samples.SMALL,
-    "vary": {"snr_db": [0, 10]},
-    "algorithms": ["bspd", "gsomp"],
-    "trials": 250,
-    "seed": 9,
-}
 ENDLESS = {"simulation": {"rays_per_path": 100, "num_users": 32}, "algorithms": ["auto"], "trials": 1000}
 
 
-def numbers(rows):
-    return [samples.without(row, "elapsed_ms") for row in rows]
-
-
-@pytest.fixture(scope="module")
-def expected():
-    """The sweep in one piece, in this process."""
-    study = SweepRequest.parse(SWEEP).study(beamsplit.Limits())
-    return numbers(summarise(study, [(p, run_trials(study, p, 0, study.trials, beamsplit.Limits())) for p in (0, 1)]))
-
-
-def submit(service, sweep=SWEEP):
-    reply = service.http.post("/v1/sweeps", json=sweep)
-    assert reply.status_code == 202, reply.text
-    return f"/v1/sweeps/{reply.json()['id']}"
-
-
-def state_when(service, path, condition):
-    def check():
-        # A new connection each time, so that any worker may answer.
-        state = httpx.get(service.url + path, trust_env=False, verify=False, timeout=60).json()
-        assert state["status"] != "failed" or condition(state), state["message"]
-        return condition(state) and state
-
-    return wait_until(check)
-
-
-def finished(service, path):
-    return state_when(service, path, lambda state: state["status"] == "done")
-
-
-def drivers(service):
-    return [process for process in filter(alive, service.family()) if "beamsplit.sweeps.driver" in process.cmdline()]
-
-
-@contextmanager
-def dask(*arguments, folder):
-    command = [BIN / "dask", *arguments, "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    with subprocess.Popen(command, cwd=folder, env=environment(), stderr=subprocess.DEVNULL) as process:
-        try:
-            yield process
-        finally:
-            process.kill()
-
-
-def test_results_come_as_json_csv_and_plots(service, expected):
+def test_results_come_as_json_csv_and_plots(service):
     path = submit(service)
     state = finished(service, path)
-    assert (state["done"], state["total"], numbers(state["results"])) == (500, 500, expected)
+    assert (state["done"], state["total"], numbers(state["results"])) == (500, 500, expected())
     table = csv.DictReader(io.StringIO(service.http.get(path, params={"format": "csv"}).text))
-    assert [float(row["nmse_db"]) for row in table] == [row["nmse_db"] for row in expected]
+    assert [float(row["nmse_db"]) for row in table] == [row["nmse_db"] for row in expected()]
     assert service.http.get(path, params={"format": "png"}).content.startswith(b"\x89PNG")
     assert all(label in service.http.get(path, params={"format": "svg"}).text for label in ("SNR (dB)", "gsomp"))
     assert service.http.delete(path).json()["status"] == "done"
 
 
-def test_after_kill_9_a_sweep_resumes_to_the_same_numbers(tmp_path, expected):
+def frozen_if(process, condition):
+    process.suspend()
+    wait_until(lambda: process.status() == psutil.STATUS_STOPPED)
+    return condition() or process.resume()
+
+
+def test_after_kill_9_of_the_server_and_the_writer_a_sweep_resumes_to_the_same_numbers(tmp_path):
     with serve(tmp_path, workers=2, sweep_workers=1) as service:
         assert not drivers(service)
         assert not (tmp_path / "data").exists()
         path = submit(service)
         partial = state_when(service, path, lambda state: state["done"])
-        family = service.family()
-        service.process.kill()
-        wait_until(lambda: not any(map(alive, family)))
+        family, (driver,) = service.family(), wait_until(lambda: len(found := drivers(service)) == 1 and found)
+        journal = tmp_path / "data" / "sweeps.sqlite3-journal"
+        with held_by_a_reader(tmp_path):  # The writer cannot commit, so it can be caught in mid-transaction.
+            wait_until(lambda: frozen_if(driver, journal.exists))
+            service.process.kill()
+            driver.kill()
+            wait_until(lambda: not any(map(alive, family)))
+        assert journal.exists()
     assert 0 < partial["done"] < partial["total"]
     assert partial["results"]
     with serve(tmp_path, workers=2, sweep_workers=2) as service:
         assert partial["done"] <= service.http.get(path).json()["done"] < partial["total"]
-        assert numbers(finished(service, path)["results"]) == expected
+        assert numbers(finished(service, path)["results"]) == expected()
         assert len(drivers(service)) == 1
         family = service.family()
     wait_until(lambda: not any(map(alive, family)))
@@ -116,7 +70,7 @@ def test_cancelling_stops_the_work(tmp_path):
         assert service.http.get(path).json()["done"] == 0
 
 
-def test_a_remote_cluster_that_loses_a_worker_and_then_its_scheduler(tmp_path, expected):
+def test_a_remote_cluster_that_loses_a_worker_and_then_its_scheduler(tmp_path):
     port = free_port()
     address = f"tcp://127.0.0.1:{port}"
     with ExitStack() as stack:
@@ -133,7 +87,7 @@ def test_a_remote_cluster_that_loses_a_worker_and_then_its_scheduler(tmp_path, e
         state_when(service, path, lambda state: state["done"] > 100)
         doomed.kill()
         assert service.http.get(path).json()["done"] < 500
-        assert numbers(finished(service, path)["results"]) == expected
+        assert numbers(finished(service, path)["results"]) == expected()
 
         path = submit(service, SWEEP | {"trials": 50_000})
         state_when(service, path, lambda state: state["done"])

@@ -5,6 +5,7 @@ from beamsplit_client.client import Client
 from beamsplit_client.errors import (
     AuthenticationError,
     BeamsplitError,
+    ConflictError,
     ConnectionFailedError,
     DeadlineError,
     InvalidRequestError,
@@ -23,6 +24,7 @@ __all__ = [
     "AuthenticationError",
     "BeamsplitError",
     "Client",
+    "ConflictError",
     "ConnectionFailedError",
     "DeadlineError",
     "InvalidRequestError",

@@ -64,6 +64,12 @@ class AsyncClient:
     async def cancel_sweep(self, sweep: Sweep | str) -> Sweep:
         return await self._send(calls.sweep("DELETE", sweep))
 
+    async def resume_sweep(self, sweep: Sweep | str, old_trials: str | None = None) -> Sweep:
+        return await self._send(calls.resume_sweep(sweep, old_trials))
+
+    async def remove_sweep(self, sweep: Sweep | str) -> None:
+        await self._send(calls.remove_sweep(sweep))
+
     async def export_sweep(self, sweep: Sweep | str, format: str = "csv") -> bytes:
         return await self._send(calls.export_sweep(sweep, format))
 

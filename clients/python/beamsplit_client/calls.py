@@ -80,6 +80,15 @@ def sweep(method: str, which: Sweep | str) -> Call[Sweep]:
     return Call(method, _sweep_path(which), _sweep)
 
 
+def resume_sweep(which: Sweep | str, old_trials: str | None) -> Call[Sweep]:
+    params = {} if old_trials is None else {"old_trials": old_trials}
+    return Call("POST", f"{_sweep_path(which)}/resume", _sweep, params=params, repeatable=False)
+
+
+def remove_sweep(which: Sweep | str) -> Call[None]:
+    return Call("POST", f"{_sweep_path(which)}/remove", lambda r: None, repeatable=False)
+
+
 def sweeps(limit: int, offset: int) -> Call[list[Sweep]]:
     params = {"limit": str(limit), "offset": str(offset)}
     return Call("GET", "v1/sweeps", lambda r: [Sweep.of(entry) for entry in r.json()["sweeps"]], params=params)

@@ -71,6 +71,14 @@ class Client:
     def cancel_sweep(self, sweep: Sweep | str) -> Sweep:
         return self._send(calls.sweep("DELETE", sweep))
 
+    def resume_sweep(self, sweep: Sweep | str, old_trials: str | None = None) -> Sweep:
+        """Queue a failed or cancelled sweep again. If another version ran its trials, say `keep` or `discard`."""
+        return self._send(calls.resume_sweep(sweep, old_trials))
+
+    def remove_sweep(self, sweep: Sweep | str) -> None:
+        """Delete a sweep that has ended, with its trials."""
+        self._send(calls.remove_sweep(sweep))
+
     def export_sweep(self, sweep: Sweep | str, format: str = "csv") -> bytes:
         """The results so far as a `csv`, `png` or `svg` file."""
         return self._send(calls.export_sweep(sweep, format))

@@ -46,6 +46,10 @@ class NotFoundError(ServiceError):
     """404: no such sweep or route."""
 
 
+class ConflictError(ServiceError):
+    """409: a sweep's state does not allow this."""
+
+
 class UnavailableError(ServiceError):
     """503: the service stayed busy through every retry, or cannot run sweeps."""
 
@@ -59,6 +63,7 @@ _BY_STATUS = {
     401: AuthenticationError,
     404: NotFoundError,
     408: DeadlineError,
+    409: ConflictError,
     413: TooLargeError,
     422: InvalidRequestError,
     503: UnavailableError,

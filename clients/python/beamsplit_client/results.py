@@ -87,6 +87,7 @@ class Sweep(_Reply):
     total: int
     seed: int
     message: str | None = None
+    versions: list[str] | None = None
     results: list[dict[str, Any]] = field(default_factory=list, repr=False)
 
     @property

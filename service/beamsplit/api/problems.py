@@ -33,6 +33,7 @@ _KINDS: list[tuple[type[Exception], int, str]] = [
     (errors.FormatError, 400, "input"),
     (errors.InputError, 422, "input"),
     (errors.NotFoundError, 404, "not_found"),
+    (errors.ConflictError, 409, "conflict"),
     (QueueFullError, 503, "queue_full"),
     (errors.UnavailableError, 503, "unavailable"),
     (errors.InterruptError, 504, "deadline"),

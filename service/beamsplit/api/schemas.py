@@ -16,6 +16,7 @@ _FAULTS = {
     403: "A browser sent this for another site's page, or by a name that is not the service's.",
     404: "No such sweep.",
     408: "The body did not arrive before the deadline, or stalled while the queue was full.",
+    409: "The sweep's state does not allow this.",
     413: "The body, or what it unpacks to, is past a limit.",
     422: "A field is missing, invalid or past a limit.",
     503: "The queue is full (see `Retry-After`), or the sweeps' store or scheduler cannot be used.",

@@ -11,13 +11,14 @@ from beamsplit.formats import json
 from beamsplit.requests.fields import intake, names
 from beamsplit.sweeps.dispatch import check_scheduler
 from beamsplit.sweeps.request import SweepRequest
-from beamsplit.sweeps.store import Store, Sweep
+from beamsplit.sweeps.store import OldTrials, Store, Sweep
 from beamsplit.sweeps.study import Study
 from beamsplit.sweeps.summary import render
 
 router = APIRouter(prefix="/v1/sweeps", tags=["sweeps"])
 
 _MEDIA_TYPES = {"json": "application/json", "csv": "text/csv", "png": "image/png", "svg": "image/svg+xml"}
+_CHANGE_FAULTS = schemas.faults(401, 403, 404, 409, 422, 503)
 _EXAMPLES = {
     "Figure 4, briefly": {"preset": "fig4", "trials": 2, "seed": 1},
     "A study of your own": {
@@ -53,6 +54,7 @@ class SweepState(BaseModel):
     created: str
     status: Literal["queued", "running", "done", "failed", "cancelled"]
     message: str | None = Field(description="Why it failed, or what it is waiting for.")
+    versions: list[str] = Field(description="The beamsplit that ran its trials; several only after `old_trials=keep`.")
     done: int
     total: int = Field(description="Trials times points.")
     preset: str | None
@@ -77,8 +79,10 @@ def _store(request: Request, *parameters: str) -> Store:
     return request.app.state.store
 
 
-def _with_results(store: Store, sweep: Sweep) -> Response:
-    return Response(json.encode(sweep.fields() | {"results": store.results(sweep)}), media_type=_MEDIA_TYPES["json"])
+def _with_results(store: Store, sweep: Sweep, status: int = 200) -> Response:
+    return Response(
+        json.encode(sweep.fields() | {"results": store.results(sweep)}), status, media_type=_MEDIA_TYPES["json"]
+    )
 
 
 @router.post(
@@ -145,3 +149,24 @@ def cancel_sweep(request: Request, id: str) -> Response:
     if store.get(id).is_open:
         store.set_status(id, "cancelled")
     return _with_results(store, store.get(id))
+
+
+@router.post("/{id}/resume", status_code=202, response_model=SweepState, responses=_CHANGE_FAULTS)
+def resume_sweep(
+    request: Request,
+    id: str,
+    old_trials: Annotated[
+        OldTrials | None, Query(description="Needed if another version ran the stored trials.")
+    ] = None,
+) -> Response:
+    """Queue a failed or cancelled sweep again, to run the trials that it lacks."""
+    store, state = _store(request, "old_trials"), request.app.state
+    if state.settings.scheduler:
+        check_scheduler(state.settings.scheduler)
+    return _with_results(store, store.resume(id, state.limits, old_trials), 202)
+
+
+@router.post("/{id}/remove", status_code=204, responses=_CHANGE_FAULTS)
+def remove_sweep(request: Request, id: str) -> None:
+    """Delete a sweep that has ended, with its trials."""
+    _store(request).remove(id)

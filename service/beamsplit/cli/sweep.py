@@ -3,22 +3,23 @@
 import argparse
 import sys
 import tempfile
+from contextlib import ExitStack
 from pathlib import Path
-
-from tqdm import tqdm
+from typing import get_args
 
 from beamsplit.cli import common
-from beamsplit.errors import InputError, UnavailableError
+from beamsplit.cli.sweep_progress import run_to_end
+from beamsplit.errors import InputError
 from beamsplit.formats import json
 from beamsplit.formats.tree import Fields
 from beamsplit.limits import Limits
 from beamsplit.requests.fields import EstimatorOptions, intake, values
 from beamsplit.requests.fields.simulation import SimulationSpec
-from beamsplit.settings import Settings, read_limits, read_settings
+from beamsplit.settings import read_limits, read_settings
 from beamsplit.sweeps.dispatch import check_scheduler
 from beamsplit.sweeps.presets import PRESETS
 from beamsplit.sweeps.request import CURVES, SweepRequest
-from beamsplit.sweeps.store import Store, Sweep
+from beamsplit.sweeps.store import OldTrials, Store
 from beamsplit.sweeps.study import Study
 from beamsplit.sweeps.summary import render
 
@@ -41,6 +42,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--workers", type=int, help="local processes (default: the CPUs available)")
     parser.add_argument("-o", "--output", type=Path, help="write the results (.csv or .json) in place of the table")
     parser.add_argument("--plot", type=Path, help="draw the curves (.png or .svg)")
+    group = parser.add_argument_group("sweeps in BEAMSPLIT_DATA_DIR, which a service may share")
+    stored = group.add_mutually_exclusive_group()
+    stored.add_argument("--store", action="store_true", help="keep this sweep there, so that it can be resumed")
+    stored.add_argument("--list", action="store_true", help="list them, newest first")
+    stored.add_argument("--resume", metavar="ID", help="run the trials that one lacks, and give its results")
+    stored.add_argument("--remove", metavar="ID", help="delete one that has ended")
+    group.add_argument("--old-trials", choices=get_args(OldTrials), help="with --resume, if another version ran some")
     common.add_field_flags(parser, SweepRequest, "the sweep", skip=["preset"])
     common.add_field_flags(parser, SimulationSpec, "the simulation", skip=["seed"])
     common.add_field_flags(parser, EstimatorOptions, "the estimators", skip=["num_paths"])
@@ -54,10 +62,29 @@ def run(arguments: argparse.Namespace) -> int:
         settings = settings.model_copy(update={"sweep_workers": arguments.workers})
     format = common.output_format(arguments.output, ("csv", "json"), Path(arguments.study or ""))
     plot_format = common.output_format(arguments.plot, common.PLOT_FORMATS)
-    study = _read_study(arguments, limits)
-    with tempfile.TemporaryDirectory(prefix="beamsplit-sweep-") as folder:
-        store = Store(Path(folder))
-        sweep = _drive(settings, store, store.add(study, limits), limits)
+    _refuse_idle_flags(arguments)
+    store = Store(settings.data_dir)
+    if arguments.list:
+        listed = [[s.id, s.created, s.status, f"{s.done}/{s.study.total}"] for s in store.recent(-1)]
+        print(common.table(["id", "created", "status", "trials"], listed))
+        return 0
+    if arguments.remove is not None:
+        store.remove(arguments.remove)
+        return 0
+    study = store.get(arguments.resume).study if arguments.resume is not None else _read_study(arguments, limits)
+    if settings.scheduler:
+        check_scheduler(settings.scheduler)
+    with ExitStack() as stack:
+        if arguments.resume:
+            sweep = store.get(arguments.resume)
+            sweep = sweep if sweep.status == "done" else store.resume(sweep.id, limits, arguments.old_trials)
+        else:
+            if not arguments.store:
+                store = Store(Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="beamsplit-sweep-"))))
+            sweep = store.add(study, limits)
+            if arguments.store:
+                print(f"Stored as sweep {sweep.id}.", file=sys.stderr)
+        sweep = run_to_end(settings, store, sweep, limits)
         rows = store.results(sweep)
 
     if plot_format:
@@ -74,6 +101,19 @@ def run(arguments: argparse.Namespace) -> int:
     if sweep.status != "done":
         print(f"beamsplit: the sweep stopped at {sweep.done} of {study.total} trials. {sweep.message}", file=sys.stderr)
     return int(sweep.status != "done")
+
+
+def _refuse_idle_flags(arguments: argparse.Namespace) -> None:
+    if arguments.old_trials and arguments.resume is None:
+        raise InputError("--old-trials goes with --resume.")
+    for action in ("list", "remove", "resume"):
+        if getattr(arguments, action) not in (None, False):
+            read = {"command", "run", "store", "list", action}
+            read |= {"old_trials", "workers", "output", "plot"} if action == "resume" else set()
+            for name, value in vars(arguments).items():
+                if value is not None and name not in read:
+                    flag = "A study" if name == "study" else f"--{name.replace('_', '-')}"
+                    raise InputError(f"{flag} has no effect with --{action}. Leave it out.")
 
 
 def _read_study(arguments: argparse.Namespace, limits: Limits) -> Study:
@@ -101,22 +141,3 @@ def _read_study(arguments: argparse.Namespace, limits: Limits) -> Study:
     ):
         fields[group] = values.mapping(group, fields.get(group) or {}) | dict(flags)
     return SweepRequest.parse_matched(fields).study(limits)
-
-
-def _drive(settings: Settings, store: Store, sweep: Sweep, limits: Limits) -> Sweep:
-    """Run with a progress bar. Ctrl-C, or the loss of the cluster, keeps the trials so far."""
-    if settings.scheduler:
-        check_scheduler(settings.scheduler)
-    from beamsplit.sweeps.runner import drive, open_cluster  # A refused sweep need not wait for Dask to load.
-
-    try:
-        with (
-            open_cluster(settings) as client,
-            tqdm(total=sweep.study.total, unit="trial", desc=f"seed {sweep.study.seed}") as bar,
-        ):
-            drive(client, store, sweep, limits, lambda done: bar.update(done - bar.n))
-    except KeyboardInterrupt:
-        store.set_status(sweep.id, "cancelled", "It was interrupted.")
-    except UnavailableError as error:
-        store.set_status(sweep.id, "failed", str(error))
-    return store.get(sweep.id)

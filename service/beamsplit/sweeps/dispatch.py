@@ -74,11 +74,13 @@ class Dispatcher:
             self._driver = None
         sweep = self._store.next_open()
         if sweep is None:
+            self._crashes = 0
             return
         if self._progress != (sweep.id, sweep.done):
             self._crashes, self._progress = 0, (sweep.id, sweep.done)
         if self._crashes >= _MAX_CRASHES:
             self._store.set_status(sweep.id, "failed", "The sweep's driver keeps crashing; see the service's log.")
+            self._crashes = 0  # It may be resumed.
             return
         try:
             with driver_lock(self._store).acquire(timeout=0):
@@ -88,4 +90,4 @@ class Dispatcher:
         except filelock.Timeout:
             return
         except OSError as error:
-            self._store.set_status(sweep.id, "failed", f"The sweep's driver could not be started: {error}.")
+            self._store.note.write(f"Waiting, and trying again. The sweep's driver cannot be started: {error}.")

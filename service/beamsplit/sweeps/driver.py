@@ -17,24 +17,26 @@ from beamsplit.interrupt import interruptible
 from beamsplit.settings import Settings, read_limits, read_settings
 from beamsplit.sweeps.dispatch import driver_lock
 from beamsplit.sweeps.store import Store
+from beamsplit.sweeps.waiting import ATTEMPT_S, Patience
 
 _IDLE_S, _POLL_S, _GRACE_S = 60.0, 0.2, 2.0
 _NICENESS = 10
 
 
 def _drive_all(settings: Settings, store: Store, orphaned: threading.Event) -> None:
-    from beamsplit.sweeps.runner import ClusterLostError, drive, open_cluster  # Only the lock's holder pays for Dask.
+    from beamsplit.sweeps.cluster import ClusterLostError, open_cluster  # Only the lock's holder pays for Dask.
+    from beamsplit.sweeps.runner import drive
 
     def check() -> None:
         if orphaned.is_set():
             raise InterruptError
 
-    limits = read_limits()
+    limits, patiently = read_limits(), Patience(store.note)
     # After a loss the next driver connects again, and fails the sweep only if it cannot.
     with suppress(ClusterLostError), open_cluster(settings) as client, interruptible(check):
         idle_since = time.monotonic()
         while not orphaned.wait(_POLL_S) and time.monotonic() < idle_since + _IDLE_S:
-            if sweep := store.next_open():
+            if sweep := patiently(store.next_open):
                 drive(client, store, sweep, limits)
                 idle_since = time.monotonic()
 
@@ -48,7 +50,7 @@ def _watch_server(orphaned: threading.Event) -> None:
 
 def main() -> None:
     settings, orphaned = read_settings(), threading.Event()
-    store = Store(settings.data_dir)
+    store = Store(settings.data_dir, ATTEMPT_S)
     threading.Thread(target=_watch_server, args=(orphaned,), daemon=True).start()
     if hasattr(os, "nice"):
         os.nice(_NICENESS)  # Estimates come first.
@@ -56,8 +58,9 @@ def main() -> None:
         try:
             _drive_all(settings, store, orphaned)
         except UnavailableError as error:
-            if sweep := store.next_open():
-                store.set_status(sweep.id, "failed", str(error))
+            patiently = Patience(store.note)
+            if sweep := patiently(store.next_open):
+                patiently(store.set_status, sweep.id, "failed", str(error))
 
 
 if __name__ == "__main__":
