@@ -42,6 +42,11 @@ def test_simulate_then_estimate(run, tmp_path, format):
     assert reference.error_db(values.deferred("H", fields["H"]).load(), beamsplit.estimate(simulation=spec).H) < -200
 
 
+def test_precision_halves_the_file(run, tmp_path):
+    run("estimate capture.mat --precision single -o result.npz")
+    assert np.load(tmp_path / "result.npz")["H"].dtype == np.complex64
+
+
 def test_each_user_gets_a_table(run):
     run("simulate -o users.npz --num-users 2 --num-subcarriers 8")
     assert run("estimate users.npz --plot users.png")[1].count("bspd: 3 paths") == 2

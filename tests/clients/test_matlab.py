@@ -56,6 +56,7 @@ def test_single_precision_and_warnings(octave):
     out = octave(f"Y = single(Y.'); r = {CALL}); out = struct('kind', class(r.H), 'raised', lastwarn());")
     assert out["kind"] == "single"
     assert "read as M x Q" in out["raised"]
+    assert octave(f"r = {CALL}, 'precision', 'single'); out = class(r.H);") == "single"
 
 
 def test_a_simulation_and_a_workspace_saved_by_octave(octave):

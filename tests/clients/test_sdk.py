@@ -90,6 +90,7 @@ def test_estimate_gives_the_librarys_result_typed(client):
     assert reference.error_db(result.H, expected.H) < -100
     assert result.predicted_nmse_db == pytest.approx(expected.predicted_nmse_db, abs=0.01)
     assert np.isinf(result.distances_m).all()
+    assert (result.H.dtype, client.estimate(**FIELDS, precision="single").H.dtype) == (np.complex128, np.complex64)
 
 
 def test_simulate_then_estimate(client):

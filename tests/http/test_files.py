@@ -9,6 +9,8 @@ import pytest
 import scipy.io
 
 import beamsplit
+from beamsplit.formats import codec
+from beamsplit.requests.fields import values
 from beamsplit_client import Client
 from tests import reference, samples
 from tests.samples import as_json, as_mat, as_mat73, as_npz, without
@@ -116,6 +118,17 @@ def test_text_around_the_parts_is_passed_over(service, preamble):
 def test_format_then_accept_choose_the_reply(service, query, accept, start):
     reply = service.http.post(f"/v1/estimate{query}", content=FORMS["npz"], headers={"Accept": accept})
     assert reply.content.startswith(start)
+
+
+@pytest.mark.parametrize("format", ["json", "npz", "mat"])
+def test_a_reply_in_single_precision_is_smaller_and_as_good(service, format):
+    double, single = (
+        service.http.post(f"/v1/estimate?format={format}&precision={precision}", content=FORMS["npz"]).content
+        for precision in ("double", "single")
+    )
+    assert len(single) < 0.7 * len(double)
+    channels = (values.deferred("H", codec.decode(reply)[0]["H"]).load() for reply in (single, double))
+    assert reference.error_db(*channels) < -130
 
 
 @pytest.mark.parametrize("format", ["json", "npz", "mat"])

@@ -70,6 +70,25 @@ def test_domain_and_include_truth():
     assert beamsplit.estimate(**samples.capture()).H_true is None
 
 
+@pytest.mark.parametrize(
+    ("sent", "precision", "returned"),
+    [("D", None, "D"), ("D", "single", "F"), ("D", "double", "D"), ("F", None, "F"), ("F", "double", "D")],
+)
+def test_precision_sets_the_type_of_the_reply_alone(sent, precision, returned):
+    fields = samples.capture() | {"algorithm": "gridless", "include_truth": True}
+    fields["Y"] = fields["Y"].astype(sent)
+    result, double = (beamsplit.estimate(**fields, precision=asked) for asked in (precision, "double"))
+    for name in ("H", "H_true", "gains"):
+        np.testing.assert_array_equal(getattr(result, name), getattr(double, name).astype(returned), strict=True)
+
+
+@pytest.mark.parametrize("scale", [1e-50, 1e50])
+def test_a_channel_that_single_precision_cannot_hold_is_refused(scale):
+    fields = samples.capture()
+    with pytest.raises(beamsplit.InputError, match="precision=single cannot hold"):
+        beamsplit.estimate(**fields | {"Y": fields["Y"] * scale}, precision="single")
+
+
 def test_a_simulation_inside_a_request_equals_its_capture_sent_whole():
     spec = samples.SMALL | {"seed": 4, "distances_m": 2, "slot_phase_std_rad": 0.1, "spacing_wavelengths": 0.4}
     inside = beamsplit.estimate(simulation=spec)

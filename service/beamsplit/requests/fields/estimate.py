@@ -66,6 +66,9 @@ class EstimateRequest(EstimatorOptions):
     H_true: ComplexField | None = Field(None, description="The true channel, such that Y = A H_true + noise.")
     rf_chains: Count | None = Field(None, description="N_RF, which tells the pilot slots apart.")
     domain: Annotated[Literal["angle", "antenna", "none"], AS_WORD] = Field("angle", description="Of the reply's H.")
+    precision: Annotated[Literal["double", "single"], AS_WORD] | None = Field(
+        None, description="Of the reply's H, H_true and gains. The default is `double`, unless Y is single."
+    )
     include_truth: Flag = Field(False, description="Also return the true channel, when known, in `domain`.")
     frequencies_hz: RealField | None = Field(None, description="Of each column, in any order. Replaces `bandwidth_hz`.")
     pilots: ComplexField | None = Field(

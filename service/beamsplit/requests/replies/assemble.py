@@ -4,6 +4,7 @@ import numpy as np
 
 from beamsplit.analysis.nmse import nmse
 from beamsplit.arrays import ComplexArray, decibels, energy
+from beamsplit.errors import InputError
 from beamsplit.estimators import Estimate
 from beamsplit.formats.tree import Fields
 from beamsplit.physics import to_antenna
@@ -17,7 +18,7 @@ def user_fields(
 ) -> Fields:
     """One user's share of the reply. `truth` is in the angle domain."""
     received_energy = energy(capture.Y[user])
-    precision = np.complex64 if capture.single else np.complex128
+    precision = _complex_type(capture, request)
     H = estimate.H if capture.gain == 1 else estimate.H * capture.gain
     directions = (-request.steering_sign * estimate.directions).clip(-1, 1) + 0.0
     fields: Fields = {
@@ -55,6 +56,12 @@ def user_fields(
                     precision, copy=False
                 )
     return fields
+
+
+def _complex_type(capture: Capture, request: EstimateRequest) -> type[np.complexfloating]:
+    if request.precision == "single" and not 1e-30 < capture.gain < 1e30:
+        raise InputError(f"The channel's scale is {capture.gain:.0e}, which precision=single cannot hold. Use double.")
+    return np.complex64 if (request.precision == "single" if request.precision else capture.single) else np.complex128
 
 
 def join_users(users: list[Fields], has_user_axis: bool) -> Fields:
