@@ -38,15 +38,28 @@ def examples(page):
     return [(kind, code, shown) for kind, code, shown in found if kind != "sh" or shown or "curl " in code]
 
 
+def run_example(kind, code, folder):
+    """Left to itself, curl saves or prints an error reply and succeeds."""
+    (folder / ".curlrc").write_text("fail-with-body\n")
+    path = f"{BIN}{os.pathsep}{os.environ['PATH']}"
+    settings = environment(data_dir=folder / "data") | {"PATH": path, "no_proxy": "*", "CURL_HOME": str(folder)}
+    return subprocess.check_output([*RUNNERS[kind], code], cwd=folder, env=settings, text=True)
+
+
+def test_an_example_fails_if_curl_saves_an_error(service, tmp_path):
+    example = f"curl -sS -d '{{}}' {service.url}/v1/ROUTE?format=npz -o reply.npz"
+    run_example("sh", example.replace("ROUTE", "simulate"), tmp_path)
+    with pytest.raises(subprocess.CalledProcessError):
+        run_example("sh", example.replace("ROUTE", "estimate"), tmp_path)
+
+
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.stem)
 def test_examples_run(page, service, tmp_path):
-    settings = environment() | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}", "no_proxy": "*"}
     for kind, code, shown in examples(page):
         if not shutil.which(RUNNERS[kind][0]):
             pytest.skip(f"{RUNNERS[kind][0]} is not installed")
         code = code.replace("http://127.0.0.1:8000", service.url)
-        printed = subprocess.check_output([*RUNNERS[kind], code], cwd=tmp_path, env=settings, text=True)
-        assert '"title":' not in printed
+        printed = run_example(kind, code, tmp_path)
         if shown:
             assert words_of(printed) == words_of(shown)
             assert numbers_of(printed) == pytest.approx(numbers_of(shown), rel=2e-3)
