@@ -1,15 +1,25 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+INSTALLED := $(VENV)/.installed
 READY := $(VENV)/.ready
+LOWEST := $(VENV)-lowest
 
-.PHONY: run test lint setup openapi lock
+.PHONY: run test test-lowest lint setup openapi lock
 
-run: $(READY)
+run: $(INSTALLED)
 	$(BIN)/beamsplit serve $(ARGS)
 
 test: lint
 	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
+
+# Needs uv. The product's own dependencies are at their lower bounds, and the test tools at their latest.
+test-lowest:
+	uv venv --quiet --clear --seed --python $(PYTHON) $(LOWEST)
+	uv pip compile --quiet --python $(LOWEST) --resolution lowest-direct --no-deps --no-header --no-annotate \
+		pyproject.toml clients/python/pyproject.toml --output-file $(LOWEST)/lowest.txt
+	uv pip install --quiet --python $(LOWEST) --constraint $(LOWEST)/lowest.txt -e ".[dev]" -e clients/python
+	$(LOWEST)/bin/pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -27,8 +37,14 @@ lock:
 	uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate --extra dev $(ARGS) \
 		pyproject.toml --output-file constraints.txt
 
-$(READY): pyproject.toml clients/python/pyproject.toml constraints.txt
+# The product alone.
+$(INSTALLED): pyproject.toml clients/python/pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: set PYTHON=...")'
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --constraint constraints.txt -e ".[dev]" -e clients/python
+	$(BIN)/pip install --quiet --constraint constraints.txt -e . -e clients/python
+	touch $@
+
+# With the test tools.
+$(READY): $(INSTALLED)
+	$(BIN)/pip install --quiet --constraint constraints.txt -e ".[dev]"
 	touch $@

@@ -57,6 +57,12 @@ def test_installs_and_runs_outside_the_checkout(repository, service, tmp_path, s
     subprocess.run([sys.executable, "-c", USE, service.url, target], **outside)
 
 
+@pytest.mark.parametrize(("target", "has_tools"), [("run", False), ("test", True)])
+def test_make_installs_the_test_tools_only_for_the_tests(root, tmp_path, target, has_tools):
+    plan = subprocess.check_output(["make", "--dry-run", target, f"VENV={tmp_path}"], cwd=root, text=True)
+    assert ("-e clients/python" in plan, "[dev]" in plan) == (True, has_tools)
+
+
 def test_the_sdk_needs_only_httpx_and_numpy():
     assert {Requirement(line).name for line in metadata.requires("beamsplit-client")} == {"httpx", "numpy"}
 

@@ -49,7 +49,8 @@ def create_app(metrics: Metrics | None = None) -> FastAPI:
     app.add_api_route("/", _page, methods=["GET", "HEAD"], include_in_schema=False)
     app.mount("/web", StaticFiles(directory=_WEB))
     api_key = settings.api_key.get_secret_value() if settings.api_key else None
-    app.add_middleware(Gate, api_key, OriginGuard(settings.allowed_origins, settings.host), metrics)
+    origins = OriginGuard(settings.allowed_origins, settings.host)
+    app.add_middleware(Gate, api_key=api_key, origins=origins, metrics=metrics)
     if settings.allowed_origins:  # Outside the gate, so that those pages can read its refusals too.
         app.add_middleware(
             CORSMiddleware,
