@@ -14,6 +14,7 @@ from beamsplit import InputError, Limits
 from beamsplit.formats.multipart import split_upload
 from beamsplit.requests.estimation import EstimateJob
 from beamsplit.requests.fields import EstimateRequest, intake
+from beamsplit_client import arrays
 from tests import samples
 
 LIMITS = Limits(max_decompressed_bytes=2**20, max_antennas=64, max_subcarriers=64, max_rows=64)
@@ -73,6 +74,7 @@ CASES = {
         samples.as_npz(FIELDS | {"A": np.ones((2, 4), [("i", "i2"), ("q", "i2")]), "x": {}}),
         changed_inside_npz,
     ),
+    "raw": (arrays.write({name: np.asarray(value) for name, value in FIELDS.items()}, raw=True)[0], mutated),
     "mat v6": (samples.as_mat(WORKSPACE), mutated),
     "inside mat v7": (samples.as_mat(WORKSPACE), changed_inside_mat),
 }

@@ -26,7 +26,7 @@ class AsyncClient:
         retries: int = policy.DEFAULT_RETRIES,
     ) -> None:
         self._http = httpx.AsyncClient(**policy.http_options(url, api_key, timeout))
-        self._retries = retries
+        self._retries, self._wire = retries, policy.Wire()
 
     async def __aenter__(self) -> Self:
         return self
@@ -93,9 +93,11 @@ class AsyncClient:
         retries = policy.Retries(self._retries, call.repeatable)
         while True:
             try:
-                response = await self._http.send(call.build(self._http))
+                response = await self._http.send(call.build(self._http, self._wire.raw))
             except httpx.HTTPError as error:
                 await asyncio.sleep(retries.after_failure(error))
+                continue
+            if self._wire.must_resend(response):
                 continue
             if (pause_s := retries.after_reply(response)) is None:
                 return call.read(response)

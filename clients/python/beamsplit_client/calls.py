@@ -1,12 +1,13 @@
 """Each call as data: what to send and how to read the reply. The sync and async clients only carry them."""
 
-import io
 import json
 import math
 import os
 import zipfile
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 from urllib.parse import quote
@@ -14,6 +15,7 @@ from urllib.parse import quote
 import httpx
 import numpy as np
 
+from beamsplit_client.arrays import NPZ, RAW, Arrays, read, write
 from beamsplit_client.errors import BeamsplitError, InvalidRequestError, error_of
 from beamsplit_client.results import Result, Simulation, Sweep
 
@@ -31,10 +33,15 @@ class Call(Generic[T]):
     content_type: str | None = None
     params: dict[str, str] = field(default_factory=dict)
     repeatable: bool = True
+    arrays: Arrays | None = None  # In place of `content`.
 
-    def build(self, http: httpx.Client | httpx.AsyncClient) -> httpx.Request:
-        headers = {"Content-Type": self.content_type} if self.content_type else None
-        return http.build_request(self.method, self.path, content=self.content, params=self.params, headers=headers)
+    def build(self, http: httpx.Client | httpx.AsyncClient, raw: bool = False) -> httpx.Request:
+        content, content_type = (self.content, self.content_type) if self.arrays is None else write(self.arrays, raw)
+        headers = {"Content-Type": content_type} if content_type else {}
+        if self.arrays is not None:
+            headers["Accept"] = f"{RAW}, {NPZ};q=0.9"
+        url = _url(str(http.base_url), self.path, *self.params.items())
+        return http.build_request(self.method, url, content=content, headers=headers)
 
     def read(self, response: httpx.Response) -> T:
         if not response.is_success:
@@ -45,10 +52,15 @@ class Call(Generic[T]):
             raise BeamsplitError(f"{response.url} did not answer as a beamsplit service does.") from error
 
 
+@lru_cache(64)
+def _url(base: str, path: str, *params: tuple[str, str]) -> httpx.URL:
+    """Parsing it anew would be most of the work of building a request."""
+    return httpx.URL(f"{base.rstrip('/')}/{path}", params=params)
+
+
 def estimate(fields: dict[str, Any]) -> Call[Result]:
     # `strict` makes a misspelt keyword an error, where a file's unknown variable is only a warning.
-    params = {"format": "npz", "strict": "true"}
-    return Call("POST", "v1/estimate", _result, _to_npz(fields), "application/x-npz", params)
+    return Call("POST", "v1/estimate", _result, params={"strict": "true"}, arrays=_to_arrays(fields | {"format": None}))
 
 
 def estimate_file(path: str | os.PathLike[str], fields: dict[str, Any]) -> Call[Result]:
@@ -61,7 +73,7 @@ def estimate_file(path: str | os.PathLike[str], fields: dict[str, Any]) -> Call[
 
 def simulate(spec: dict[str, Any]) -> Call[Simulation]:
     content, params = _to_json(spec), {"format": "npz"}
-    return Call("POST", "v1/simulate", lambda r: Simulation.of(_from_npz(r)), content, "application/json", params)
+    return Call("POST", "v1/simulate", lambda r: Simulation.of(_fields(r)), content, "application/json", params)
 
 
 def algorithms() -> Call[list[dict[str, Any]]]:
@@ -99,7 +111,7 @@ def export_sweep(which: Sweep | str, format: str) -> Call[bytes]:
 
 
 def _result(response: httpx.Response) -> Result:
-    return Result.of(_from_npz(response))
+    return Result.of(_fields(response))
 
 
 def _sweep(response: httpx.Response) -> Sweep:
@@ -131,26 +143,19 @@ def _to_json(fields: dict[str, Any]) -> bytes:
     return json.dumps(_plain(fields)).encode()
 
 
-def _to_npz(fields: dict[str, Any]) -> bytes:
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w") as archive:
-        for name, value in fields.items():
-            if value is None:
-                continue
-            try:
-                array = np.asarray(_to_json(value) if isinstance(value, dict) else value)
-                with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                    np.lib.format.write_array(member, array, allow_pickle=False)
-            except ValueError as error:
-                raise InvalidRequestError(
-                    f"{name} is a ragged list or an object array; expected numbers.", 422
-                ) from error
-    return buffer.getvalue()
+def _to_arrays(fields: dict[str, Any]) -> Arrays:
+    arrays = {}
+    for name, value in fields.items():
+        if value is not None:
+            with suppress(ValueError):
+                arrays[name] = np.asarray(_to_json(value) if isinstance(value, dict) else value)
+            if name not in arrays or arrays[name].dtype.hasobject:
+                raise InvalidRequestError(f"{name} is a ragged list or an object array; expected numbers.", 422)
+    return arrays
 
 
-def _from_npz(response: httpx.Response) -> dict[str, Any]:
-    with np.load(io.BytesIO(response.content), allow_pickle=False) as archive:
-        arrays = dict(archive)
+def _fields(response: httpx.Response) -> dict[str, Any]:
     return {
-        name: array.tolist() if array.ndim == 0 or array.dtype.kind == "U" else array for name, array in arrays.items()
+        name: array.tolist() if array.ndim == 0 or array.dtype.kind == "U" else array
+        for name, array in read(response.content).items()
     }

@@ -28,8 +28,8 @@ class Client:
         timeout: float = policy.DEFAULT_TIMEOUT_S,
         retries: int = policy.DEFAULT_RETRIES,
     ) -> None:
-        self._http = httpx.Client(**policy.http_options(url, api_key, timeout))
-        self._retries = retries
+        self._http = httpx.Client(**policy.blocking_options(url, api_key, timeout))
+        self._retries, self._wire = retries, policy.Wire()
 
     def __enter__(self) -> Self:
         return self
@@ -104,9 +104,11 @@ class Client:
         retries = policy.Retries(self._retries, call.repeatable)
         while True:
             try:
-                response = self._http.send(call.build(self._http))
+                response = self._http.send(call.build(self._http, self._wire.raw))
             except httpx.HTTPError as error:
                 time.sleep(retries.after_failure(error))
+                continue
+            if self._wire.must_resend(response):
                 continue
             if (pause_s := retries.after_reply(response)) is None:
                 return call.read(response)

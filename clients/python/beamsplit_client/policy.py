@@ -8,11 +8,14 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 from typing import Any
+from urllib.request import getproxies
 
 import httpx
 
+from beamsplit_client.arrays import RAW, is_raw
 from beamsplit_client.errors import BeamsplitError, ConnectionFailedError, SweepFailedError, TimedOutError
 from beamsplit_client.results import Sweep
+from beamsplit_client.transport import DirectTransport
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 DEFAULT_TIMEOUT_S = 600.0
@@ -38,12 +41,33 @@ def http_options(url: str, api_key: str | None, timeout: float) -> dict[str, Any
     }
 
 
+def blocking_options(url: str, api_key: str | None, timeout: float) -> dict[str, Any]:
+    options = http_options(url, api_key, timeout)
+    proxied = options["trust_env"] and {"http", "all"} & getproxies().keys()
+    return options if proxied or options["base_url"].scheme != "http" else options | {"transport": DirectTransport()}
+
+
 def _is_loopback(host: str) -> bool:
     try:
         address = ipaddress.ip_address(host)
     except ValueError:
         return host == "localhost" or host.endswith(".localhost")
     return address.is_loopback or address.is_unspecified
+
+
+@dataclass
+class Wire:
+    """Arrays go as npz until the service has replied in the raw form, which shows that it reads that too."""
+
+    raw: bool = False
+
+    def must_resend(self, response: httpx.Response) -> bool:
+        """An older replica behind the same address refuses the raw form as no file that it knows."""
+        if response.status_code == 400 and response.request.headers.get("content-type") == RAW:
+            self.raw = False
+            return True
+        self.raw = self.raw or is_raw(response.content)
+        return False
 
 
 @dataclass

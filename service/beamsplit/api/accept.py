@@ -2,10 +2,12 @@
 
 import re
 
-from beamsplit.formats.codec import Format
+from beamsplit.formats import raw
+from beamsplit.formats.codec import ReplyFormat
 
 # npz and mat have no registered media type and go by many. `application/problem+json` is about errors alone.
-_MEDIA_TYPES: dict[Format, str] = {
+_MEDIA_TYPES: dict[ReplyFormat, str] = {
+    "raw": raw.MEDIA_TYPE,
     "json": r".*/(x-)?json",
     "npz": r".*(npz|numpy).*",
     "mat": r".*(matlab.*|[-/]mat\b.*)",
@@ -13,7 +15,7 @@ _MEDIA_TYPES: dict[Format, str] = {
 _MAX_ENTRY = 200
 
 
-def preferred_format(header: str) -> Format:
+def preferred_format(header: str) -> ReplyFormat:
     """The one ranked highest, or of equals the first named. JSON if none is named."""
     weights: dict[str, float] = {}
     for entry in header.lower().split(","):

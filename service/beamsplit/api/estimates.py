@@ -12,7 +12,7 @@ from beamsplit.api.exchange import Exchange, Upload
 from beamsplit.api.lanes import Job, finish, lane_for
 from beamsplit.estimators import ALGORITHMS
 from beamsplit.formats import codec, json
-from beamsplit.formats.codec import Format
+from beamsplit.formats.codec import Format, ReplyFormat
 from beamsplit.requests.estimation import EstimateJob
 from beamsplit.requests.fields import EstimateRequest, intake
 from beamsplit.requests.fields.simulation import SimulationSpec
@@ -72,7 +72,7 @@ async def simulate(request: Request) -> Response:
 async def _serve(exchange: Exchange, prepare: Callable[[Upload], tuple[Job, Format | None]]) -> Response:
     limits = exchange.limits
 
-    def begin(upload: Upload) -> tuple[Job | bytes, Format]:
+    def begin(upload: Upload) -> tuple[Job | bytes, ReplyFormat]:
         job, asked = prepare(upload)
         format = asked or preferred_format(exchange.request.headers.get("accept", ""))
         as_text = job.reply_elements if format == "json" else 0
@@ -85,7 +85,7 @@ async def _serve(exchange: Exchange, prepare: Callable[[Upload], tuple[Job, Form
         exchange.queue.hold(exchange.ticket, outcome.held_bytes)
         lane, work = lane_for(outcome, format), partial(finish, outcome, format)
         outcome = await exchange.run(lane, partial(exchange.queue.helper.run, work) if lane == "heavy" else work)
-    return exchange.reply(outcome, codec.MEDIA_TYPES[format], headers={"Vary": "Accept"})
+    return exchange.reply(outcome, codec.media_type(format), headers={"Vary": "Accept"})
 
 
 class AlgorithmEntry(BaseModel):

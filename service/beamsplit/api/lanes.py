@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Literal, Protocol, TypeVar
 
 from beamsplit.formats import codec
-from beamsplit.formats.codec import Format
+from beamsplit.formats.codec import ReplyFormat
 from beamsplit.formats.tree import Fields
 
 T = TypeVar("T")
@@ -40,11 +40,11 @@ class Job(Protocol):
     def run(self) -> Reply: ...
 
 
-def finish(job: Job, format: Format) -> bytes:
+def finish(job: Job, format: ReplyFormat) -> bytes:
     return codec.encode(job.run().fields(), format)
 
 
-def lane_for(job: Job, format: Format) -> LaneName:
+def lane_for(job: Job, format: ReplyFormat) -> LaneName:
     as_text = job.reply_elements if format == "json" else 0
     if job.effort <= _LIGHT_EFFORT and as_text <= _LIGHT_JSON_ELEMENTS:
         return "quick"

@@ -19,6 +19,7 @@ from beamsplit.settings import Settings
 T = TypeVar("T")
 
 _LONG_LANES = ("slow", "heavy")
+_REPORT_S = 0.05
 
 
 @dataclass(eq=False)
@@ -40,6 +41,7 @@ class Queue:
     def __init__(self, settings: Settings, metrics: Metrics) -> None:
         self._settings, self._metrics = settings, metrics
         self._tickets: set[Ticket] = set()
+        self._due_report: asyncio.TimerHandle | None = None
         self._lanes = open_lanes()
         self.helper = Helper(settings.cache_bytes)
 
@@ -64,6 +66,9 @@ class Queue:
             self._report()
 
     def _report(self) -> None:
+        if self._due_report:
+            self._due_report.cancel()
+            self._due_report = None
         self._metrics.report(Queued(len(self._tickets), sum(ticket.held_bytes for ticket in self._tickets)))
 
     def _drop_stalled_uploads(self, sparing: Ticket | None = None) -> bool:
@@ -90,7 +95,8 @@ class Queue:
         if not force:
             self.check_room(ticket, num_bytes)
         ticket.held_bytes = num_bytes
-        self._report()
+        if self._due_report is None:  # Once for many chunks of a body.
+            self._due_report = asyncio.get_running_loop().call_later(_REPORT_S, self._report)
 
     def should_shed(self, ticket: Ticket) -> bool:
         """Whether to close this connection after its reply.

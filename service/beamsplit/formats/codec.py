@@ -3,11 +3,13 @@
 from typing import Literal
 
 from beamsplit.errors import FormatError
-from beamsplit.formats import isolation, json, mat5, npz
+from beamsplit.formats import isolation, json, mat5, npz, raw
 from beamsplit.formats.tree import Fields, quote
 from beamsplit.limits import DEFAULT_LIMITS, MIB, Limits
 
 Format = Literal["json", "npz", "mat"]
+# The raw form is for the wire alone: only an Accept header asks for it.
+ReplyFormat = Format | Literal["raw"]
 
 MEDIA_TYPES: dict[Format, str] = {
     "json": "application/json",
@@ -37,6 +39,8 @@ def decode(data: bytes, limits: Limits = DEFAULT_LIMITS) -> tuple[Fields, Format
         raise FormatError("The body is empty. Send a JSON, npz or mat file.")
     if data.startswith(b"PK"):
         return npz.decode(data, limits), "npz"
+    if data.startswith(raw.MAGIC):
+        return raw.decode(data, limits), "npz"
     if data[124 : mat5.HEADER_BYTES] in (b"\x00\x01IM", b"\x01\x00MI"):
         return mat5.decode(data, limits), "mat"
     if is_hdf5(data):
@@ -56,5 +60,9 @@ def decode(data: bytes, limits: Limits = DEFAULT_LIMITS) -> tuple[Fields, Format
     )
 
 
-def encode(fields: Fields, format: Format) -> bytes:
-    return {"json": json.encode, "npz": npz.encode, "mat": mat5.encode}[format](fields)
+def media_type(format: ReplyFormat) -> str:
+    return raw.MEDIA_TYPE if format == "raw" else MEDIA_TYPES[format]
+
+
+def encode(fields: Fields, format: ReplyFormat) -> bytes:
+    return {"json": json.encode, "npz": npz.encode, "mat": mat5.encode, "raw": raw.encode}[format](fields)

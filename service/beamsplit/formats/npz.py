@@ -94,9 +94,13 @@ def _load(
     with reading("npz"), archive.open(member) as stream:
         stream.read(start)
         flat = _read_exactly(stream, member.file_size - start).view(dtype)
-        if dtype.kind == "U" and flat.view(f"{dtype.byteorder}u4").max(initial=0) > sys.maxunicode:
-            raise ValueError("its text is not Unicode")  # NumPy would make a str that Python fails on.
-        return flat.reshape(shape, order="F" if fortran_order else "C")
+        return check_text(flat).reshape(shape, order="F" if fortran_order else "C")
+
+
+def check_text(flat: np.ndarray) -> np.ndarray:
+    if flat.dtype.kind == "U" and flat.view(f"{flat.dtype.byteorder}u4").max(initial=0) > sys.maxunicode:
+        raise ValueError("its text is not Unicode")  # NumPy would make a str that Python fails on.
+    return flat
 
 
 def _read_exactly(stream: IO[bytes], size: int) -> np.ndarray:
@@ -111,11 +115,16 @@ def _read_exactly(stream: IO[bytes], size: int) -> np.ndarray:
     return buffer
 
 
+def as_array(value: object) -> np.ndarray:
+    """A reply's only lists are of text."""
+    return np.array(value, str) if isinstance(value, list | tuple) else np.asarray(value)
+
+
 def encode(fields: Fields) -> bytes:
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         for name, value in fields.items():
-            array = np.array(value, str) if isinstance(value, list | tuple) else np.asarray(value)
+            array = as_array(value)
             header = np.lib.format.header_data_from_array_1_0(array)
             # ZipInfo's fixed date makes equal fields give equal bytes.
             with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as stream:

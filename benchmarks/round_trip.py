@@ -1,0 +1,40 @@
+"""The paper's `bspd` through the SDK, in products A-bar^H Y timed in turn with it: python -m benchmarks.round_trip"""
+
+import tempfile
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import beamsplit
+from beamsplit_client import Client
+from benchmarks.common import heading, median_ms, row
+from benchmarks.speed import BAND, captures
+from tests import reference
+from tests.service import serve
+
+ROUNDS = 15
+
+
+def main():
+    threadpool_limits(1)
+    A, inputs = captures(12)
+    Ys, adjoint = [Y for Y, _ in inputs], (A @ reference.dft(256).conj().T).conj().T.copy()
+    with tempfile.TemporaryDirectory() as folder, serve(folder) as service, Client(service.url) as client:
+        calls = {
+            "in process": lambda Y: beamsplit.estimate(Y, A, **BAND),
+            "by the SDK, whole channel back": lambda Y: client.estimate(Y, A, **BAND),
+            "by the SDK, `precision=single`": lambda Y: client.estimate(Y, A, **BAND, precision="single"),
+            "by the SDK, `domain=none`": lambda Y: client.estimate(Y, A, **BAND, domain="none"),
+        }
+        times = {name: [] for name in calls}
+        for _ in range(ROUNDS):
+            for name, call in calls.items():
+                times[name].append((median_ms(call, Ys), median_ms(lambda Y: adjoint @ Y, Ys)))
+    heading("`bspd`", "ms", "Products")
+    for name, pairs in times.items():
+        call_ms, product_ms = np.transpose(pairs)
+        row(name, float(np.median(call_ms)), float(np.median(call_ms / product_ms)))
+
+
+if __name__ == "__main__":
+    main()

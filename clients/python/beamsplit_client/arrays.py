@@ -1,0 +1,54 @@
+"""Named arrays to bytes and back: as npz, which every service reads, or in the service's faster raw form."""
+
+import io
+import json
+import math
+import zipfile
+from typing import Literal
+
+import numpy as np
+
+Arrays = dict[str, np.ndarray]
+
+NPZ, RAW = "application/x-npz", "application/x-beamsplit-arrays"
+_MAGIC = b"\x89BSA\r\n\x1a\n"
+_HEADER_START = len(_MAGIC) + 4
+
+
+def is_raw(content: bytes) -> bool:
+    return content.startswith(_MAGIC)
+
+
+def write(arrays: Arrays, raw: bool) -> tuple[bytes, str]:
+    """The body and its media type. Records, such as (real, imag), have no raw form."""
+    if raw and all(array.dtype.kind in "biufcSU" and array.itemsize for array in arrays.values()):
+        return _write_raw(arrays), RAW
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, array, allow_pickle=False)
+    return buffer.getvalue(), NPZ
+
+
+def _write_raw(arrays: Arrays) -> bytes:
+    entries, pieces = [], []
+    for name, array in arrays.items():
+        order: Literal["C", "F"] = "F" if np.isfortran(array) else "C"
+        entries.append((name, array.dtype.str, array.shape, order))
+        pieces.append(array.ravel(order).view(np.uint8).data)
+    header = json.dumps(entries).encode()
+    return b"".join([_MAGIC, len(header).to_bytes(4, "little"), header, *pieces])
+
+
+def read(content: bytes) -> Arrays:
+    if not is_raw(content):
+        with np.load(io.BytesIO(content), allow_pickle=False) as archive:
+            return dict(archive)
+    start, arrays = _HEADER_START + int.from_bytes(content[len(_MAGIC) : _HEADER_START], "little"), {}
+    for name, kind, shape, order in json.loads(content[_HEADER_START:start]):
+        size = math.prod(shape) * np.dtype(kind).itemsize
+        # Copied as bytes, which is quick at any alignment. NumPy refuses to view them as objects.
+        arrays[name] = np.frombuffer(content, np.uint8, size, start).copy().view(kind).reshape(shape, order=order)
+        start += size
+    return arrays

@@ -1,0 +1,62 @@
+"""Named arrays as they lie in memory: what the SDK and the service send each other in place of npz.
+
+It holds what an npz file does, without the checksums and the zip and npy headers, which cost about as much as `bspd`.
+After MAGIC come the header's length as four little-endian bytes, the header, and the arrays. The header is a JSON list
+of [name, NumPy's type string, shape, "C" or "F"].
+"""
+
+import math
+import re
+from functools import partial
+from typing import Literal
+
+import numpy as np
+import orjson
+
+from beamsplit.formats.npz import as_array, check_text
+from beamsplit.formats.tree import Budget, Deferred, Fields, quote, reading
+from beamsplit.limits import MIB, Limits
+
+MEDIA_TYPE = "application/x-beamsplit-arrays"
+MAGIC = b"\x89BSA\r\n\x1a\n"
+_KIND = "raw array"
+_HEADER_START, _MAX_HEADER_BYTES, _MAX_AXES = len(MAGIC) + 4, MIB, 32
+_TYPE = re.compile(r"[<>|][biufcSU][1-9][0-9]{0,8}")
+
+
+def decode(data: bytes, limits: Limits) -> Fields:
+    budget, fields = Budget(limits), {}
+    with reading(_KIND):
+        length = int.from_bytes(data[len(MAGIC) : _HEADER_START], "little")
+        if length > _MAX_HEADER_BYTES:
+            raise ValueError("its header is too long")
+        start = _HEADER_START + length
+        for name, kind, shape, order in orjson.loads(data[_HEADER_START:start]):
+            budget.enter(1)
+            sized = len(shape) <= _MAX_AXES and all(type(size) is int and size >= 0 for size in shape)
+            if not (isinstance(name, str) and name not in fields and _TYPE.fullmatch(kind) and sized):
+                raise ValueError(f"{quote(name)} is repeated, or has no valid type and shape")
+            shape, dtype = tuple(shape), np.dtype(kind)
+            budget.spend_array(shape, dtype.itemsize, name)
+            fields[name] = Deferred(shape, partial(_load, data, start, shape, dtype, order))
+            start += math.prod(shape) * dtype.itemsize
+        if start != len(data):
+            raise ValueError(f"it has {len(data)} bytes, and its header describes {start}")
+    return fields
+
+
+def _load(data: bytes, start: int, shape: tuple[int, ...], dtype: np.dtype, order: Literal["C", "F"]) -> np.ndarray:
+    with reading(_KIND):
+        flat = np.frombuffer(data, np.uint8, math.prod(shape) * dtype.itemsize, start).copy().view(dtype)
+        return check_text(flat).reshape(shape, order=order)
+
+
+def encode(fields: Fields) -> bytes:
+    entries, pieces = [], []
+    for name, value in fields.items():
+        array = as_array(value)
+        order: Literal["C", "F"] = "F" if np.isfortran(array) else "C"
+        entries.append((name, array.dtype.str, array.shape, order))
+        pieces.append(array.ravel(order).view(np.uint8).data)
+    header = orjson.dumps(entries)
+    return b"".join([MAGIC, len(header).to_bytes(4, "little"), header, *pieces])

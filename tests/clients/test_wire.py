@@ -1,0 +1,127 @@
+"""The raw form of arrays, on both sides, and the SDK's own transport."""
+
+import json
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import numpy as np
+import pytest
+
+import beamsplit
+import beamsplit_client as sdk
+from beamsplit.errors import FormatError
+from beamsplit.formats import codec, raw
+from beamsplit_client import Client, arrays
+from tests import samples
+from tests.clients.test_sdk import Awaited
+from tests.service import serve
+
+FIELDS = samples.capture()
+BLOCK = np.arange(24).reshape(2, 3, 4)
+AWKWARD = {
+    "flag": np.array(True),
+    "columns": np.asfortranarray(BLOCK * 1j),
+    "strided": BLOCK[::-1, :, ::2].astype(">f4"),
+    "empty": np.zeros((0, 3)),
+    "text": np.array(["é", "two"]),
+    "seed": np.array(2**63 + 1),
+    "gaps": np.array([np.nan, -np.inf]),
+}
+
+
+@contextmanager
+def stand_in(answer):
+    """A server that hangs up, unannounced, after each reply. `answer(handler, body)` gives the status and content."""
+    hung_up = threading.Semaphore(0)
+
+    class Handler(BaseHTTPRequestHandler):
+        protocol_version = "HTTP/1.1"
+
+        def do_POST(self):
+            status, content = answer(self, self.rfile.read(int(self.headers["content-length"])))
+            self.wfile.write(b"HTTP/1.1 %d X\r\nContent-Length: %d\r\n\r\n%b" % (status, len(content), content))
+            self.connection.shutdown(2)
+            self.close_connection = True
+            hung_up.release()
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_port}", hung_up
+        server.shutdown()
+
+
+def test_each_side_reads_what_the_other_writes():
+    received = {name: value.load() for name, value in codec.decode(arrays.write(AWKWARD, raw=True)[0])[0].items()}
+    for read in (received, arrays.read(raw.encode(AWKWARD))):
+        assert read.keys() == AWKWARD.keys()
+        for name, array in read.items():
+            np.testing.assert_array_equal(array, AWKWARD[name], strict=True)
+            assert (array.flags.writeable, array.flags.aligned) == (True, True)
+
+
+@pytest.mark.parametrize(
+    "entries",
+    [
+        [["Y", "|O8", [1], "C"]],
+        [["Y", "<f8", [2], "C"]],
+        [["Y", "<f8", [-1, -1], "C"]],
+        [["Y", "<f4", [], "C"], ["Y", "<f4", [], "C"]],
+        {"Y": 1},
+    ],
+)
+def test_a_header_that_does_not_describe_plain_arrays_is_refused(entries):
+    header = json.dumps(entries).encode()
+    with pytest.raises(FormatError, match="raw array file"):
+        codec.decode(raw.MAGIC + len(header).to_bytes(4, "little") + header + bytes(8))
+
+
+def test_later_calls_go_raw_with_the_same_result(service):
+    records = np.rec.fromarrays([FIELDS["Y"].real, FIELDS["Y"].imag], names="real,imag")
+    with Client(service.url) as client, ThreadPoolExecutor(4) as pool:
+        first = client.estimate(**FIELDS)
+        later = pool.map(lambda scale: client.estimate(**FIELDS | {"Y": scale * FIELDS["Y"]}).H / scale, range(1, 17))
+        for H in (*later, client.estimate(**FIELDS | {"Y": records}).H):
+            np.testing.assert_allclose(H, first.H, atol=1e-9)
+
+
+@pytest.mark.parametrize("connect", [Client, Awaited])
+def test_a_service_that_knows_only_npz_is_sent_npz(connect):
+    fields, sent = beamsplit.estimate(**FIELDS).fields(), []
+
+    def answer(handler, body):
+        sent.append(handler.headers["content-type"])
+        if len(sent) == 1:
+            return 200, raw.encode(fields)
+        return (400, b"{}") if arrays.is_raw(body) else (200, codec.encode(fields, "npz"))
+
+    with stand_in(answer) as (url, _), connect(url) as client:
+        for _ in range(3):
+            np.testing.assert_array_equal(client.estimate(**FIELDS).H, fields["H"])
+    assert sent == [arrays.NPZ, arrays.RAW, arrays.NPZ, arrays.NPZ]
+
+
+def test_a_connection_that_was_closed_while_idle_is_not_used():
+    state = json.dumps({"id": "a", "status": "queued", "done": 0, "total": 1, "seed": 1}).encode()
+    with stand_in(lambda handler, body: (202, state)) as (url, hung_up), Client(url) as client:
+        for _ in range(2):  # Submitting is never tried again.
+            assert client.submit_sweep().id == "a"
+            hung_up.acquire()
+
+
+def test_a_proxy_is_still_used_for_other_machines_and_a_prefix_is_kept(monkeypatch):
+    with stand_in(lambda handler, body: (422, json.dumps({"detail": handler.path}).encode())) as (url, _):
+        for name in ("no_proxy", "NO_PROXY"):
+            monkeypatch.delenv(name, raising=False)
+        monkeypatch.setenv("http_proxy", url)
+        with Client("http://lab.example/thz") as client, pytest.raises(sdk.InvalidRequestError) as caught:
+            client.simulate()
+    assert caught.value.detail == "http://lab.example/thz/v1/simulate?format=npz"
+
+
+def test_a_refusal_that_comes_before_the_body_has_gone_is_read(tmp_path):
+    with serve(tmp_path, max_body_bytes=100_000) as service, Client(service.url) as client:
+        with pytest.raises(sdk.TooLargeError, match="MAX_BODY_BYTES"):
+            client.estimate(**FIELDS | {"Y": np.zeros(2**22)})
+        assert client.estimate(**FIELDS).num_paths == 3
