@@ -14,12 +14,14 @@ test: lint
 	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 # Needs uv. The product's own dependencies are at their lower bounds, and the test tools at their latest.
+# The OpenAPI document is left out, since its wording follows FastAPI's version.
 test-lowest:
 	uv venv --quiet --clear --seed --python $(PYTHON) $(LOWEST)
 	uv pip compile --quiet --python $(LOWEST) --resolution lowest-direct --no-deps --no-header --no-annotate \
 		pyproject.toml clients/python/pyproject.toml --output-file $(LOWEST)/lowest.txt
 	uv pip install --quiet --python $(LOWEST) --constraint $(LOWEST)/lowest.txt -e ".[dev]" -e clients/python
-	$(LOWEST)/bin/pytest --numprocesses 2 --dist loadfile $(ARGS)
+	$(LOWEST)/bin/pytest --numprocesses 2 --dist loadfile \
+		--deselect tests/http/test_openapi.py::test_the_committed_document_is_current $(ARGS)
 
 lint: $(READY)
 	$(BIN)/ruff check .

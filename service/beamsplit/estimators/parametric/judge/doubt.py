@@ -1,0 +1,55 @@
+"""Signs that a fit may be wrong however well it fits, and what they do to the paths' standard errors."""
+
+import numpy as np
+
+from beamsplit.arrays import RealArray, power
+from beamsplit.estimators.parametric.faults.system import WILD_VARIANCE
+from beamsplit.estimators.parametric.model.end import DELAY
+from beamsplit.estimators.parametric.paths.fit import Fit
+from beamsplit.estimators.parametric.paths.search import Found
+
+
+def has_wild_antennas(fit: Fit) -> bool:
+    """Whether their errors are so large that any ramp in phase, and so any direction, would do."""
+    antennas = None if fit.faults is None else fit.faults.response("antennas")
+    if fit.faults is None or antennas is None:
+        return False
+    variances = (fit.faults.variances[fit.faults.layout.of_kind("antennas", each)] for each in ("gain", "phase"))
+    return bool(np.median(sum(variances)) > 2 * WILD_VARIANCE)
+
+
+def no_doubts(found: Found) -> RealArray:
+    """As `report.describe` takes them."""
+    return np.zeros((len(found.fit.paths), 2 + len(found.fit.waves.essential)))
+
+
+def doubts_of_a_cell(found: Found) -> RealArray:
+    """For paths that are only features of the channel: a resolution cell, and the whole gain."""
+    doubts = no_doubts(found)
+    doubts[:, :2] = power(found.fit.paths.gains)[:, None] / 2
+    doubts[:, 2:] = (1 / _resolutions(found.fit)) ** 2 / 12 * found.fit.waves.essential
+    return doubts
+
+
+def doubts_of_folds(found: Found, folds: tuple[Found, ...]) -> RealArray:
+    """The jackknife: how far each path is from its nearest in the fits that left some rows out."""
+    doubts, paths, essential = no_doubts(found), found.fit.paths, found.fit.waves.essential
+    period = found.problem.measurement.band.delay_period_s * found.fit.waves.span_hz
+    for fold in folds:
+        if not len(fold.fit.paths):
+            return np.maximum(doubts, doubts_of_a_cell(found))
+        gaps = (paths.rows[:, None] - fold.fit.paths.rows) * essential
+        gaps[..., DELAY] = np.nan_to_num((gaps[..., DELAY] + period / 2) % period - period / 2)
+        nearest = ((gaps * _resolutions(found.fit)) ** 2).sum(axis=2).argmin(axis=1)
+        doubts[:, 2:] += gaps[np.arange(len(paths)), nearest] ** 2 / len(folds)
+        theirs = np.abs(fold.fit.paths.gains[nearest]) * fold.problem.scale / found.problem.scale
+        doubts[:, :2] += (np.abs(paths.gains) - theirs)[:, None] ** 2 / len(folds)
+    return doubts
+
+
+def _resolutions(fit: Fit) -> RealArray:
+    """Resolution cells to a unit of each parameter."""
+    scales = np.ones(len(fit.waves.essential))
+    for end in fit.waves.ends:
+        scales[end.direction] = end.wavenumber / np.pi
+    return scales
