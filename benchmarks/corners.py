@@ -1,8 +1,8 @@
 """The corners of the limits, under a memory cap: python -m benchmarks.corners [WORD]
 
 Each row of CORNERS goes to a service with a short deadline, while another client keeps sending the paper's `bspd`.
-A row fails if it gets a 5xx other than the deadline's, holds up that client, computes on after its reply, or ends
-the worker. Needs prlimit.
+A row fails if it meets the cap, gets a 5xx other than the deadline's, holds up that client, computes on after its
+reply, or ends the worker. Needs prlimit.
 """
 
 import argparse
@@ -37,6 +37,15 @@ def packed(algorithm, N, Q, M, **options):
     return "/v1/estimate", as_npz(fields, np.savez_compressed)
 
 
+def swept(curve, N, Q, M, **spec):
+    sizes = {"num_antennas": N, "rf_chains": 8, "pilot_slots": Q // 8, "num_subcarriers": M}
+    return "/v1/sweeps", json.dumps({"simulation": sizes | spec, "algorithms": [curve], "trials": 1, "seed": 1})
+
+
+def rectangle(side):
+    return {"array_shape": [side, side], "element_order": "by_row"}
+
+
 def drawn(format, **spec):
     return f"/v1/simulate?format={format}", json.dumps(spec)
 
@@ -59,6 +68,14 @@ CORNERS = {
     "gridless, N = 4, 4096 chains": partial(simulated, "gridless", 4, 4096, 1, chains=4096),
     "auto, N = 256, M = 16384": partial(simulated, "auto", 256, 80, 16384),
     "auto, N = Q = 4096, M = 1": partial(simulated, "auto", 4096, 4096, 1),
+    "bspd, 64 x 64, M = 2048": partial(simulated, "bspd", 4096, 512, 2048, spec=rectangle(64)),
+    "auto, 64 x 64, M = 512": partial(simulated, "auto", 4096, 80, 512, spec=rectangle(64)),
+    "ls, 1024 with 32, Q = 1024": partial(simulated, "ls", 1024, 1024, 64, spec={"tx_num_antennas": 32}),
+    "gridless, 32 x 32 with 64": partial(
+        simulated, "gridless", 1024, 80, 128, spec=rectangle(32) | {"tx_num_antennas": 64}
+    ),
+    "gridless, 4096 with 4096, M = 1": partial(simulated, "gridless", 4096, 80, 1, spec={"tx_num_antennas": 4096}),
+    "crb, N = 4, Q = 4096, L = 256": partial(swept, "crb", 4, 4096, 512, num_paths=256),
     "simulate, 4096 near rays": partial(drawn, "npz", num_paths=1, rays_per_path=4096, distances_m=2),
     "simulate, as JSON, M = 16384": partial(drawn, "json", num_subcarriers=16384),
 }
@@ -82,6 +99,19 @@ def seconds_until_idle(service):
     return waited
 
 
+def outcome(connection, path, body, deadline_s):
+    """The reply's status, or "memory". A sweep is followed to its end, or cancelled at the deadline."""
+    give_up = time.monotonic() + deadline_s
+    status, content = send(connection, ("POST", path, body))
+    if status != 202:
+        return "memory" if status == 413 and b"more memory" in content else status
+    while (sweep := json.loads(content))["status"] in ("queued", "running"):
+        time.sleep(0.2)
+        method = "GET" if time.monotonic() < give_up else "DELETE"
+        content = send(connection, (method, f"{path}/{sweep['id']}", None))[1]
+    return sweep["status"]
+
+
 def walk(name, deadline_s, cap_bytes):
     path, body = CORNERS[name]()
     with (
@@ -93,7 +123,7 @@ def walk(name, deadline_s, cap_bytes):
     ):
         send(light, BSPD)
         workers, started, light_s, statuses, peak_mb = service.workers(), time.perf_counter(), 0.0, set(), 0.0
-        reply = pool.submit(send, heavy, ("POST", path, body))
+        reply = pool.submit(outcome, heavy, path, body, deadline_s)
         while not (reply.done() and statuses):
             time.sleep(0.1)
             sent = time.perf_counter()
@@ -101,9 +131,11 @@ def walk(name, deadline_s, cap_bytes):
             light_s = max(light_s, time.perf_counter() - sent)
             with suppress(psutil.NoSuchProcess):
                 peak_mb = max(peak_mb, resident_mb(service))
-        status, took_s = reply.result()[0], time.perf_counter() - started
+        status, took_s = reply.result(), time.perf_counter() - started
         overrun_s = seconds_until_idle(service)
-        passed = status in (200, 413, 422, 504) and statuses == {200} and service.workers() == workers
+        passed = (
+            status in (200, 413, 422, 504, "done", "cancelled") and statuses == {200} and service.workers() == workers
+        )
     passed = passed and light_s <= LONGEST_LIGHT_S and overrun_s <= LONGEST_OVERRUN_S
     row(name, status, took_s, light_s * 1e3, overrun_s, round(peak_mb), "ok" if passed else "FAILED")
     return passed
@@ -112,7 +144,7 @@ def walk(name, deadline_s, cap_bytes):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("word", nargs="?", default="", help="run only the rows whose name holds this")
-    parser.add_argument("--deadline-s", type=float, default=5)
+    parser.add_argument("--deadline-s", type=float, default=15)
     parser.add_argument("--cap-gib", type=float, default=4, help="of each process")
     arguments = parser.parse_args()
     heading("Request", "Status", "s", "Slowest `bspd` beside it, ms", "Busy after the reply, s", "Peak MB", "Verdict")

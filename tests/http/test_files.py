@@ -88,6 +88,11 @@ def test_every_kind_of_scalar_can_be_given_in_the_query(service, sign):
     assert len(reply["slot_phases_rad"]) == 9
 
 
+def test_a_workspace_with_a_precision_of_its_own_still_works(service):
+    reply = service.http.post("/v1/estimate?domain=none", content=as_npz(FIELDS | {"precision": 1e-6})).json()
+    assert (reply["num_paths"], reply["warning_codes"]) == (3, ["ignored_variables"])
+
+
 def test_multipart_upload(service):
     reply = service.http.post("/v1/estimate", files={"file": ("a.npz", as_npz(BANDLESS))}, data=samples.BAND).json()
     assert reply["nmse_db"] == pytest.approx(beamsplit.estimate(**FIELDS).nmse_db)
