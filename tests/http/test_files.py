@@ -9,6 +9,8 @@ import pytest
 import scipy.io
 
 import beamsplit
+from beamsplit.formats import codec
+from beamsplit.requests.fields import values
 from beamsplit_client import Client
 from tests import reference, samples
 from tests.samples import as_json, as_mat, as_mat73, as_npz, without
@@ -86,9 +88,24 @@ def test_every_kind_of_scalar_can_be_given_in_the_query(service, sign):
     assert len(reply["slot_phases_rad"]) == 9
 
 
+def test_a_workspace_with_a_precision_of_its_own_still_works(service):
+    reply = service.http.post("/v1/estimate?domain=none", content=as_npz(FIELDS | {"precision": 1e-6})).json()
+    assert (reply["num_paths"], reply["warning_codes"]) == (3, ["ignored_variables"])
+
+
 def test_multipart_upload(service):
     reply = service.http.post("/v1/estimate", files={"file": ("a.npz", as_npz(BANDLESS))}, data=samples.BAND).json()
     assert reply["nmse_db"] == pytest.approx(beamsplit.estimate(**FIELDS).nmse_db)
+
+
+@pytest.mark.parametrize("preamble", [b"", b"\r\n", b"This is MIME, --edge and all.\r\n--edgy\r\n"])
+def test_text_around_the_parts_is_passed_over(service, preamble):
+    part = b'--edge\r\nContent-Disposition: form-data; name="file"\r\n\r\n' + FORMS["npz"]
+    body, headers = (
+        preamble + part + b"\r\n--edge--\r\nThe end.",
+        {"Content-Type": "multipart/form-data; boundary=edge"},
+    )
+    assert service.http.post("/v1/estimate?domain=none", content=body, headers=headers).json()["num_paths"] == 3
 
 
 @pytest.mark.parametrize(
@@ -97,12 +114,26 @@ def test_multipart_upload(service):
         ("", "*/*", b"{"),
         ("", "application/x-npz", b"PK"),
         ("", "application/json;q=0.5, application/x-matlab-data", b"MATLAB"),
+        ("", "application/problem+json, application/x-npz", b"PK"),
+        ("", "application/json; charset=utf-8; q=0.1, application/x-npz; q=0.9", b"PK"),
+        ("", "application/x-npz;q=0, application/mathml+xml", b"{"),
         ("?format=json", "application/x-npz", b"{"),
     ],
 )
 def test_format_then_accept_choose_the_reply(service, query, accept, start):
     reply = service.http.post(f"/v1/estimate{query}", content=FORMS["npz"], headers={"Accept": accept})
     assert reply.content.startswith(start)
+
+
+@pytest.mark.parametrize("format", ["json", "npz", "mat"])
+def test_a_reply_in_single_precision_is_smaller_and_as_good(service, format):
+    double, single = (
+        service.http.post(f"/v1/estimate?format={format}&precision={precision}", content=FORMS["npz"]).content
+        for precision in ("double", "single")
+    )
+    assert len(single) < 0.7 * len(double)
+    channels = (values.deferred("H", codec.decode(reply)[0]["H"]).load() for reply in (single, double))
+    assert reference.error_db(*channels) < -130
 
 
 @pytest.mark.parametrize("format", ["json", "npz", "mat"])

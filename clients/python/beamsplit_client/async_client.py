@@ -26,7 +26,7 @@ class AsyncClient:
         retries: int = policy.DEFAULT_RETRIES,
     ) -> None:
         self._http = httpx.AsyncClient(**policy.http_options(url, api_key, timeout))
-        self._retries = retries
+        self._retries, self._wire = retries, policy.Wire()
 
     async def __aenter__(self) -> Self:
         return self
@@ -64,6 +64,12 @@ class AsyncClient:
     async def cancel_sweep(self, sweep: Sweep | str) -> Sweep:
         return await self._send(calls.sweep("DELETE", sweep))
 
+    async def resume_sweep(self, sweep: Sweep | str, old_trials: str | None = None) -> Sweep:
+        return await self._send(calls.resume_sweep(sweep, old_trials))
+
+    async def remove_sweep(self, sweep: Sweep | str) -> None:
+        await self._send(calls.remove_sweep(sweep))
+
     async def export_sweep(self, sweep: Sweep | str, format: str = "csv") -> bytes:
         return await self._send(calls.export_sweep(sweep, format))
 
@@ -87,9 +93,11 @@ class AsyncClient:
         retries = policy.Retries(self._retries, call.repeatable)
         while True:
             try:
-                response = await self._http.send(call.build(self._http))
+                response = await self._http.send(call.build(self._http, self._wire.raw))
             except httpx.HTTPError as error:
                 await asyncio.sleep(retries.after_failure(error))
+                continue
+            if self._wire.must_resend(response):
                 continue
             if (pause_s := retries.after_reply(response)) is None:
                 return call.read(response)

@@ -5,12 +5,17 @@ import os
 import random
 import time
 from dataclasses import dataclass
+from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
 from typing import Any
+from urllib.request import getproxies
 
 import httpx
 
+from beamsplit_client.arrays import RAW, is_raw
 from beamsplit_client.errors import BeamsplitError, ConnectionFailedError, SweepFailedError, TimedOutError
 from beamsplit_client.results import Sweep
+from beamsplit_client.transport import DirectTransport
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 DEFAULT_TIMEOUT_S = 600.0
@@ -31,7 +36,15 @@ def http_options(url: str, api_key: str | None, timeout: float) -> dict[str, Any
         "timeout": httpx.Timeout(timeout, connect=min(timeout, _CONNECT_TIMEOUT_S)),
         # A lab's HTTP_PROXY must not capture calls to this machine.
         "trust_env": not _is_loopback(base.host),
+        # That would also make httpx ignore SSL_CERT_FILE and SSL_CERT_DIR.
+        "verify": httpx.create_ssl_context() if base.scheme == "https" else True,
     }
+
+
+def blocking_options(url: str, api_key: str | None, timeout: float) -> dict[str, Any]:
+    options = http_options(url, api_key, timeout)
+    proxied = options["trust_env"] and {"http", "all"} & getproxies().keys()
+    return options if proxied or options["base_url"].scheme != "http" else options | {"transport": DirectTransport()}
 
 
 def _is_loopback(host: str) -> bool:
@@ -40,6 +53,21 @@ def _is_loopback(host: str) -> bool:
     except ValueError:
         return host == "localhost" or host.endswith(".localhost")
     return address.is_loopback or address.is_unspecified
+
+
+@dataclass
+class Wire:
+    """Arrays go as npz until the service has replied in the raw form, which shows that it reads that too."""
+
+    raw: bool = False
+
+    def must_resend(self, response: httpx.Response) -> bool:
+        """An older replica behind the same address refuses the raw form as no file that it knows."""
+        if response.status_code == 400 and response.request.headers.get("content-type") == RAW:
+            self.raw = False
+            return True
+        self.raw = self.raw or is_raw(response.content)
+        return False
 
 
 @dataclass
@@ -55,7 +83,7 @@ class Retries:
         asked = response.headers.get("retry-after")
         if response.status_code != 503 or asked is None or self.made >= self.allowed:
             return None
-        return self._pause(float(asked) if asked.isdecimal() else 0)
+        return self._pause(_seconds_asked(asked, response.headers.get("date", "")))
 
     def after_failure(self, error: httpx.HTTPError) -> float:
         """Raises unless a worker dropped a call that can safely be sent again."""
@@ -72,6 +100,22 @@ class Retries:
         self.made += 1
         pause_s = max(least_s, _FIRST_PAUSE_S * 2 ** min(self.made - 1, 10))
         return min(pause_s * random.uniform(1, 1.25), _LONGEST_PAUSE_S)
+
+
+def _seconds_asked(retry_after: str, sent: str) -> float:
+    """A date counts from the reply's own, since the two machines' clocks may differ."""
+    if retry_after.isdecimal():
+        return float(retry_after)
+    until = _date(retry_after)
+    return (until - (_date(sent) or datetime.now(UTC))).total_seconds() if until else 0
+
+
+def _date(text: str) -> datetime | None:
+    try:
+        date = parsedate_to_datetime(text)
+    except (ValueError, OverflowError):
+        return None
+    return date if date.tzinfo else date.replace(tzinfo=UTC)
 
 
 def wait_is_over(sweep: Sweep, started: float, timeout: float | None) -> bool:

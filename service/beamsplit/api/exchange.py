@@ -3,7 +3,8 @@
 import asyncio
 import time
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from starlette.exceptions import HTTPException
@@ -12,13 +13,17 @@ from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
 
 from beamsplit.api.gate import visit_of
-from beamsplit.api.queue import Lane, Queue, Ticket
+from beamsplit.api.lanes import LaneName
+from beamsplit.api.queue import Queue, Ticket
+from beamsplit.errors import TooLargeError
 from beamsplit.formats.multipart import split_upload
 from beamsplit.limits import MIB, Limits
 
 T = TypeVar("T")
 
-_QUICK_BODY_BYTES = 8 * MIB
+_QUICK_BODY_BYTES, _QUICK_UNPACKED_BYTES = 8 * MIB, 32 * MIB
+# Less than this in BEAMSPLIT_STALL_S is a stall, so that a byte now and then does not keep a place.
+_HEADWAY_BYTES = 2**16
 _SEND_BYTES = 4 * MIB
 _SEND_PATIENCE_S = 60.0
 
@@ -51,31 +56,51 @@ class Exchange:
             return read(Upload(data, [*query, *(part for part in parts if part[0] not in in_query)]))
 
         # HDF5 is read by a child process, which takes a while to start.
-        slow_to_read = len(body) > _QUICK_BODY_BYTES or b"\x89HDF" in body[:4096]
-        return await self.run("bulk" if slow_to_read else "quick", work)
+        if len(body) <= _QUICK_BODY_BYTES and b"\x89HDF" not in body[:4096]:
+            # A small body may unpack to a great deal. Its headers then fail a tighter limit, before any is read.
+            limits, unpacked = self.limits, min(self.limits.max_decompressed_bytes, _QUICK_UNPACKED_BYTES)
+            self.limits = replace(limits, max_decompressed_bytes=unpacked)
+            try:
+                with suppress(TooLargeError):
+                    return await self.run("quick", work)
+            finally:
+                self.limits = limits
+        return await self.run("bulk", work)
 
     async def _body(self) -> bytes:
-        def count(size: int) -> None:
-            self.limits.check("max_body_bytes", size, "The size of the body in bytes")
-            if size > self.ticket.held_bytes:
-                self.queue.hold(self.ticket, size)
-
+        """Only bytes that have come are held in the queue: a declared length costs its sender nothing."""
+        ticket, what = self.ticket, "The size of the body in bytes"
         declared = self.request.headers.get("content-length", "")
-        count(int(declared) if declared.isdecimal() else 0)
-        chunks = []
+        if declared.isdecimal():
+            self.limits.check("max_body_bytes", int(declared), what)
+            self.queue.check_room(ticket, int(declared))
+        chunks, next_mark = [], _HEADWAY_BYTES
         try:
-            async with asyncio.timeout(self.ticket.deadline - time.monotonic()):
+            async with asyncio.timeout(ticket.deadline - time.monotonic()) as timeout:
+                ticket.moved = time.monotonic()
+                ticket.drop_upload = lambda: None if timeout.expired() else timeout.reschedule(0)
                 async for chunk in self.request.stream():
-                    self.visit.received_bytes += len(chunk)
-                    count(self.visit.received_bytes)
+                    size = self.visit.received_bytes = self.visit.received_bytes + len(chunk)
+                    self.limits.check("max_body_bytes", size, what)
+                    self.queue.hold(ticket, size)
                     chunks.append(chunk)
+                    if size >= next_mark:
+                        ticket.moved, next_mark = time.monotonic(), size + _HEADWAY_BYTES
         except TimeoutError:
-            raise HTTPException(408, "The body did not arrive before the deadline (BEAMSPLIT_DEADLINE_S).") from None
+            if not ticket.abandoned:
+                raise HTTPException(
+                    408, "The body did not arrive before the deadline (BEAMSPLIT_DEADLINE_S)."
+                ) from None
         except ClientDisconnect:
             raise HTTPException(499, "The caller closed the connection.") from None
+        finally:
+            ticket.drop_upload = None
+        if ticket.abandoned:
+            detail = "The body stopped arriving (BEAMSPLIT_STALL_S), and its place in the full queue was needed."
+            raise HTTPException(408, detail, {"Connection": "close"})
         return b"".join(chunks)
 
-    async def run(self, lane: Lane, work: Callable[[], T]) -> T:
+    async def run(self, lane: LaneName, work: Callable[[], T]) -> T:
         """Run `work`, and give it up if the caller leaves."""
         working = asyncio.ensure_future(self.queue.run(self.ticket, lane, work))
         leaving = asyncio.ensure_future(self.request.receive())

@@ -1,7 +1,8 @@
-"""What every request passes through: its id, the API key, problem replies, metrics and one log line."""
+"""What every request passes through: its id, the API key or its origin, problem replies, metrics and one log line."""
 
 import hashlib
 import hmac
+import ipaddress
 import logging
 import re
 import secrets
@@ -13,8 +14,10 @@ from starlette.datastructures import Headers
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from beamsplit.api import metrics, problems
+from beamsplit.api import problems
 from beamsplit.api.log import logger
+from beamsplit.api.metrics import Answered, Metrics
+from beamsplit.api.origins import OriginGuard
 
 _REQUEST_ID = re.compile(r"[A-Za-z0-9._-]{1,64}")
 _METHODS = {"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"}
@@ -38,8 +41,8 @@ def visit_of(scope: Scope) -> Visit:
 
 
 class Gate:
-    def __init__(self, app: ASGIApp, api_key: str | None) -> None:
-        self.app = app
+    def __init__(self, app: ASGIApp, api_key: str | None, origins: OriginGuard, metrics: Metrics) -> None:
+        self.app, self._origins, self._metrics = app, origins, metrics
         self._key_digest = None if api_key is None else _digest(api_key.strip().encode())
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -60,18 +63,21 @@ class Gate:
         fault = None
         with visit.cleanup:
             try:
-                self._authorise(scope, headers)
+                await self._authorise(scope, headers)
                 await self.app(scope, receive, send_marked)
             except Exception as error:
                 response, visit.refusal = problems.respond(error, visit.id)
                 fault = error if visit.refusal == "internal" else None
                 if not visit.status:
                     await response(scope, receive, send_marked)
-        _record(scope, visit, fault)
+        _record(self._metrics, scope, visit, fault)
 
-    def _authorise(self, scope: Scope, headers: Headers) -> None:
+    async def _authorise(self, scope: Scope, headers: Headers) -> None:
         path = scope["path"].removeprefix(scope.get("root_path", ""))
-        if self._key_digest is None or not path.startswith("/v1"):
+        if not path.startswith("/v1"):
+            return
+        if self._key_digest is None:  # With a key there is no need: another site's page does not have it.
+            await self._origins.check(scope, headers)
             return
         scheme, _, token = headers.get("authorization", "").partition(" ")
         # Comparing digests hides the key's length as well.
@@ -87,19 +93,23 @@ def _digest(key: bytes) -> bytes:
     return hashlib.sha256(key).digest()
 
 
-def _record(scope: Scope, visit: Visit, fault: Exception | None) -> None:
+def _client(scope: Scope) -> str | None:
+    """Behind a proxy this comes from X-Forwarded-For, which may hold anything."""
+    try:
+        return str(ipaddress.ip_address(scope["client"][0].partition("%")[0])) if scope.get("client") else None
+    except ValueError:
+        return "invalid"
+
+
+def _record(metrics: Metrics, scope: Scope, visit: Visit, fault: Exception | None) -> None:
     """Only the route's own pattern is recorded: a path or query could hold anything, a key included."""
     elapsed_s = time.monotonic() - visit.started
     route = getattr(scope.get("route"), "path", None) or "other"
     method = scope["method"] if scope["method"] in _METHODS else "other"
-    metrics.REQUESTS.labels(route, method, visit.status).inc()
-    if visit.refusal:
-        metrics.REFUSALS.labels(visit.refusal).inc()
-    elif visit.algorithm:
-        metrics.LATENCY.labels(visit.algorithm).observe(elapsed_s)
+    metrics.report(Answered(route, method, visit.status, visit.refusal, visit.algorithm, elapsed_s))
     fields = {
         "request_id": visit.id,
-        "client": (scope.get("client") or [None])[0],
+        "client": _client(scope),
         "method": method,
         "route": route,
         "status": visit.status,

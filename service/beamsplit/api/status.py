@@ -6,7 +6,7 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 from pydantic import BaseModel
 
 from beamsplit import __version__
-from beamsplit.api import metrics, schemas
+from beamsplit.api import schemas
 
 router = APIRouter(tags=["status"])
 
@@ -16,12 +16,14 @@ class Health(BaseModel):
     version: str
 
 
+@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz")
 async def healthz() -> Health:
     """The service is alive."""
     return Health(status="ok", version=__version__)
 
 
+@router.head("/readyz", include_in_schema=False)
 @router.get("/readyz", responses={503: schemas.faults(503)[503] | {"description": "The service is shutting down."}})
 async def readyz(request: Request) -> Health:
     """The service wants requests."""
@@ -30,7 +32,8 @@ async def readyz(request: Request) -> Health:
     return Health(status="ready", version=__version__)
 
 
+@router.head("/metrics", include_in_schema=False)
 @router.get("/metrics", response_class=PlainTextResponse)
-def prometheus_metrics() -> Response:
+def prometheus_metrics(request: Request) -> Response:
     """Prometheus metrics, summed over the workers."""
-    return Response(metrics.exposition(), media_type=CONTENT_TYPE_PLAIN_0_0_4)
+    return Response(request.app.state.metrics.exposition(), media_type=CONTENT_TYPE_PLAIN_0_0_4)

@@ -11,13 +11,14 @@ from beamsplit.formats import json
 from beamsplit.requests.fields import intake, names
 from beamsplit.sweeps.dispatch import check_scheduler
 from beamsplit.sweeps.request import SweepRequest
-from beamsplit.sweeps.store import Store, Sweep
+from beamsplit.sweeps.store import OldTrials, Store, Sweep
 from beamsplit.sweeps.study import Study
 from beamsplit.sweeps.summary import render
 
 router = APIRouter(prefix="/v1/sweeps", tags=["sweeps"])
 
 _MEDIA_TYPES = {"json": "application/json", "csv": "text/csv", "png": "image/png", "svg": "image/svg+xml"}
+_CHANGE_FAULTS = schemas.faults(401, 403, 404, 409, 422, 503)
 _EXAMPLES = {
     "Figure 4, briefly": {"preset": "fig4", "trials": 2, "seed": 1},
     "A study of your own": {
@@ -53,6 +54,7 @@ class SweepState(BaseModel):
     created: str
     status: Literal["queued", "running", "done", "failed", "cancelled"]
     message: str | None = Field(description="Why it failed, or what it is waiting for.")
+    versions: list[str] = Field(description="The beamsplit that ran its trials; several only after `old_trials=keep`.")
     done: int
     total: int = Field(description="Trials times points.")
     preset: str | None
@@ -77,8 +79,10 @@ def _store(request: Request, *parameters: str) -> Store:
     return request.app.state.store
 
 
-def _with_results(store: Store, sweep: Sweep) -> Response:
-    return Response(json.encode(sweep.fields() | {"results": store.results(sweep)}), media_type=_MEDIA_TYPES["json"])
+def _with_results(store: Store, sweep: Sweep, status: int = 200) -> Response:
+    return Response(
+        json.encode(sweep.fields() | {"results": store.results(sweep)}), status, media_type=_MEDIA_TYPES["json"]
+    )
 
 
 @router.post(
@@ -110,7 +114,7 @@ async def submit_sweep(request: Request) -> Response:
     return exchange.reply(content, _MEDIA_TYPES["json"], 202, {"Location": f"/v1/sweeps/{sweep.id}"})
 
 
-@router.get("", response_model=SweepList, responses=schemas.faults(401, 422, 503))
+@router.get("", response_model=SweepList, responses=schemas.faults(401, 403, 422, 503))
 def list_sweeps(
     request: Request,
     limit: Annotated[int, Query(ge=1, le=1000)] = 100,
@@ -126,7 +130,7 @@ def list_sweeps(
     response_model=SweepState,
     responses={
         200: {"content": {media: {"schema": schemas.BINARY} for media in list(_MEDIA_TYPES.values())[1:]}},
-        **schemas.faults(401, 404, 422, 503),
+        **schemas.faults(401, 403, 404, 422, 503),
     },
 )
 def get_sweep(request: Request, id: str, format: Literal["json", "csv", "png", "svg"] = "json") -> Response:
@@ -138,10 +142,31 @@ def get_sweep(request: Request, id: str, format: Literal["json", "csv", "png", "
     return Response(render(sweep.study, store.results(sweep), format), media_type=_MEDIA_TYPES[format])
 
 
-@router.delete("/{id}", response_model=SweepState, responses=schemas.faults(401, 404, 422, 503))
+@router.delete("/{id}", response_model=SweepState, responses=schemas.faults(401, 403, 404, 422, 503))
 def cancel_sweep(request: Request, id: str) -> Response:
     """Stop a sweep and keep its finished trials. One that has ended is left as it is."""
     store = _store(request)
     if store.get(id).is_open:
         store.set_status(id, "cancelled")
     return _with_results(store, store.get(id))
+
+
+@router.post("/{id}/resume", status_code=202, response_model=SweepState, responses=_CHANGE_FAULTS)
+def resume_sweep(
+    request: Request,
+    id: str,
+    old_trials: Annotated[
+        OldTrials | None, Query(description="Needed if another version ran the stored trials.")
+    ] = None,
+) -> Response:
+    """Queue a failed or cancelled sweep again, to run the trials that it lacks."""
+    store, state = _store(request, "old_trials"), request.app.state
+    if state.settings.scheduler:
+        check_scheduler(state.settings.scheduler)
+    return _with_results(store, store.resume(id, state.limits, old_trials), 202)
+
+
+@router.post("/{id}/remove", status_code=204, responses=_CHANGE_FAULTS)
+def remove_sweep(request: Request, id: str) -> None:
+    """Delete a sweep that has ended, with its trials."""
+    _store(request).remove(id)

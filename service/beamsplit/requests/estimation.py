@@ -95,11 +95,26 @@ class EstimateJob:
 
     @property
     def effort(self) -> int:
-        """Roughly the complex multiplications that it takes."""
+        """Roughly the complex multiplications that it takes, were the combiner new and every support dependent."""
         source, options = self.source, self.request.options()
-        drawing = source.effort if isinstance(source, SimulationJob) else source.Y.size * source.array.num_antennas
-        per_element = 10**5 if ALGORITHMS[self.request.algorithm].slow else options.assumed_sparsity**2 // 16
-        return drawing + self.channel_elements * per_element
+        if isinstance(source, SimulationJob):
+            scenario, drawing = source.scenario, source.effort
+            rows, chains = scenario.num_rows, scenario.rf_chains
+        else:
+            rows, chains, drawing = source.combiner.num_rows, source.combiner.rf_chains or 1, 0
+        sizes = [end.array.num_antennas for end in source.ends]
+        antennas = math.prod(sizes)
+        columns = self.channel_elements // antennas
+        factorising = 16  # An SVD or eigendecomposition, over a product of the same size.
+        tables = rows * antennas * (max(sizes) + factorising * min(rows, antennas))
+        if ALGORITHMS[self.request.algorithm].slow:
+            tables += factorising * rows * chains**2
+            per_column = 10**5 * max(antennas, rows)
+        else:
+            support, passes = min(options.assumed_sparsity, antennas), max(options.assumed_paths, options.sparsity or 0)
+            per_column = (rows + 64) * antennas * passes + rows * support * min(support, rows)
+            per_column += antennas * support**2 // 16 + 2 * rows * min(rows, columns)  # The last is `somp`'s QR of Y.
+        return drawing + tables + columns * per_column
 
     @one_blas_thread()
     def run(self) -> Result:

@@ -95,6 +95,9 @@ class EstimateRequest(CalibrationFields, GeometryFields, EstimatorOptions):
     domain: Annotated[Literal["angle", "antenna", "none"], AS_WORD] = Field(
         "angle", description="Of the reply's H. With positions the default is `antenna`."
     )
+    precision: Annotated[Literal["double", "single"], AS_WORD] | None = Field(
+        None, description="Of the reply's H, H_true and gains. The default is `double`, unless Y is single."
+    )
     include_truth: Flag = Field(False, description="Also return the true channel, when known, in `domain`.")
     frequencies_hz: RealField | None = Field(None, description="Of each column, in any order. Replaces `bandwidth_hz`.")
     pilots: ComplexField | None = Field(
