@@ -4,15 +4,14 @@ import math
 from dataclasses import replace
 
 from beamsplit.estimators import findings
-from beamsplit.estimators.parametric.assemble import Outcome, build_estimate, ignored_rows, in_sight
+from beamsplit.estimators.parametric.assemble import build_estimate, paths_alone
 from beamsplit.estimators.parametric.explain import explain
 from beamsplit.estimators.parametric.faults.scope import Scope
 from beamsplit.estimators.parametric.faults.suspect import unfitted_faults
 from beamsplit.estimators.parametric.judge import doubt
-from beamsplit.estimators.parametric.judge.load import HEAVY_LOAD, load_of
-from beamsplit.estimators.parametric.judge.prediction import channel_of
+from beamsplit.estimators.parametric.judge.load import load_of
 from beamsplit.estimators.parametric.model.nodes import num_nodes, phase_swing
-from beamsplit.estimators.parametric.paths.search import MAX_FOUND_PATHS, Found, Plan
+from beamsplit.estimators.parametric.paths.search import MAX_FOUND_PATHS, Plan
 from beamsplit.estimators.parametric.survey.paired import MAX_LISTED_PAIRS, num_sub_bands
 from beamsplit.estimators.transforms.delays import num_delays
 from beamsplit.estimators.transforms.steering import grid_shape, steering_size
@@ -38,11 +37,10 @@ def gridless(measurement: Measurement, options: Options) -> Estimate:
     """Fit as many paths as stand out of the noise, or `num_paths` of them."""
     scope = Scope.of(measurement, options, by_default=False)
     found, misread = explain(measurement, options.noise_power, Plan(options.num_paths), scope)
-    outcome, overloaded = paths_alone(found), load_of(found.problem, found.fit) > HEAVY_LOAD
+    outcome, overloaded = paths_alone(found), doubt.is_heavy(found, load_of(found.problem, found.fit))
     if misread or overloaded:
         outcome = replace(outcome, doubts=doubt.doubts_of_a_cell(found))
-    estimate = build_estimate(found, outcome, scope, options)
-    estimate = replace(estimate, ignored_rows=ignored_rows(found, measurement.combiner.A))
+    estimate = build_estimate(measurement, found, outcome, scope, options)
     if misread:
         return named(misread, estimate, measurement)
     if not len(found.fit.paths):
@@ -59,10 +57,3 @@ def named(misread: findings.Misread, estimate: Estimate, measurement: Measuremen
     mixed_up = measurement.combiner.is_digital and misread.cause in ("row_order", "rectangle") and 2 in misread.detail
     unsettled = mixed_up or misread.paths is None or misread.cause == "iq_image"
     return replace(estimate, findings=(misread, *([findings.Unsettled()] if unsettled else []), *estimate.findings))
-
-
-def paths_alone(found: Found) -> Outcome:
-    """Takes everything that the paths leave for noise. Those out of the combiner's sight stay out of the channel."""
-    fit, seen = found.fit, in_sight(found)
-    channel = channel_of(fit if seen.all() else replace(fit, paths=fit.paths[seen])) * found.problem.scale
-    return Outcome(channel, fit.residual, found.problem.residual_power(fit.cost, fit.unknowns), doubt.no_doubts(found))

@@ -4,6 +4,8 @@ A channel fades and a beam sweep's rows differ, so being weak or strong is not e
 cliff at both ends, and a row must be far outside the spread of the others and look like noise.
 """
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +22,9 @@ _COLUMN_ODDS, _ROW_ODDS = 1e-9, 1e-7
 # Power ratios. Beside the null of a fade, a run of three subcarriers has a step of at most 4.
 _CLIFF, _FAR_FROM_USUAL = 5.0, 8.0
 _FADE_RUN, _FEWEST = 3, 8
+# A band is flat if few subcarriers are under this share of the usual power. Noise is this many times more like its
+# neighbour than chance once in a thousand.
+_FLAT, _ALIKE = 0.6, 7.0
 # The median over the mean of a row's delay profile: 0.69 for noise, and this with a signal 4 dB under the noise.
 _NOISE_LIKE, _SIGNAL_IN_NOISE_LIKE = 0.5, 0.3
 
@@ -41,8 +46,8 @@ def screen(measurement: Measurement) -> Damage:
     # Unequal pilots make the noise uneven in a way that is known, and is no damage.
     shape = measurement.noise_shape
     expected = np.ones(1) if shape is None else np.broadcast_to(shape, Y.shape).mean(axis=0)
-    independent = min(len(Y), len(Y) // (combiner.rf_chains or 1) * combiner.num_antennas)
-    subcarriers = _odd_subcarriers(of_columns, independent) & (
+    independent = min(len(Y), math.prod(measurement.shape))
+    subcarriers = _odd_subcarriers(Y, of_columns, independent, combiner) & (
         (expected < _CLIFF / 2 * np.median(expected)) | (of_columns == 0)
     )
     kept = Y[:, ~subcarriers] if subcarriers.any() else Y
@@ -50,25 +55,35 @@ def screen(measurement: Measurement) -> Damage:
     return Damage(subcarriers, *_odd_rows(kept, np.vecdot(parts, parts), combiner))
 
 
-def _odd_subcarriers(powers: RealArray, rows: int) -> BoolArray:
+def _odd_subcarriers(Y: ComplexArray, powers: RealArray, rows: int, combiner: Combiner) -> BoolArray:
+    """`rows` counts the independent ones."""
     odd = (powers == 0) & powers.any()
-    if len(powers) - odd.sum() < _FEWEST or powers.max() < _CLIFF * powers.min() or not powers.any():
-        return odd
     live = np.flatnonzero(~odd)
+    if len(live) < _FEWEST or not powers[live].max() > _CLIFF * powers[live].min():
+        return odd
     levels, cliff = powers[live], max(_CLIFF, float(fdtri(2 * rows, 2 * rows, 1 - _COLUMN_ODDS)))
-    low, usual = np.quantile(levels, [0.3, 0.6])
-    flat = low > usual / 1.5
-    for sign in (1, -1):
-        # With the sign, both kinds are runs of high values.
-        heights = levels**sign
-        edges = np.flatnonzero(np.diff(heights > usual**sign * _CLIFF / 2, prepend=False, append=False))
-        for start, stop in edges.reshape(-1, 2):
-            beside = np.r_[heights[max(start - 1, 0) : start], heights[stop : stop + 1]]
-            steep = len(beside) and np.sort(heights[start:stop])[(stop - start) // 4] > cliff * beside.max()
-            sheer = len(beside) and heights[[start, stop - 1]].min() > _CLIFF / 2 * beside.max()
-            if steep and sheer and (sign == 1 or flat or stop - start >= _FADE_RUN):
-                odd[live[start:stop]] = True
+    usual = np.quantile(levels, 0.6)
+    strong, weak = levels > usual * _CLIFF / 2, levels < usual * 2 / _CLIFF
+    for start, stop, beside in _runs(strong):
+        run, around = levels[start:stop], levels[beside].max()
+        odd[live[start:stop]] = np.quantile(run, 0.25) > cliff * max(around, usual / 1.5)
+    for start, stop, beside in _runs(weak):
+        run = levels[start:stop]
+        if levels[beside].min() < cliff * max(run[0], run[-1], np.quantile(run, 0.75)):
+            continue
+        # In a fade the wave goes on, and the rest of the band is uneven too.
+        inside, outside = Y[:, live[[start, stop - 1]]], Y[:, live[[beside[0], beside[-1]]]]
+        alike = (power(np.vecdot(inside.T, outside.T)) / (run[[0, -1]] * levels[[beside[0], beside[-1]]])).mean()
+        flat = np.quantile(levels[~weak], 0.1) > usual * _FLAT and not is_directional(combiner)
+        odd[live[start:stop]] = alike < _ALIKE / rows and (flat or stop - start >= _FADE_RUN)
     return odd
+
+
+def _runs(flags: BoolArray) -> Iterator[tuple[int, int, list[int]]]:
+    """Each run's start and stop, and the places on either side of it that exist."""
+    for start, stop in np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2).tolist():
+        if beside := [place for place in (start - 1, stop) if 0 <= place < len(flags)]:
+            yield start, stop, beside
 
 
 def _odd_rows(Y: ComplexArray, energies: RealArray, combiner: Combiner) -> tuple[BoolArray, BoolArray, BoolArray]:
@@ -77,7 +92,10 @@ def _odd_rows(Y: ComplexArray, energies: RealArray, combiner: Combiner) -> tuple
     swamped, uneven = np.zeros((2, len(Y)), bool)
     live = (energies > 0) & (gains > 0)
     levels = energies / np.where(live, gains, 1)
-    if live.sum() < _FEWEST or Y.shape[1] < _FEWEST or levels[live].max() < _FAR_FROM_USUAL * levels[live].min():
+    if (
+        min(live.sum(), Y.shape[1] // 2, combiner.num_antennas) < _FEWEST
+        or levels[live].max() < _FAR_FROM_USUAL * levels[live].min()
+    ):
         return empty, swamped, uneven
     usual, each, chains = np.median(levels[live]), np.arange(len(Y)), combiner.rf_chains or 1
     for weak, far in ((True, levels < usual / _FAR_FROM_USUAL), (False, levels > usual * _FAR_FROM_USUAL)):
@@ -89,6 +107,8 @@ def _odd_rows(Y: ComplexArray, energies: RealArray, combiner: Combiner) -> tuple
             for rows in ((owners == owner) & live & ~(empty | swamped | uneven) for owner in whole):
                 if rows.any() and len(others) > _FEWEST // 2:
                     noise_like = _is_noise_like(Y[rows])
+                    if rows.sum() == 1 and not combiner.is_digital and (weak or not noise_like):
+                        continue  # One row of random weights can null a path.
                     # The others' spread gives the degrees of freedom of a row's power. Half of that is safe.
                     dof = rows.sum() * max(min(others.mean() ** 2 / (others.var() or 1e-30), Y.shape[1]) / 2, 1)
                     ratio = levels[rows].mean() / others.mean() * (_SIGNAL_IN_NOISE_LIKE if weak and noise_like else 1)

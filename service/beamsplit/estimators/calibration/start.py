@@ -130,9 +130,9 @@ def _inverse(gram: ComplexArray) -> ComplexArray:
 def _solve(systems: Sequence[_Linear]) -> tuple[float, ComplexArray, RealArray]:
     """The share of the energy explained, the antennas' gains, and the phases of all chains but the first."""
     inverse, correlations = (
-        _inverse(sum(each.gram for each in systems)),
+        _inverse(np.sum([each.gram for each in systems], axis=0)),
         np.hstack([each.correlations for each in systems]),
-    )  # type: ignore[arg-type]
+    )
     values, vectors = np.linalg.eigh(correlations.conj().T @ inverse @ correlations)
     live = systems[0].energies > 1e-20
     undone = vectors[:, -1].reshape(len(systems), -1)[:, live]

@@ -8,14 +8,15 @@ import numpy as np
 from beamsplit.arrays import BoolArray, ComplexArray, RealArray
 from beamsplit.estimators import findings
 from beamsplit.estimators.parametric.faults.scope import SLOT_PHASE, Scope, fittable_parts
-from beamsplit.estimators.parametric.judge.doubt import has_wild_antennas
+from beamsplit.estimators.parametric.judge.doubt import has_wild_antennas, no_doubts
 from beamsplit.estimators.parametric.judge.load import delay_indices
+from beamsplit.estimators.parametric.judge.prediction import channel_of
 from beamsplit.estimators.parametric.judge.rivals import has_rival
 from beamsplit.estimators.parametric.paths.search import Found
 from beamsplit.estimators.parametric.report import describe
 from beamsplit.estimators.parametric.survey.full import FullSurvey
 from beamsplit.estimators.transforms.steering import grid_directions
-from beamsplit.estimators.types import Estimate, Options
+from beamsplit.estimators.types import Estimate, Measurement, Options
 from beamsplit.physics import Hardware, Response, to_angle
 from beamsplit.physics.receiver import PARTS, Part
 
@@ -36,7 +37,14 @@ class Outcome:
     doubts: RealArray
 
 
-def build_estimate(found: Found, outcome: Outcome, scope: Scope, options: Options) -> Estimate:
+def paths_alone(found: Found) -> Outcome:
+    """Takes everything that the paths leave for noise. Those out of the combiner's sight stay out of the channel."""
+    fit, seen = found.fit, in_sight(found)
+    channel = channel_of(fit if seen.all() else replace(fit, paths=fit.paths[seen])) * found.problem.scale
+    return Outcome(channel, fit.residual, found.problem.residual_power(fit.cost, fit.unknowns), no_doubts(found))
+
+
+def build_estimate(sent: Measurement, found: Found, outcome: Outcome, scope: Scope, options: Options) -> Estimate:
     problem, measurement, seen, doubts = found.problem, found.problem.measurement, in_sight(found), outcome.doubts
     disturbance = np.full(len(found.fit.paths), found.noise)
     if found.leaves_signal:
@@ -47,7 +55,7 @@ def build_estimate(found: Found, outcome: Outcome, scope: Scope, options: Option
         doubts[:, 2:][:, found.fit.waves.ends[0].direction] = np.inf
     paths, errors = describe(found, disturbance, doubts, seen)
     hardware = _hardware(found, scope)
-    slots = hardware and hardware.slots
+    slots = None if hardware is None else hardware.slots
     return Estimate(
         H=to_angle(outcome.channel.T, measurement.shape).astype(complex, copy=False),
         directions=paths.directions,
@@ -59,7 +67,8 @@ def build_estimate(found: Found, outcome: Outcome, scope: Scope, options: Option
         slot_phases_rad=None if slots is None else np.unwrap(np.angle(slots.gains)),
         tx_directions=paths.tx_directions,
         hardware=hardware,
-        ignored_subcarriers=np.flatnonzero(~problem.live.any(axis=1)),
+        ignored_subcarriers=np.flatnonzero(~problem.live_subcarriers),
+        ignored_rows=np.flatnonzero(sent.combiner.A.any(axis=1) & ~measurement.combiner.A.any(axis=1)),
     )
 
 
@@ -82,10 +91,8 @@ def _hardware(found: Found, scope: Scope) -> Hardware | None:
         *(["slots"] if scope.tracked else []),
     }
     fitted, chains = faults.hardware if faults else Hardware(), combiner.rf_chains or 1
-    ideal = Hardware(
-        *map(Response.ideal, (combiner.num_antennas, chains, combiner.num_rows // chains)),
-        np.ones(len(found.problem.data), complex),
-    )
+    antennas, slots = Response.ideal(combiner.num_antennas), Response.ideal(combiner.num_rows // chains)
+    ideal = Hardware(antennas, Response.ideal(chains), slots, np.ones(len(found.problem.data), complex))
     chosen = {part: getattr(ideal if getattr(fitted, part) is None else fitted, part) for part in parts}
     return replace(Hardware(), **chosen) if chosen else None
 
@@ -112,10 +119,9 @@ def _size(found: Found, part: Part) -> findings.FaultSize:
     dead = (sizes < DEAD_GAIN * np.median(sizes)) & (part != "passband")
     gains = response.gains[~dead]
     phases = np.angle(gains * gains.sum().conj())
-    spreads = (
-        float(np.std(each)) for each in (20 * np.log10(np.abs(gains)), np.degrees(phases), response.delays_s[~dead])
-    )
-    return findings.FaultSize(part, *spreads, tuple(np.flatnonzero(dead).tolist()))  # type: ignore[call-arg, arg-type]
+    gain_db, phase_deg = float(np.std(20 * np.log10(np.abs(gains)))), float(np.degrees(np.std(phases)))
+    delay_s = float(np.std(response.delays_s[~dead]))
+    return findings.FaultSize(part, gain_db, phase_deg, delay_s, tuple(np.flatnonzero(dead).tolist()))
 
 
 def _of_fit(found: Found, noise: float, seen: BoolArray) -> Iterator[findings.Finding]:
@@ -129,8 +135,3 @@ def _of_fit(found: Found, noise: float, seen: BoolArray) -> Iterator[findings.Fi
     # Pilots undone on the wrong rows scramble most of the signal into what no test can tell from noise.
     if given is None and noise > _MOSTLY_NOISE and seen.any():
         yield findings.LittleExplained()
-
-
-def ignored_rows(found: Found, sent: ComplexArray) -> np.ndarray:
-    """The rows of the combiner `sent` that the search went on to leave out."""
-    return np.flatnonzero(sent.any(axis=1) & ~found.problem.measurement.combiner.A.any(axis=1))

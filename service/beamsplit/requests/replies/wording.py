@@ -86,6 +86,6 @@ def _poor_fit(finding: findings.Finding) -> str:
         case findings.FewRows():
             return (
                 "A has few rows for this many paths, so a wrong channel can fit Y well and the paths are not "
-                "determined. Use more pilot slots."
+                "determined. Use more pilot slots, or calibrate the array if it should see only a few."
             )
     raise NotImplementedError(f"{finding} has no words")

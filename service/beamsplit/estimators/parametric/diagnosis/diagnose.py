@@ -11,6 +11,7 @@ from beamsplit.estimators.findings import Misread
 from beamsplit.estimators.parametric.diagnosis import readings
 from beamsplit.estimators.parametric.diagnosis.readings import Reading
 from beamsplit.estimators.parametric.diagnosis.sharpness import break_in_the_middle, sharpness
+from beamsplit.estimators.parametric.judge.length import description_length, length_with_clutter
 from beamsplit.estimators.parametric.judge.load import HEAVY_LOAD, load_of
 from beamsplit.estimators.parametric.model.end import DELAY
 from beamsplit.estimators.parametric.model.problem import Problem
@@ -20,15 +21,14 @@ from beamsplit.estimators.types import Measurement
 from beamsplit.interrupt import checkpoint
 from beamsplit.physics.geometry import radius
 
-# A clean fit with fewer paths than this is taken at its word.
-_MANY_PATHS = 5
 # A reading is fitted if it is this much sharper. Two readings of the band differ by little in a small array.
 _SHARPER, _SHARPER_BAND, _BREAK = 1.15, 1.01, 1.1
 # For that, at least this share of the signal must be smeared as sent.
 _SMEARED, _SMEARED_BY_BAND = 0.07, 0.005
 _READINGS_FITTED, _PATHS_FITTED = 3, 8
-# It is named if, with no more paths, it leaves under this share of the signal, and gains this many paths' worth.
-_FAR_BETTER, _PATHS_WORTH = 0.35, 4.0
+# It is fitted in full if its first paths leave under this share of the signal. It is named if it then gains the worth
+# of this many paths, and of this share of its own.
+_FAR_BETTER, _PATHS_WORTH, _LUCK = 0.4, 1.5, 0.5
 # Changes in the phase swing at the array's rim, in radians, at which another beam split is looked for.
 _NEAR_SWINGS, _FAR_SWINGS = (0.3, 1.5), (4.0, 8.0, 16.0, 32.0, 64.0)
 _WIDEST_SPLIT = 1.5
@@ -37,17 +37,20 @@ _STRONGEST_IMAGE = 0.6
 
 
 def diagnose(found: Found) -> Misread | None:
-    if len(found.fit.paths) < _MANY_PATHS and not (found.leaves_signal or _looks_like_noise(found)):
+    if found.is_simple and not _looks_like_noise(found):
         return None
     best: tuple[float, Misread] | None = None
     for reading in _shortlist(found):
-        other = find_paths(Problem.of(reading.measurement), Plan(stop_if_dense=True, most=_PATHS_FITTED, rough=True))
-        share = _share_left(other, found)
-        credible = not other.leaves_signal or load_of(other.problem, other.fit) < HEAVY_LOAD
-        if credible and share < _FAR_BETTER and (best is None or share < best[0]):
+        problem = Problem.of(reading.measurement)
+        other = find_paths(problem, Plan(stop_if_dense=True, most=_PATHS_FITTED, rough=True))
+        if not _is_promising(other, found):
+            continue
+        other = find_paths(problem, Plan(stop_if_dense=True), other.fit) if other.crowded else other
+        lead = _lead(other, found)
+        if lead > 0 and (best is None or lead > best[0]):
             counts = (None if each.leaves_signal else len(each.fit.paths) for each in (other, found))
-            best = share, Misread(reading.cause, reading.detail, *counts)
-            if not other.leaves_signal and len(other.fit.paths) < _MANY_PATHS:
+            best = lead, Misread(reading.cause, reading.detail, *counts)
+            if other.is_simple:
                 break
     return best and best[1]
 
@@ -56,19 +59,25 @@ def _looks_like_noise(found: Found) -> bool:
     return not len(found.fit.paths) and found.problem.is_structured(found.fit.residual)
 
 
-def _share_left(other: Found, sent: Found) -> float:
-    """The signal that the other reading leaves, over what the one sent leaves with at least as many paths."""
+def _is_promising(other: Found, sent: Found) -> bool:
+    """Whether the other reading leaves far less signal than the one sent does with at least as many paths."""
     count, noise = len(other.fit.paths), min(other.noise, max(other.survey.quiet, other.problem.precision_floor))
     rival = next((each.fit for each in sent.rounds if len(each.fit.paths) >= count), sent.fit)
-    left, as_sent = (
-        cost / each.problem.samples - noise for cost, each in ((other.fit.cost, other), (rival.cost, sent))
+    left, as_sent = other.fit.cost / other.problem.samples - noise, rival.cost / sent.problem.samples - noise
+    return count > 0 and left < _FAR_BETTER * as_sent
+
+
+def _lead(other: Found, sent: Found) -> float:
+    """Nats by which the other reading wins, beyond what the luck of two greedy searches could give it."""
+    if other.leaves_signal and load_of(other.problem, other.fit) > HEAVY_LOAD:
+        return 0.0
+    length = length_with_clutter if other.leaves_signal else description_length
+    # Each reading is whitened and scaled in its own way.
+    own, rival = (
+        length(each.problem, each.fit) + sent.problem.samples * np.log(each.problem.scale**2) for each in (other, sent)
     )
-    worth = _PATHS_WORTH * detection_threshold(other.problem) * other.noise / other.problem.samples
-    # A reading that needs as many paths to leave only noise is no better, however the first few fare.
-    fewer = sent.leaves_signal or (
-        count < len(sent.fit.paths) if other.leaves_signal else 3 * count <= 2 * len(sent.fit.paths)
-    )
-    return max(left, 0) / as_sent if count and fewer and as_sent - left > worth else np.inf
+    luck = max(_PATHS_WORTH, _LUCK * len(other.fit.paths)) * (2 if sent.leaves_signal else 1)
+    return float(rival - own - luck * detection_threshold(other.problem))
 
 
 def _smeared_share(found: Found) -> float:

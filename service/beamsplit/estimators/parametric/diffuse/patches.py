@@ -99,7 +99,7 @@ def fit_diffuse(found: Found) -> Diffuse:
         posterior.follow_faults(
             float(noise + (clutter[:, 0] - noise) @ problem.signal_profile) if found.fit.faults else noise
         )
-    errors, by_delay = spent * around, np.bincount(delays, spent, len(clutter))
+    errors, by_delay = spent * around, np.bincount(delays, spent, len(clutter)).astype(float)
     return Diffuse(
         posterior.fit,
         posterior.grid.channel(posterior.cells),

@@ -26,9 +26,9 @@ def reweighted(found: Found) -> Measurement | None:
     problem, fit, measurement = found.problem, found.fit, found.problem.measurement
     if not len(fit.paths) or found.noise <= problem.precision_floor * _LEFT_OUT:
         return None
-    powers, live = power(fit.residual), problem.live
-    columns, rows = live.any(axis=1), live.any(axis=0)
-    by_subcarrier, by_row = np.ones(len(columns)), np.ones(len(rows))
+    powers, columns, rows = power(fit.residual), problem.live_subcarriers, problem.live_rows
+    by_subcarrier = np.ones(len(columns))
+    by_row: RealArray = np.ones(len(rows))
     by_subcarrier[columns] = _subcarrier_shape(powers.sum(axis=1)[columns], problem.rows, found.dense)
     sums = powers.sum(axis=0)[rows]
     if columns.sum() >= _FEWEST and sums.max() > np.median(sums) * mean_level(columns.sum(), _ODDS / len(sums)):
@@ -57,7 +57,8 @@ def _subcarrier_shape(powers: RealArray, rows: int, dense: bool) -> RealArray:
     """A smooth trend, and each outlier's own level. A `dense` residual is mostly signal, whose fading is no trend."""
     if len(powers) < _FEWEST or not powers.all():
         return np.ones(len(powers))
-    powers, trend = powers / np.median(powers), np.ones(len(powers))
+    powers = powers / np.median(powers)
+    trend: RealArray = np.ones(len(powers))
     levels = np.median(powers[: len(powers) // _BLOCKS * _BLOCKS].reshape(_BLOCKS, -1), axis=1)
     chance = mean_level(_MEDIAN_EFFICIENCY * rows * (len(powers) // _BLOCKS), _ODDS / _BLOCKS) ** 2
     if not dense and levels.max() > max(_WORTH_WEIGHTING, chance) * levels.min():

@@ -44,15 +44,14 @@ def with_faults(plain: Found, plan: Plan, scope: Scope) -> Found:
     if found.fit.faults.barred.any() and not found.leaves_signal and suspicions(found, {"antennas"}):
         found = find_paths(found.problem, plan, _barring(found.fit, None))
     found = _promoted(found, plan)
-    faults = found.fit.faults
-    assert faults is not None
-    if not scope.asked and (doubtful := mimics(found)):
-        if not faults.parts - doubtful:
+    while not scope.asked and (faults := found.fit.faults) and (doubtful := mimics(found)):
+        barred = np.any([faults.layout.of_kind(part) for part in doubtful], axis=0) & ~faults.pinned
+        if not (faults.active & ~barred).any():
             return plain
-        barred = np.any([faults.layout.of_kind(part) for part in doubtful], axis=0)
-        found = find_paths(
-            found.problem, plan, found.fit.moved(faults=replace(faults.without(barred), barred=barred | faults.barred))
-        )
+        if not (faults.active & barred).any():
+            break
+        rest = replace(faults.without(barred), barred=barred | faults.barred)
+        found = find_paths(found.problem, plan, found.fit.moved(faults=rest))
     if not (scope.tracked or wins(found, plain)):
         return plain
     return (

@@ -51,7 +51,8 @@ def relock(fit: Fit) -> Fit:
         overlaps = fit.model.conj() * fit.data
         # The reference member is whatever rows the others leave.
         members = np.vstack([1 - bundle.members.sum(axis=0), bundle.members]).astype(np.complex64)
-        sums, delays = overlaps @ members.T, np.zeros(len(members))
+        sums = overlaps @ members.T
+        delays: RealArray = np.zeros(len(members))
         if len(bundle.profiles) > 1:
             delays = best_lags(fit.waves, power(delay_transform(fit.waves.observer.band).correlate(sums)), _LEAP)
         phases = np.angle((sums * np.exp(-1j * np.outer(bundle.profiles[-1], delays))).sum(axis=0))

@@ -36,10 +36,6 @@ _NOT_WHITE, _LAGS = 5e-4, 8
 _EARLY_ROUNDS = 3
 
 
-# With no more paths than this, and only noise left, no fault can have passed for paths.
-_FEW_PATHS = 4
-
-
 class _Score(NamedTuple):
     """A `telltale` score could hardly come from the channel."""
 
@@ -54,7 +50,7 @@ def suspicions(found: Found, parts: Collection[Part]) -> set[Part]:
     first, problem = found.rounds[0], found.problem
     # Faults this large leave no path to test them on.
     quiet = max(found.survey.quiet, problem.precision_floor) * mean_level(problem.rows, _ODDS / len(first.by_delay))
-    if not len(first.fit.paths) and first.even and first.by_delay.max() > 2 * quiet and not _is_simple(found):
+    if not len(first.fit.paths) and first.even and first.by_delay.max() > 2 * quiet and not found.is_simple:
         raised |= set(parts) - {"passband"}
     return raised
 
@@ -64,20 +60,16 @@ def unfitted_faults(found: Found, fitted: Collection[Part]) -> list[FaultsUnfitt
     combiner = found.problem.measurement.combiner
     parts = [part for part in ("antennas", "chains", "slots") if part not in fitted]
     parts = [part for part in parts if part == "antennas" or not combiner.is_digital]
-    if not parts or _is_simple(found):
+    if not parts or found.is_simple:
         return []
     shown = {score.part for score in _raised(found, parts) if score.telltale}  # type: ignore[arg-type]
     return [FaultsUnfitted(tuple(sorted(shown - {"antennas"} or shown)), bool(combiner.rf_chains))] if shown else []
 
 
-def _is_simple(found: Found) -> bool:
-    return len(found.fit.paths) <= _FEW_PATHS and not found.leaves_signal
-
-
 def _raised(found: Found, parts: Collection[Part]) -> Iterator[_Score]:
     """From the search's early rounds, and from its end."""
     problem, noise = found.problem, min(found.noise, max(found.survey.quiet, found.problem.precision_floor))
-    early = [each for each in found.rounds[:-1] if len(each.fit.paths)][: 0 if _is_simple(found) else _EARLY_ROUNDS]
+    early = [each for each in found.rounds[:-1] if len(each.fit.paths)][: 0 if found.is_simple else _EARLY_ROUNDS]
     last = Round(found.fit, found.survey.top, found.survey.by_delay, False)
     for fit, top, by_delay, _ in [*early, last] if len(found.fit.paths) and parts else []:
         excess = fit.cost - noise * (problem.samples - fit.unknowns)
@@ -169,6 +161,6 @@ def _neighbours(array: Array) -> list[tuple[IndexArray, IndexArray]]:
             for each in lines
             for lag in range(1, min(_LAGS, len(each) // 2) + 1)
         ]
-    nearest = KDTree(array.coordinates).query(array.coordinates, 2)[1][:, 1]
+    nearest = np.asarray(KDTree(array.coordinates).query(array.coordinates, 2)[1])[:, 1]
     pairs = np.unique(np.sort([index, nearest], axis=0), axis=1)
     return [(pairs[0], pairs[1])]

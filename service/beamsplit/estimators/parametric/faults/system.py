@@ -118,9 +118,9 @@ class FaultSystem:
             _antenna_blocks(sums, antennas, of_rows, waves, channel, weighted, waves.observer.unshape(residual), paths)
             if (delays := layout.of_kind("antennas", "delay")).any():
                 coefficients[delays] *= 1 + faults.amounts(antennas)[0]
-        normal = (gram[layout.targets][:, layout.targets] * coefficients * coefficients.conj()[:, None]).real
-        normal = _with_scale_held(faults, np.ascontiguousarray(normal))
         left = coefficients.conj()
+        products = gram[layout.targets][:, layout.targets] * coefficients * left[:, None]
+        normal = _with_scale_held(faults, np.ascontiguousarray(products.real))
         return cls(normal, (left * gradient[layout.targets]).real, left[:, None] * cross[layout.targets])
 
     def by_unknowns(self, columns: IndexArray, coefficients: ComplexArray) -> "FaultSystem":

@@ -12,12 +12,13 @@ from beamsplit.arrays import energy, power
 from beamsplit.estimators.parametric.faults.start import ROW_PARTS
 from beamsplit.estimators.parametric.faults.suspect import is_white
 from beamsplit.estimators.parametric.judge.length import description_length, length_with_clutter
-from beamsplit.estimators.parametric.judge.load import delay_indices
+from beamsplit.estimators.parametric.judge.load import OVERLOAD, delay_indices, load_of
 from beamsplit.estimators.parametric.model.end import DELAY
 from beamsplit.estimators.parametric.model.problem import Problem
 from beamsplit.estimators.parametric.paths.fit import Fit, PathSet
 from beamsplit.estimators.parametric.paths.search import Found, Plan, find_paths
 from beamsplit.estimators.parametric.survey.chance import mean_level
+from beamsplit.estimators.transforms import OVERSAMPLING
 from beamsplit.physics.receiver import Part
 
 # Nats by which the faults must win: when they leave only noise, and when they leave clutter, which is cruder.
@@ -44,6 +45,8 @@ def wins(found: Found, plain: Found) -> bool:
 
     if not found.leaves_signal:
         return description_length(problem, found.fit) + MARGIN < description_length(problem, rival(plain.fit))
+    if found.crowded and load_of(problem, found.fit) > OVERLOAD:
+        return False
     if found.crowded and len(found.fit.paths) + _SPARE_PATHS < len(plain.fit.paths):
         plain = find_paths(plain.problem, Plan(None, True, len(found.fit.paths) + _SPARE_PATHS, rough=True))
     return beats_with_clutter(problem, found.fit, map(rival, (*(each.fit for each in plain.rounds), plain.fit)))
@@ -75,7 +78,9 @@ def _outweighs_clutter(found: Found, part: Part) -> bool:
     fit, faults = found.fit, found.fit.faults
     assert faults is not None
     chosen, weights = faults.layout.of_kind(part), power(fit.paths.gains)
-    clutter = found.survey.by_delay[delay_indices(fit)] @ weights / weights.sum()
+    reach = OVERSAMPLING + int(OVERSAMPLING * fit.waves.swing / np.pi)
+    near = delay_indices(fit)[:, None] + np.arange(-reach, reach + 1)
+    clutter = found.survey.by_delay.take(near, mode="wrap").max(axis=1) @ weights / weights.sum()
     unknowns = (chosen & faults.active).sum() / 2
     return bool(
         fit.moved(faults=faults.without(chosen)).cost - fit.cost > clutter * unknowns * mean_level(unknowns, _ODDS)

@@ -4,9 +4,24 @@ import numpy as np
 
 from beamsplit.arrays import RealArray, power
 from beamsplit.estimators.parametric.faults.system import WILD_VARIANCE
+from beamsplit.estimators.parametric.judge.load import HEAVY_LOAD, OVERLOAD
 from beamsplit.estimators.parametric.model.end import DELAY
 from beamsplit.estimators.parametric.paths.fit import Fit
 from beamsplit.estimators.parametric.paths.search import Found
+
+# With fewer rows than this, a wrong choice of directions fits at a lighter load.
+_MANY_ROWS = 80
+
+
+def is_heavy(found: Found, load: float) -> bool:
+    """Whether the fit has too many unknowns to be taken at its word.
+
+    A few paths that leave only noise are no accident, unless the rows are fewer still.
+    """
+    spanning = found.problem.rows >= found.problem.elements
+    if found.is_simple:
+        return not spanning and load > OVERLOAD
+    return load > HEAVY_LOAD * (1 if spanning else min(np.sqrt(found.problem.rows / _MANY_ROWS), 1))
 
 
 def has_wild_antennas(fit: Fit) -> bool:

@@ -23,23 +23,27 @@ from beamsplit.estimators.types import Measurement
 _FOLDS, _ROWS_ENOUGH = 4, 36
 # Rows that are this nearly dependent are not inverted.
 _RIDGE = 1e-4
+# The blend has had more rows than a fold, and averages several, so it is shrunk by this power of their weight.
+_LESS_SHRUNK = 0.8
 # Standard errors added to the error, which is itself estimated from few samples.
 _CAUTION = 1.3
 
-# From a measurement to its channel at the antennas, shape (M, N) in the units of Y, and the fit behind it.
-Refit = Callable[[Measurement], tuple[ComplexArray, Found]]
+# From a measurement to its channel at the antennas, shape (M, N) in the units of Y, the error energy that its
+# model predicts, and the fit behind it.
+Refit = Callable[[Measurement], tuple[ComplexArray, float, Found]]
 
 
 @dataclass(frozen=True, eq=False)
 class Checked:
     """The `channel` (M, N) and its `error` energy in the units of Y, and the folds' fits.
 
-    `model_error` is what the folds' own estimates missed, and `trust` the weight that the model kept.
+    `optimism` is what the folds' own estimates missed over what they predicted. `trust` is the weight that the held
+    rows gave them.
     """
 
     channel: ComplexArray
     error: float
-    model_error: float
+    optimism: float
     trust: float
     folds: tuple[Found, ...]
 
@@ -61,7 +65,7 @@ class _Rows:
             factors = faults.hardware.rows(len(measurement.Y)).at(measurement.band.offsets_hz)
             measurement = replace(measurement, Y=measurement.Y / factors)
         observer = Problem.of(replace(measurement, noise_shape=None), by_row=True).waves.observer
-        live, carried = np.flatnonzero(observer.joint.any(axis=1)), found.problem.live.any(axis=1)
+        live, carried = np.flatnonzero(observer.joint.any(axis=1)), found.problem.live_subcarriers
         sizes = np.linalg.norm(observer.joint[live], axis=1)
         Y = measurement.Y[live].T / (sizes * np.linalg.norm(measurement.combiner.A[live], axis=1)) * carried[:, None]
         return cls(measurement, live, carried, Y, observer.joint[live] / sizes[:, None])
@@ -108,10 +112,10 @@ def cross_checked(found: Found, channel: ComplexArray, noise: float, refit: Refi
     # Along diagonals of slots by chains, so that no fold loses a whole slot or chain.
     places = np.arange(count) if count < 2 * _FOLDS else rows.live // chains * (chains % 2 == 0) + rows.live
     gram = (rows.B @ rows.B.conj().T).astype(complex) + _RIDGE * np.eye(count)
-    news, claims, reaches, gains, folds, total = [], [], [], [], [], channel.copy()
+    news, claims, reaches, gains, folds, predicted, total = [], [], [], [], [], [], 0 * channel
     for fold in np.unique(places % _FOLDS):
         held = places % _FOLDS == fold
-        estimate, fit = refit(
+        estimate, error, fit = refit(
             rows.measurement.without(rows=np.isin(np.arange(len(rows.measurement.Y)), rows.live[held]))
         )
         # What the kept rows say of the held ones with no model is taken off both sides.
@@ -122,6 +126,7 @@ def cross_checked(found: Found, channel: ComplexArray, noise: float, refit: Refi
         reaches.append(1 - (gram[~held][:, held] * known).sum(axis=0).real)
         gains.append(1 + power(known).sum(axis=0))
         folds.append(fit)
+        predicted.append(error / max(elements - count + held.sum(), 1))
         total += estimate
         if len(folds) > 1 and sum(map(len, reaches)) >= _ROWS_ENOUGH:
             break
@@ -132,14 +137,18 @@ def cross_checked(found: Found, channel: ComplexArray, noise: float, refit: Refi
         max(float(np.hstack(reaches).sum()), 1e-9),
     )
 
-    def missed(weight: float) -> float:
+    def missed(share: float) -> float:
         """The error in one dimension of the channel that no row spans."""
-        miss = new - weight * claim
+        miss = new - share * claim
         return max(energy(miss) - expected_noise, 0) / reach * (1 + _CAUTION / np.sqrt(_samples(rows, miss, noise)))
 
-    blend, let_in = rows.agreeing(trust * total / (len(folds) + 1), noise)
+    # The whole fit has had more rows, but the folds' mean sheds what each made up.
+    weight = max(trust, 1 / (len(folds) + 1))
+    blend, let_in = rows.agreeing(trust**_LESS_SHRUNK * (weight * channel + (1 - weight) * total / len(folds)), noise)
     unspanned = max(elements - count, 0)
-    return Checked(blend, missed(trust) * unspanned + let_in, missed(1) * unspanned, trust, tuple(folds))
+    return Checked(
+        blend, missed(trust) * unspanned + let_in, missed(1) / max(np.mean(predicted), 1e-300), trust, tuple(folds)
+    )
 
 
 def _samples(rows: _Rows, miss: ComplexArray, noise: float) -> float:

@@ -10,8 +10,10 @@ from beamsplit.estimators.parametric.paths.fit import Fit
 from beamsplit.estimators.transforms import OVERSAMPLING
 from beamsplit.estimators.transforms.delays import delay_transform
 
-# Past this a fit is not taken at its word.
-HEAVY_LOAD = 0.3
+# Past the first a fit is not taken at its word, and past the second further paths would fit anything.
+HEAVY_LOAD, OVERLOAD = 0.3, 0.55
+# Under this at every delay, it does not matter where the signal lies.
+_LIGHT_LOAD = 0.06
 
 
 def delay_indices(fit: Fit) -> IndexArray:
@@ -27,4 +29,4 @@ def load_of(problem: Problem, fit: Fit, diffuse: RealArray | None = None) -> flo
     spent = np.bincount(delay_indices(fit), each, size) + (0 if diffuse is None else diffuse)
     width = min(OVERSAMPLING + int(OVERSAMPLING * fit.waves.swing / np.pi), size) | 1
     loads = box(spent.astype(float), width, 0) * min(OVERSAMPLING, size) / problem.rows
-    return float(loads.max() if loads.max() < HEAVY_LOAD else loads @ problem.signal_profile)
+    return float(loads.max() if loads.max() < _LIGHT_LOAD else loads @ problem.signal_profile)

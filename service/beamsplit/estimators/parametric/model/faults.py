@@ -79,6 +79,7 @@ class Layout:
         bundles: list[Bundle] = []
         families, targets, coefficients = [], list[int](), list[complex]()
         for part in dict.fromkeys(part for part, _ in kinds):
+            members: RealArray
             if part == "passband":
                 profiles, members = passband_shapes(band), np.ones((1, len(A)))
                 groups = [range(start, min(stop, len(profiles))) for start, stop in pairwise(_PASSBAND_GROUPS)]

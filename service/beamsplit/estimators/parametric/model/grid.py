@@ -136,7 +136,7 @@ class ListedGrid:
         table = np.ascontiguousarray((responses * weights[:, None]).swapaxes(0, 1)).reshape(len(rows), -1)
         steps = np.abs(places[:, None].astype(np.int16) - places.astype(np.int16))
         near = (steps <= 1).all(axis=2)
-        pulse = overlap(np.float32([0, 1, 0, 0, 0]), 0)[1:]
+        pulse = overlap(np.array([0, 1, 0, 0, 0], np.float32), 0)[1:]
         shares = (near / near.sum(axis=1), pulse[steps.clip(max=2)].prod(axis=2))
         matrices = (scipy.sparse.csr_array(share.astype(np.float32)) for share in shares)
         patch = (int(np.median(near.sum(axis=1))),)

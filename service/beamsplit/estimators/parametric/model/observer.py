@@ -47,7 +47,12 @@ class Observer:
     @cached_property
     def antenna_table(self) -> ComplexArray | None:
         """The antennas' response, shape (M, N)."""
-        return self.antennas and np.ascontiguousarray(self.antennas.at(self.band.offsets_hz).T, np.complex64)
+        return self.antennas_at(self.band.frequencies_hz)
+
+    def antennas_at(self, frequencies_hz: RealArray) -> ComplexArray | None:
+        if self.antennas is None:
+            return None
+        return np.ascontiguousarray(self.antennas.at(frequencies_hz - self.band.carrier_hz).T, np.complex64)
 
     def shape(self, ideal: ComplexArray) -> ComplexArray:
         """Apply the factors to an (M, Q) array."""

@@ -65,7 +65,7 @@ class Problem:
         )
         waves = replace(Waves.of(replace(observer, band=band, factors=weights), ()), ends=self.waves.ends)
         measurement = replace(self.measurement, Y=self.measurement.Y[:, subcarriers], band=band, noise_shape=None)
-        samples = max(np.count_nonzero(self.live[subcarriers]), 1)
+        samples = max(int(self.live[subcarriers].sum()), 1)
         return replace(self, measurement=measurement, data=self.data[subcarriers], samples=samples, waves=waves)
 
     @property
@@ -81,9 +81,17 @@ class Problem:
         return np.broadcast_to(observer.A.any(axis=1) & weighted, self.data.shape)
 
     @cached_property
+    def live_subcarriers(self) -> BoolArray:
+        return np.asarray(self.live.any(axis=1))
+
+    @cached_property
+    def live_rows(self) -> BoolArray:
+        return np.asarray(self.live.any(axis=0))
+
+    @cached_property
     def rows(self) -> int:
         """The independent rows of A."""
-        return max(int(self.live.any(axis=0).sum()), 1)
+        return max(int(self.live_rows.sum()), 1)
 
     @cached_property
     def signal_profile(self) -> RealArray:
@@ -115,7 +123,7 @@ class Problem:
 
         That is signal which follows no wave at all, as when the rows or the pilots are mixed up.
         """
-        part = residual[self.live.any(axis=1)][:_MAX_TESTED_SIDE, self.live.any(axis=0)][:, :_MAX_TESTED_SIDE]
+        part = residual[self.live_subcarriers][:_MAX_TESTED_SIDE, self.live_rows][:, :_MAX_TESTED_SIDE]
         noise = max(energy(part) / max(part.size, 1), self.precision_floor)
         # The largest singular value of white noise is near sqrt(M) + sqrt(Q). Unwhitened slots raise it.
         edge = noise * (np.sqrt(part.shape).sum() + 2) ** 2 * (1.3 if self.whitening.rf_chains else 2.5)
@@ -140,7 +148,7 @@ class Problem:
         if self.rows == len(measurement.Y):
             return energy(self.unwhitened(residual))
         # Where a slot's rows are dependent, whitening dropped a part of Y that no model could explain.
-        return energy((measurement.Y - self.unwhitened(self.data - residual)) * self.live.any(axis=1))
+        return energy((measurement.Y - self.unwhitened(self.data - residual)) * self.live_subcarriers)
 
 
 def _alike_in_slots(rows: np.ndarray | None, combiner: Combiner) -> bool:

@@ -81,8 +81,7 @@ class Waves:
 
     @cached_property
     def _antennas(self) -> ComplexArray | None:
-        known, offsets_hz = self.observer.antennas, self.nodes.frequencies_hz - self.observer.band.carrier_hz
-        return known and np.ascontiguousarray(known.at(offsets_hz).T, np.complex64)
+        return self.observer.antennas_at(self.nodes.frequencies_hz)
 
     def responses(self, rows: RealArray, wanted: BoolArray | None = None) -> ComplexArray:
         """The waves at the nodes behind the combiner, then their derivatives: shape (K, L + derivatives, Q).

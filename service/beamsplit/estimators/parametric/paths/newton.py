@@ -106,7 +106,8 @@ def step(fit: Fit, linear: Linearisation, enough: float) -> tuple[Fit, bool]:
             return fit, True
         gains, rows = linear.unpack(change)
         paths = replace(fit.paths, rows=fit.waves.clip(fit.paths.rows + rows), gains=fit.paths.gains + gains)
-        faults = fit.faults and linear.eliminated and linear.eliminated.follow(fit.faults, change, 1 / (1 + damping))
+        faults, done = fit.faults, linear.eliminated
+        faults = None if faults is None or done is None else done.follow(faults, change, 1 / (1 + damping))
         trial = fit.moved(paths, faults)
         if (gained := fit.objective - trial.objective) > 0:
             landed = damping == RIDGE and abs(promised - gained) < enough and promised < _LANDED * enough

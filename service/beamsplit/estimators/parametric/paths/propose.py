@@ -7,6 +7,7 @@ import numpy as np
 from beamsplit.arrays import ComplexArray, RealArray, blocks, energy, power, single_phasor
 from beamsplit.estimators.parametric.model.end import MAX_CURVATURE, End
 from beamsplit.estimators.parametric.model.waves import Waves
+from beamsplit.estimators.parametric.paths.fine_scan import lookalikes
 from beamsplit.estimators.parametric.paths.fit import Fit, PathSet
 from beamsplit.estimators.parametric.survey.peaks import Peak
 from beamsplit.physics.geometry import alias_shifts
@@ -14,16 +15,17 @@ from beamsplit.physics.geometry import alias_shifts
 # Radians at the array's rim: the most bend that is searched for, by the number of axes, and the search's steps.
 _MAX_BEND_RAD = {1: 128.0, 2: 32.0}
 _BEND_STEP_RAD, _TILT_STEP_RAD = 1.0, 0.8
-_MAX_ALIASES = 64
+_MAX_ALIASES, _LOOKALIKES = 64, 2
 
 
-def starts(waves: Waves, residual: ComplexArray, peak: Peak, margin: float, least: float) -> Iterator[Fit]:
-    """One in the peak's direction, and one in each alias in view.
+def starts(waves: Waves, residual: ComplexArray, peak: Peak, margin: float, least: float, beams: bool) -> Iterator[Fit]:
+    """One in the peak's direction, one in each alias in view, and behind `beams` the best of a fine scan.
 
     Aliases look the same in mid-band, and a narrow band parts them only once each has been refined.
     A start is curved if that explains `margin` more energy. That is not tried if the plane wave gains under `least`.
     """
-    for row in _aliases(waves, peak.row):
+    rows = list(_aliases(waves, peak.row))
+    for row in rows + (lookalikes(waves, residual, rows[0], _LOOKALIKES, own=True) if beams else []):
         best = with_gain(waves, residual, row)
         for index in range(len(waves.ends) if peak.smeared and energy(residual) - best.cost >= least else 0):
             focused = _focus(waves, index, residual, best.paths.rows, margin)

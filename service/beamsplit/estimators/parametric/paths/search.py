@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import gammainccinv
 
 from beamsplit.arrays import RealArray, phasor, power
-from beamsplit.estimators.parametric.judge.load import load_of
+from beamsplit.estimators.parametric.judge.load import OVERLOAD, load_of
 from beamsplit.estimators.parametric.model.end import DELAY
 from beamsplit.estimators.parametric.model.grid import num_cells
 from beamsplit.estimators.parametric.model.problem import Problem
@@ -19,9 +19,10 @@ from beamsplit.estimators.parametric.paths.settle import PARAMETER_THRESHOLD, Se
 from beamsplit.estimators.parametric.survey import Survey, survey_of
 from beamsplit.estimators.parametric.survey.chance import detection_threshold
 from beamsplit.estimators.parametric.survey.peaks import Peak
+from beamsplit.estimators.sight import is_directional
 
 MAX_FOUND_PATHS = 64
-_SAMPLES_A_PATH = 8
+_SAMPLES_A_PATH, _HANDFUL = 8, 4
 _BATCH = 16
 # Rounds that may pass without raising the count, as paths are traded for better ones.
 _SPARE_ROUNDS = 12
@@ -37,8 +38,6 @@ _FINAL = {True: (0.05, 30), False: (0.2, 4)}
 _ROUGH, _FAULT_STEPS = (3.0, 4), 12
 # A residual is dense if explaining it would take this many paths as strong as its best peak.
 _DENSE_RATIO = 24
-# Past this load further paths would fit anything.
-_OVERLOAD = 0.5
 # A head start is taken on one part in this many of the band, where the map is large enough for that to pay. Its
 # paths must be few, and strong enough for their delays to hold over the whole band.
 _HEAD_START_SHARE, _HEAD_START_SUBCARRIERS, _HEAD_START_CELLS = 4, 128, 2**17
@@ -87,6 +86,16 @@ class Found:
         """Whether the residual's map holds power that noise would not make."""
         return self.crowded or self.dense or self.survey.is_patchy(self.noise)
 
+    @property
+    def is_simple(self) -> bool:
+        """A handful of paths that leave only noise. No fault or misreading can have passed for those."""
+        return len(self.fit.paths) <= _HANDFUL and not self.leaves_signal
+
+    def with_fit(self, fit: Fit) -> "Found":
+        """The same paths under faults that have been refitted."""
+        same = fit.faults is None or self.fit.faults is None or (fit.faults.active == self.fit.faults.active).all()
+        return replace(self, fit=fit, crowded=self.leaves_signal, last_linear=self.last_linear if same else None)
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -134,6 +143,7 @@ class _Search:
         self.problem, self.plan, self.forced = problem, plan, plan.num_paths is not None
         self.room = plan.num_paths or min(plan.most, max(1, problem.samples // _SAMPLES_A_PATH))
         self.threshold = detection_threshold(problem)
+        self.beams = is_directional(problem.measurement.combiner)
         self.state = Settled(start or Fit.of(problem.waves, problem.data, PathSet.empty(problem.waves)))
 
     @property
@@ -150,7 +160,7 @@ class _Search:
 
     def run(self) -> Found:
         self._settle(_ROUND)
-        rounds = []
+        rounds: list[Round] = []
         for _ in range(self.room + _SPARE_ROUNDS):
             before, survey = self.fit, survey_of(self.problem, self.fit.waves, self.fit.residual)
             rounds.append(Round(before, survey.top, survey.by_delay, not rounds and survey.is_even()))
@@ -181,7 +191,7 @@ class _Search:
     def _is_dense(self, survey: Survey) -> bool:
         if self.forced or not len(self.fit.paths) or survey.top < self._needed():
             return False
-        if len(self.fit.paths) > _FEW_PATHS and load_of(self.problem, self.fit) > _OVERLOAD:
+        if len(self.fit.paths) > _FEW_PATHS and load_of(self.problem, self.fit) > OVERLOAD:
             return True
         excess = self.fit.cost - self.problem.samples * survey.quiet
         return excess > max(_QUIET_ERROR * self.fit.cost, _DENSE_RATIO * survey.top)
@@ -191,7 +201,7 @@ class _Search:
         added = False
         for peak in peaks:
             fit, noise, least = self.fit, self._noise(), added * peak.energy / _PROMISE_SLACK
-            rivals = list(starts(fit.waves, fit.residual, peak, PARAMETER_THRESHOLD * noise, least))
+            rivals = list(starts(fit.waves, fit.residual, peak, PARAMETER_THRESHOLD * noise, least, self.beams))
             best = fit.cost - min(rival.cost for rival in rivals)
             if added and best < least:
                 continue  # A sidelobe of a path added since the survey.

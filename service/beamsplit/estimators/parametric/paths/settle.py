@@ -37,10 +37,11 @@ def settle(problem: Problem, fit: Fit, threshold: float, enough: float, steps: i
         linear = linearise(fit, _eligible(fit, steps == first or steps % _CURVATURE_EVERY == 0))
         if fit.faults is not None and linear.system is not None:
             faults = learn(problem, fit.faults, linear.system, (linear.inverse, linear.gradient), fit.cost)
-            if (faults.values != fit.faults.values).any() and changes < 2 * steps:
+            if (faults.values == fit.faults.values).all():
+                fit = replace(fit, faults=faults)
+            elif changes < 2 * steps:
                 fit, linear, changes = fit.moved(faults=faults), None, changes + 1
                 continue
-            fit = replace(fit, faults=faults) if (faults.values == fit.faults.values).all() else fit
             linear = linear.allowing_for_faults(fit)
         free, noise = _significant_parameters(problem, fit, linear)
         needless, gains = _needless(fit, linear, threshold * noise)

@@ -40,7 +40,9 @@ def num_sub_bands(swing: float, band: Band) -> int:
 
 
 @cached
-def _tables(observer: Observer, ends: tuple[Array, ...], band: Band, count: int) -> tuple[ComplexArray, ...]:
+def _tables(
+    observer: Observer, ends: tuple[Array, ...], band: Band, count: int
+) -> tuple[ComplexArray, ComplexArray, RealArray]:
     """Each end's conjugate response, (sub-bands, directions, Q), and the weights (U, V) that give pairs unit energy."""
     centres_hz = np.array([part.mean() for part in np.array_split(band.frequencies_hz, count)])
     tables = []
@@ -54,7 +56,7 @@ def _tables(observer: Observer, ends: tuple[Array, ...], band: Band, count: int)
             table[:, block] = ((single_phasor(phases) * known) @ weights.T).conj()
         tables.append(table * in_view(array)[:, None])
     energies = ((power(tables[0]) * observer.strengths[1]) @ power(tables[1]).swapaxes(1, 2)).mean(axis=0)
-    return *tables, unit_weights(energies, float(energies.mean())) ** 2
+    return tables[0], tables[1], unit_weights(energies, float(energies.mean())) ** 2
 
 
 class PairedSurvey:
