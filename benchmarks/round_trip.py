@@ -23,6 +23,8 @@ def main():
         calls = {
             "in process": lambda Y: beamsplit.estimate(Y, A, **BAND),
             "by the SDK, whole channel back": lambda Y: client.estimate(Y, A, **BAND),
+            "in process, `domain=antenna`": lambda Y: beamsplit.estimate(Y, A, **BAND, domain="antenna"),
+            "by the SDK, `domain=antenna`": lambda Y: client.estimate(Y, A, **BAND, domain="antenna"),
             "by the SDK, `precision=single`": lambda Y: client.estimate(Y, A, **BAND, precision="single"),
             "by the SDK, `domain=none`": lambda Y: client.estimate(Y, A, **BAND, domain="none"),
         }

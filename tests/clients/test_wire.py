@@ -61,6 +61,19 @@ def test_each_side_reads_what_the_other_writes():
             assert (array.flags.writeable, array.flags.aligned) == (True, True)
 
 
+@pytest.mark.parametrize("kind", "FD")
+@pytest.mark.parametrize("order", "CF")
+def test_a_mostly_zero_reply_is_small_and_exact(kind, order):
+    H = np.zeros((200, 300), kind, order)
+    H[7], H[:, 11], H[3, 5], H[4, 6], H[-1, -1] = 1.5, 2j, np.nan, -0.0, 1e-40j
+    content = raw.encode({"H": H, "none": np.zeros_like(H), "after": 7})
+    read = arrays.read(content)
+    assert len(content) < H.nbytes / 20
+    assert (read["H"].tobytes(), read["H"].dtype, read["none"].any(), read["after"]) == (H.tobytes(), kind, False, 7)
+    with pytest.raises(EOFError):
+        arrays.read(content[:-1])
+
+
 @pytest.mark.parametrize(
     "entries",
     [

@@ -12,7 +12,6 @@ Arrays = dict[str, np.ndarray]
 
 NPZ, RAW = "application/x-npz", "application/x-beamsplit-arrays"
 _MAGIC = b"\x89BSA\r\n\x1a\n"
-_HEADER_START = len(_MAGIC) + 4
 
 
 def is_raw(content: bytes) -> bool:
@@ -45,10 +44,21 @@ def read(content: bytes) -> Arrays:
     if not is_raw(content):
         with np.load(io.BytesIO(content), allow_pickle=False) as archive:
             return dict(archive)
-    start, arrays = _HEADER_START + int.from_bytes(content[len(_MAGIC) : _HEADER_START], "little"), {}
-    for name, kind, shape, order in json.loads(content[_HEADER_START:start]):
-        size = math.prod(shape) * np.dtype(kind).itemsize
-        # Copied as bytes, which is quick at any alignment. NumPy refuses to view them as objects.
-        arrays[name] = np.frombuffer(content, np.uint8, size, start).copy().view(kind).reshape(shape, order=order)
-        start += size
+    stream = io.BytesIO(content)
+    stream.seek(len(_MAGIC))
+
+    def take(count: int, kind: str) -> np.ndarray:
+        buffer = np.empty(count * np.dtype(kind).itemsize, np.uint8)
+        if stream.readinto(buffer.data) < len(buffer):
+            raise EOFError("an array ends early")
+        return buffer.view(kind)  # NumPy refuses to view bytes as objects.
+
+    arrays = {}
+    for name, kind, shape, order, *sparse in json.loads(stream.read(int.from_bytes(stream.read(4), "little"))):
+        if sparse:
+            flat, places = np.zeros(math.prod(shape), kind), take(sparse[0], "<u4")
+            flat[places.astype(np.intp)] = take(sparse[0], kind)
+        else:
+            flat = take(math.prod(shape), kind)
+        arrays[name] = flat.reshape(shape, order=order)
     return arrays

@@ -48,7 +48,7 @@ class Call(Generic[T]):
             raise error_of(response)
         try:
             return self.parse(response)
-        except (ValueError, TypeError, KeyError, EOFError, zipfile.BadZipFile) as error:
+        except (ValueError, TypeError, LookupError, EOFError, zipfile.BadZipFile) as error:
             raise BeamsplitError(f"{response.url} did not answer as a beamsplit service does.") from error
 
 

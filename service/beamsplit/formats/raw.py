@@ -2,7 +2,8 @@
 
 It holds what an npz file does, without the checksums and the zip and npy headers, which cost about as much as `bspd`.
 After MAGIC come the header's length as four little-endian bytes, the header, and the arrays. The header is a JSON list
-of [name, NumPy's type string, shape, "C" or "F"].
+of [name, NumPy's type string, shape, "C" or "F"]. In a reply, a mostly zero array's entry has a fifth item, a count:
+its bytes are then that many flat indices, as little-endian 32-bit integers, and the values there.
 """
 
 import math
@@ -21,6 +22,8 @@ MEDIA_TYPE = "application/x-beamsplit-arrays"
 MAGIC = b"\x89BSA\r\n\x1a\n"
 _KIND = "raw array"
 _HEADER_START, _MAX_HEADER_BYTES, _MAX_AXES = len(MAGIC) + 4, MIB, 32
+# An angle-domain channel from `bspd` is nine tenths zeros. The stride is a prime, so that it follows no axis.
+_SPARSE_BYTES, _SPARSE_SHARE, _SAMPLE_STRIDE = 2**16, 0.3, 251
 _TYPE = re.compile(r"[<>|][biufcSU][1-9][0-9]{0,8}")
 
 
@@ -56,7 +59,24 @@ def encode(fields: Fields) -> bytes:
     for name, value in fields.items():
         array = as_array(value)
         order: Literal["C", "F"] = "F" if np.isfortran(array) else "C"
-        entries.append((name, array.dtype.str, array.shape, order))
-        pieces.append(array.ravel(order).view(np.uint8).data)
+        entry, flat = [name, array.dtype.str, array.shape, order], array.ravel(order)
+        if (places := _sparse_places(flat)) is not None:
+            entry.append(len(places))
+            pieces.append(places.astype("<u4").data)
+            flat = flat[places]
+        entries.append(entry)
+        pieces.append(flat.view(np.uint8).data)
     header = orjson.dumps(entries)
     return b"".join([MAGIC, len(header).to_bytes(4, "little"), header, *pieces])
+
+
+def _sparse_places(flat: np.ndarray) -> np.ndarray | None:
+    """Where a large complex array has any bit set, if a sample suggests that this is in few places."""
+    if flat.dtype.char not in "FD" or flat.nbytes < _SPARSE_BYTES or flat.size > 2**32:
+        return None
+    sample = flat[::_SAMPLE_STRIDE]
+    if np.count_nonzero(sample) > _SPARSE_SHARE * sample.size:
+        return None
+    # Several times quicker than comparing complex numbers: the two parts' flags are read as one integer.
+    parts_set = flat.view(f"u{flat.itemsize // 2}") != 0
+    return np.flatnonzero(parts_set.view(np.uint16) != 0)
