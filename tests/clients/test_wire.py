@@ -41,7 +41,8 @@ def stand_in(answer):
 
         def do_POST(self):
             status, content = answer(self, self.rfile.read(int(self.headers["content-length"])))
-            self.wfile.write(b"HTTP/1.1 %d X\r\nContent-Length: %d\r\n\r\n%b" % (status, len(content), content))
+            head = b"HTTP/1.1 %d X\r\nSet-Cookie: replica=2\r\nContent-Length: %d\r\n\r\n" % (status, len(content))
+            self.wfile.write(head + content)
             self.connection.shutdown(2)
             self.close_connection = True
             hung_up.release()
@@ -121,6 +122,21 @@ def test_a_connection_that_was_closed_while_idle_is_not_used():
         for _ in range(2):  # Submitting is never tried again.
             assert client.submit_sweep().id == "a"
             hung_up.acquire()
+
+
+@pytest.mark.parametrize(("user", "authorization"), [("", None), ("a:b@", "Basic YTpi")])
+def test_a_front_ends_cookie_and_password_are_sent(user, authorization, monkeypatch):
+    monkeypatch.delenv("BEAMSPLIT_API_KEY", raising=False)
+    seen = []
+
+    def answer(handler, body):
+        seen.append((handler.headers["cookie"], handler.headers["authorization"]))
+        return 200, raw.encode(beamsplit.estimate(**FIELDS).fields())
+
+    with stand_in(answer) as (url, _), Client(url.replace("//", f"//{user}")) as client:
+        client.estimate(**FIELDS)
+        client.estimate(**FIELDS)
+    assert seen == [(None, authorization), ("replica=2", authorization)]
 
 
 def test_a_proxy_is_still_used_for_other_machines_and_a_prefix_is_kept(monkeypatch):

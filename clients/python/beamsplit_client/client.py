@@ -3,6 +3,7 @@
 import os
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Self
 
 import httpx
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike
 from beamsplit_client import calls, policy
 from beamsplit_client.calls import Call, T
 from beamsplit_client.results import Result, Simulation, Sweep
+from beamsplit_client.transport import DirectTransport
 
 
 class Client:
@@ -28,7 +30,10 @@ class Client:
         timeout: float = policy.DEFAULT_TIMEOUT_S,
         retries: int = policy.DEFAULT_RETRIES,
     ) -> None:
-        self._http = httpx.Client(**policy.blocking_options(url, api_key, timeout))
+        options = policy.http_options(url, api_key, timeout)
+        direct = DirectTransport() if policy.is_direct(options) else None
+        self._http = httpx.Client(**options, transport=direct)
+        self._carry = partial(direct.send, self._http) if direct else self._http.send
         self._retries, self._wire = retries, policy.Wire()
 
     def __enter__(self) -> Self:
@@ -104,7 +109,7 @@ class Client:
         retries = policy.Retries(self._retries, call.repeatable)
         while True:
             try:
-                response = self._http.send(call.build(self._http, self._wire.raw))
+                response = self._carry(call.build(self._http, self._wire.raw))
             except httpx.HTTPError as error:
                 time.sleep(retries.after_failure(error))
                 continue

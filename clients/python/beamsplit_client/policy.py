@@ -15,7 +15,6 @@ import httpx
 from beamsplit_client.arrays import RAW, is_raw
 from beamsplit_client.errors import BeamsplitError, ConnectionFailedError, SweepFailedError, TimedOutError
 from beamsplit_client.results import Sweep
-from beamsplit_client.transport import DirectTransport
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 DEFAULT_TIMEOUT_S = 600.0
@@ -41,10 +40,10 @@ def http_options(url: str, api_key: str | None, timeout: float) -> dict[str, Any
     }
 
 
-def blocking_options(url: str, api_key: str | None, timeout: float) -> dict[str, Any]:
-    options = http_options(url, api_key, timeout)
+def is_direct(options: dict[str, Any]) -> bool:
+    """Whether these `http_options` need no TLS, no proxy and no password in the URL."""
     proxied = options["trust_env"] and {"http", "all"} & getproxies().keys()
-    return options if proxied or options["base_url"].scheme != "http" else options | {"transport": DirectTransport()}
+    return options["base_url"].scheme == "http" and not options["base_url"].userinfo and not proxied
 
 
 def _is_loopback(host: str) -> bool:

@@ -19,6 +19,19 @@ class DirectTransport(httpx.BaseTransport):
     def __init__(self) -> None:
         self._idle: deque[http.client.HTTPConnection] = deque()
 
+    def send(self, client: httpx.Client, request: httpx.Request) -> httpx.Response:
+        """`client.send` for a client with no `auth`, without its search for cookies in a reply that has none."""
+        try:
+            response = self.handle_request(request)
+        except httpx.RequestError as error:
+            error.request = request
+            raise
+        response.request = request
+        response.read()
+        if "set-cookie" in response.headers:  # A load balancer's, perhaps.
+            client.cookies.extract_cookies(response)
+        return response
+
     def handle_request(self, request: httpx.Request) -> httpx.Response:
         timeouts = request.extensions["timeout"]
         connection = self._take_idle() or _connect(request.url, timeouts["connect"])

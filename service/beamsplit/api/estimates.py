@@ -1,9 +1,11 @@
 """The routes /v1/estimate, /v1/simulate and /v1/algorithms."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Coroutine
 from functools import partial
+from typing import Any
 
 from fastapi import APIRouter, Request, Response
+from fastapi.routing import APIRoute
 from pydantic import BaseModel
 
 from beamsplit.api import schemas
@@ -18,7 +20,14 @@ from beamsplit.requests.fields import EstimateRequest, intake
 from beamsplit.requests.fields.simulation import SimulationSpec
 from beamsplit.requests.simulation import SimulationJob
 
-router = APIRouter(prefix="/v1", tags=["estimation"])
+
+class _Route(APIRoute):
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        """A POST here reads its own request, so FastAPI's search for parameters would be time lost."""
+        return self.endpoint if self.methods == {"POST"} else super().get_route_handler()
+
+
+router = APIRouter(prefix="/v1", tags=["estimation"], route_class=_Route)
 
 _SMALL = {"num_antennas": 32, "num_subcarriers": 16, "rf_chains": 4, "pilot_slots": 4, "seed": 1}
 _ESTIMATE_EXAMPLES: dict[str, schemas.Schema] = {

@@ -53,7 +53,7 @@ class Queue:
             )
         ticket = Ticket(time.monotonic() + self._settings.deadline_s)
         self._tickets.add(ticket)
-        self._report()
+        self._report_soon()
         try:
             yield ticket
         finally:
@@ -64,6 +64,11 @@ class Queue:
             ticket.abandoned = True
             self._tickets.remove(ticket)
             self._report()
+
+    def _report_soon(self) -> None:
+        """Once for many chunks of a body, and not in the way of the request."""
+        if self._due_report is None:
+            self._due_report = asyncio.get_running_loop().call_later(_REPORT_S, self._report)
 
     def _report(self) -> None:
         if self._due_report:
@@ -95,8 +100,7 @@ class Queue:
         if not force:
             self.check_room(ticket, num_bytes)
         ticket.held_bytes = num_bytes
-        if self._due_report is None:  # Once for many chunks of a body.
-            self._due_report = asyncio.get_running_loop().call_later(_REPORT_S, self._report)
+        self._report_soon()
 
     def should_shed(self, ticket: Ticket) -> bool:
         """Whether to close this connection after its reply.

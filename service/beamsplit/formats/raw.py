@@ -59,7 +59,8 @@ def encode(fields: Fields) -> bytes:
     for name, value in fields.items():
         array = as_array(value)
         order: Literal["C", "F"] = "F" if np.isfortran(array) else "C"
-        entry, flat = [name, array.dtype.str, array.shape, order], array.ravel(order)
+        entry: list[object] = [name, array.dtype.str, array.shape, order]
+        flat = array.ravel(order)
         if (places := _sparse_places(flat)) is not None:
             entry.append(len(places))
             pieces.append(places.astype("<u4").data)
