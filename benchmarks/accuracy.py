@@ -14,7 +14,7 @@ from beamsplit.analysis.crb import cramer_rao_bound
 from beamsplit.arrays import decibels
 from beamsplit.physics import Band, Combiner, LinearArray, Paths
 from benchmarks import channels
-from benchmarks.common import heading, literal_bspd_ms, mean_db, row
+from benchmarks.common import heading, literal_bspd_ms, mean_db, row, share
 from tests import reference
 
 BAND = Band.uniform(100e9, 15e9, 512)
@@ -30,10 +30,6 @@ def blind(capture, algorithm, **options):
     """An estimate that is told neither the noise power nor the number of paths."""
     fields = capture.fields() | {"noise_power": None, "algorithm": algorithm, "domain": "none"}
     return beamsplit.estimate(**fields, **options)
-
-
-def share(flags):
-    return f"{sum(flags)} of {len(flags)}"
 
 
 def against_the_bound(seeds):

@@ -9,7 +9,8 @@ FREQUENCIES_HZ = reference.frequencies(CARRIER_HZ, 15e9, 512)
 RADIO_SETS = ("raytraced_paths", "raytraced_per_antenna", "nist_paths", "cdl_paths")
 
 
-def links(path):
+def links(path, antennas=256, frequencies_hz=FREQUENCIES_HZ):
+    """A set of path lists can be had for any line and band."""
     with np.load(path) as archive:
         data = dict(archive)
     if "H" in data:
@@ -17,13 +18,14 @@ def links(path):
     elif data["gain"].ndim == 3:
         channels = map(_per_antenna, data["gain"], data["delay_s"])
     else:
-        channels = map(_plane_waves, data["num_paths"], data["direction"], data["delay_s"], data["gain"])
+        lists = zip(*(data[name] for name in ("num_paths", "direction", "delay_s", "gain")), strict=True)
+        channels = (_plane_waves(antennas, frequencies_hz, *each) for each in lists)
     return [h / np.sqrt(np.mean(np.abs(h) ** 2)) for h in channels]
 
 
-def _plane_waves(count, directions, delays_s, gains):
+def _plane_waves(antennas, frequencies_hz, count, directions, delays_s, gains):
     paths = (directions[:count].astype(float), delays_s[:count].astype(float), gains[:count].astype(complex))
-    return reference.channel(256, FREQUENCIES_HZ, CARRIER_HZ, *paths)
+    return reference.channel(antennas, frequencies_hz, CARRIER_HZ, *paths)
 
 
 def _per_antenna(gains, delays_s):

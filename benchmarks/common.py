@@ -1,9 +1,13 @@
 """Timing and printing."""
 
+import functools
 import time
+import tracemalloc
 
 import numpy as np
 
+from beamsplit import cache
+from beamsplit.native import one_blas_thread
 from tests import reference
 from tests.service import alive
 
@@ -23,6 +27,39 @@ def literal_bspd_ms(Ys, A, ratios):
     """Algorithm 1 subcarrier by subcarrier, with A-bar and the patterns already built."""
     A_bar, table = A @ reference.dft(A.shape[1]).conj().T, reference.patterns(A.shape[1], ratios)
     return median_ms(lambda Y: reference.bspd(Y, A_bar, table), Ys)
+
+
+@functools.cache
+def _product():
+    """One double-precision A-bar^H Y at the paper's setting: the unit of time."""
+    rng = np.random.default_rng(0)
+    adjoint, Y = (rng.standard_normal((rows, 2 * columns)).view(complex) for rows, columns in ((256, 80), (80, 512)))
+    return lambda _: adjoint @ Y
+
+
+def cost(run, inputs, memory=True):
+    """The median time of `run` in products, each call set against the products timed just after it, and its peak MB.
+
+    The peak is of NumPy's and Python's allocations in a first call, tables included.
+    """
+    ratios, peak = [], 0
+    with one_blas_thread():
+        if memory:
+            cache.reset()
+            tracemalloc.start()
+        run(inputs[0])
+        if memory:
+            peak = tracemalloc.get_traced_memory()[1]
+            tracemalloc.stop()
+        for item in inputs:
+            started = time.perf_counter()
+            run(item)
+            ratios.append((time.perf_counter() - started) * 1e3 / median_ms(_product(), range(3)))
+    return float(np.median(ratios)), peak / 1e6
+
+
+def share(flags):
+    return f"{sum(flags)} of {len(flags)}"
 
 
 def resident_mb(service):

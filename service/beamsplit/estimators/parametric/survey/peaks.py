@@ -34,12 +34,13 @@ class Maxima(NamedTuple):
 def local_maxima(surface: RealArray, candidates: IndexArray, circular: bool) -> Maxima:
     """Those of the flat indices `candidates` that no neighbour beats. A `circular` first axis is the delay."""
     cells, units = np.array(np.unravel_index(candidates, surface.shape)).T, np.eye(surface.ndim, dtype=np.intp)
-    modes: tuple[Literal["wrap", "clip"], ...] = ("wrap" if circular else "clip", *("clip" for _ in surface.shape[1:]))
+    modes: list[Literal["wrap", "clip"]] = ["clip"] * surface.ndim
+    modes[0] = "wrap" if circular else "clip"
 
     def beside(steps: IndexArray) -> RealArray:
         """Shape (steps, cells)."""
         places = np.moveaxis(cells + steps[:, None], 2, 0)
-        return surface.take(np.asarray(np.ravel_multi_index(tuple(places), surface.shape, modes)))
+        return surface.take(np.asarray(np.ravel_multi_index(tuple(places), surface.shape, tuple(modes))))
 
     for steps in (
         np.vstack([0 * units[0], units, -units]),

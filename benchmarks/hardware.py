@@ -1,0 +1,125 @@
+"""`auto` on faulty hardware and on measured radio: python -m benchmarks.hardware [FOLDER]
+
+FOLDER holds channels/raytraced_paths.npz and the sets in measured/. Without it only the simulated cases run.
+"""
+
+import argparse
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+import beamsplit
+from benchmarks import channels
+from benchmarks.common import cost, heading, mean_db, row, share
+from tests import reference
+from tests.bench import FAULTS, PAPER_SIZE, Bench
+
+BENCH = Bench()
+MEASURED = ("ti_cascade_office", "kuleuven_ula", "openradar_8")
+
+
+def report(label, captures, count_paths=True):
+    results = [beamsplit.estimate(**each, algorithm="auto", domain="none") for each in captures]
+    # What a fit of paths alone makes of it. Its search runs long, so it gets fewer draws.
+    untreated = [beamsplit.estimate(**each, algorithm="gridless", regularise=False) for each in captures[:4]]
+    errors = [result.nmse_db for result in results]
+    row(
+        label,
+        mean_db([result.nmse_db for result in untreated]),
+        mean_db(errors),
+        float(np.median(errors)),
+        mean_db([result.predicted_nmse_db for result in results]),
+        share([result.num_paths == 3 for result in results]) if count_paths else "",
+        share([bool({"hardware", "ignored_data"} & set(result.warning_codes)) for result in results]),
+    )
+
+
+def simulated(seeds, folder):
+    heading("Fault", "`gridless`", "`auto`", "Its median", "Its prediction", "Three paths", "Warned")
+    for label, faults in {"none": (), **{fault: (fault,) for fault in FAULTS}, "all of these": FAULTS}.items():
+        report(label, [BENCH.draw(seed, faults)[0] for seed in seeds])
+    report("all, at the paper's size", [PAPER_SIZE.draw(seed, FAULTS)[0] for seed in seeds[: len(seeds) // 3]])
+    if folder:
+        links = channels.links(folder / "channels/raytraced_paths.npz", BENCH.antennas, BENCH.frequencies_hz)
+        report("all, on ray-traced links", [BENCH.draw(seed, FAULTS, h)[0] for seed, h in enumerate(links)], False)
+    captures = [PAPER_SIZE.draw(seed, FAULTS)[0] for seed in seeds[:5]]
+    products, megabytes = cost(lambda capture: beamsplit.estimate(**capture, algorithm="auto"), captures)
+    print(f"\nAll faults at the paper's size take {products:.0f} products and {megabytes:.0f} MB.")
+
+
+def calibrated(seeds):
+    errors, misses, untreated = [], [], []
+    for seed in seeds:
+        rng = np.random.default_rng(seed)
+        hardware, angle_deg, short = BENCH.wild_hardware(rng), rng.uniform(-30, 30), replace(BENCH, slots=4)
+        source = replace(BENCH, slots=32).reference_capture(rng, hardware, angle_deg) | {"H_true": None}
+        calibration = beamsplit.calibrate(**source, reference_angles_deg=angle_deg)
+        paths, hardware = short.paths(rng), hardware | {"slot_gains": np.ones(4), "slot_delays_s": np.zeros(4)}
+        capture = short.capture(rng, short.channel(paths), hardware)
+        result = beamsplit.estimate(**capture, algorithm="auto", calibration=calibration)
+        errors.append(result.nmse_db)
+        misses.append(np.abs(paths[0][:, None] - result.directions).min(axis=1).max())
+        if len(untreated) < 4:
+            untreated.append(beamsplit.estimate(**capture, algorithm="auto").nmse_db)
+    heading("Any phase at every antenna and chain, 16 rows", "Not calibrated", "Calibrated", "Worst direction error")
+    row("`auto`", mean_db(untreated), mean_db(errors), f"{max(misses):.4f}")
+
+
+def recording(path):
+    """Its snapshots, and the fields that describe them."""
+    with np.load(path) as data:
+        f = data["frequencies_hz"]
+        spacing = float(data["spacing_m"]) * f.mean() / reference.LIGHT_M_S
+        return data["H"].astype(complex), {"carrier_hz": f.mean(), "frequencies_hz": f, "spacing_wavelengths": spacing}
+
+
+def behind_random_rows(rng, h, rows):
+    A = np.exp(2j * np.pi * rng.random((rows, len(h)))) / np.sqrt(len(h))
+    return {"Y": A @ h, "A": A, "H_true": h, "domain": "none"}
+
+
+def measured(folder, seeds):
+    heading(
+        "Set, rows", "Runs", "`ls`", "`auto`", "Its prediction", "Worst against `ls`", "Prediction's worst shortfall"
+    )
+    rng = np.random.default_rng(seeds[0])
+    for name in MEASURED:
+        snapshots, band = recording(folder / f"measured/{name}.npz")
+        antennas = snapshots.shape[1]
+        for rows in sorted({antennas // 2, max(antennas // 4, 4)}, reverse=True):
+            runs = [behind_random_rows(rng, h, rows) | band for h in snapshots for _ in range(3 if rows > 4 else 10)]
+            ls, auto = ([beamsplit.estimate(**run, algorithm=each) for run in runs] for each in ("ls", "auto"))
+            plain, errors, predicted = np.array(
+                [(a.nmse_db, b.nmse_db, b.predicted_nmse_db) for a, b in zip(ls, auto, strict=True)]
+            ).T
+            worst = float((errors - plain).max()), float((errors - predicted).max())
+            row(f"`{name}`, {rows}", len(runs), *map(mean_db, (plain, errors, predicted)), *worst)
+    (_, gated), band = recording(folder / "measured/ti_cascade_office.npz")
+    calibration = beamsplit.calibrate(gated, np.eye(len(gated)), **band, reference_angles_deg=0)
+    runs = [behind_random_rows(rng, gated, 43) | band | {"algorithm": "auto"} for _ in range(4)]
+    before, after = (
+        mean_db([beamsplit.estimate(**run, **given).nmse_db for run in runs])
+        for given in ({}, {"calibration": calibration})
+    )
+    print(f"\nThe gated office snapshot through 43 rows: {before:.1f} dB, and {after:.1f} dB calibrated on itself.")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, nargs="?")
+    parser.add_argument("--draws", type=int, default=24)
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--only", choices=("simulated", "calibrated", "measured"))
+    arguments = parser.parse_args()
+    seeds = range(1000 * arguments.seed, 1000 * arguments.seed + arguments.draws)
+    if arguments.only in (None, "simulated"):
+        simulated(seeds, arguments.folder)
+    if arguments.only in (None, "calibrated"):
+        calibrated(seeds)
+    if arguments.only in (None, "measured") and arguments.folder:
+        measured(arguments.folder, seeds)
+
+
+if __name__ == "__main__":
+    main()
