@@ -37,6 +37,12 @@ def packed(algorithm, N, Q, M, **options):
     return "/v1/estimate", as_npz(fields, np.savez_compressed)
 
 
+def calibrated(N, Q, M, K=1, chains=8):
+    sizes = {"num_antennas": N, "rf_chains": chains, "pilot_slots": Q // chains, "num_subcarriers": M, "num_users": K}
+    spec = sizes | {"directions": [0], "antenna_phase_std_deg": 90, "seed": 1}
+    return "/v1/calibrate", json.dumps({"simulation": spec, "reference_angles_deg": 0})
+
+
 def swept(curve, N, Q, M, **spec):
     sizes = {"num_antennas": N, "rf_chains": 8, "pilot_slots": Q // 8, "num_subcarriers": M}
     return "/v1/sweeps", json.dumps({"simulation": sizes | spec, "algorithms": [curve], "trials": 1, "seed": 1})
@@ -75,6 +81,14 @@ CORNERS = {
         simulated, "gridless", 1024, 80, 128, spec=rectangle(32) | {"tx_num_antennas": 64}
     ),
     "gridless, 4096 with 4096, M = 1": partial(simulated, "gridless", 4096, 80, 1, spec={"tx_num_antennas": 4096}),
+    "maps, N = 4096, M = 8192": partial(simulated, "bspd", 4096, 80, 8192, include_maps=True, include_truth=True),
+    "maps, 64 x 64, M = 512": partial(simulated, "bspd", 4096, 80, 512, spec=rectangle(64), include_maps=True),
+    "maps, K = 32, M = 2048": partial(simulated, "bspd", 256, 80, 2048, K=32, include_maps=True),
+    "calibrate, N = 1024, Q = 2048": partial(calibrated, 1024, 2048, 64),
+    "calibrate, N = 512, M = 16384": partial(calibrated, 512, 512, 16384),
+    "calibrate, K = 64, N = 256": partial(calibrated, 256, 512, 256, K=64),
+    "calibrate, K = 64, N = 1024": partial(calibrated, 1024, 128, 128, K=64),
+    "calibrate, 512 chains, Q = 4096": partial(calibrated, 64, 4096, 64, chains=512),
     "crb, N = 4, Q = 4096, L = 256": partial(swept, "crb", 4, 4096, 512, num_paths=256),
     "simulate, 4096 near rays": partial(drawn, "npz", num_paths=1, rays_per_path=4096, distances_m=2),
     "simulate, as JSON, M = 16384": partial(drawn, "json", num_subcarriers=16384),

@@ -7,6 +7,7 @@ import h5py
 import numpy as np
 import scipy.io
 
+import beamsplit
 from tests import reference
 
 ALGORITHMS = ("bspd", "somp", "omp", "oracle_ls", "ls", "gsomp", "gridless", "auto")
@@ -25,6 +26,25 @@ def capture(seed=0, antennas=48, subcarriers=30, slots=9, noise_power=1e-3, dire
     h = reference.channel(antennas, f, 100e9, directions, DELAYS_S, GAINS)
     Y, A = reference.observe(np.random.default_rng(seed), h, 4, slots, noise_power)
     return {"Y": Y, "A": A, "H_true": h, "rf_chains": 4, **BAND}
+
+
+BOTH_ENDS = {
+    "array_shape": [3, 4], "element_order": "by_column", "tx_array_shape": [2, 2], "tx_element_order": "by_row",
+    "num_subcarriers": 24, "rf_chains": 4, "pilot_slots": 16, "num_paths": 2, "max_delay_s": 1e-9, "snr_db": 30,
+    "chain_phase_std_deg": 20, "num_guard_subcarriers": 2, "beam_squint": False, "seed": 3,
+}  # fmt: skip
+RAW_OPTIONS = {
+    "algorithm": "gridless",
+    "self_calibrate": "chains",
+    "complex_layout": "last_axis",
+    "precision": "single",
+}
+
+
+def raw_capture():
+    """Rectangles at both ends, faulty chains and empty subcarriers, with I and Q on an axis of their own."""
+    fields = beamsplit.simulate(**BOTH_ENDS).fields()
+    return fields | {"Y": np.stack([fields["Y"].real, fields["Y"].imag], axis=-1)}
 
 
 def without(fields, *names):

@@ -11,6 +11,9 @@ function result = beamsplit_estimate(url, Y, A, varargin)
 %     'api_key'  default: the environment variable BEAMSPLIT_API_KEY
 %     'timeout'  in seconds; default 600
 %     'file'     a saved capture (.mat, .npz or JSON) to send; Y and A are then []
+%     'route'    'estimate', or 'calibrate', which is how BEAMSPLIT_CALIBRATE calls this
+%
+%   'calibration' is the struct from BEAMSPLIT_CALIBRATE, or a saved one's file name.
 %
 %   An error carries the service's message. The service's warnings are raised
 %   with the identifier beamsplit:service, and kept in RESULT.warnings.
@@ -24,6 +27,10 @@ cleanup = onCleanup(@() remove_folder(folder));
 
 query = 'format=mat';
 body = fullfile(folder, 'request.mat');
+type = 'application/octet-stream';
+if isfield(fields, 'calibration') && ischar(fields.calibration)
+    fields.calibration = read_bytes(fields.calibration);
+end
 if isempty(options.file)
     fields.Y = Y;
     fields.A = A;
@@ -33,14 +40,19 @@ if isempty(options.file)
 elseif ~isempty(Y) || ~isempty(A)
     error('beamsplit:arguments', 'With ''file'', Y and A must be [].');
 else
-    copy_capture(options.file, body);
+    bytes = read_bytes(options.file);
+    if isfield(fields, 'calibration')
+        [bytes, type] = with_calibration(bytes, fields.calibration, body);
+        fields = rmfield(fields, 'calibration');
+    end
+    write_bytes(body, bytes);
     query = [query query_of(fields)];
 end
 
 reply = fullfile(folder, 'reply.mat');
-address = [regexprep(char(url), '/+$', '') '/v1/estimate?' query];
+address = [regexprep(char(url), '/+$', '') '/v1/' options.route '?' query];
 for pause_s = [1 1 2 4 8 0]
-    status = post(address, body, reply, options, folder);
+    status = post(address, body, type, reply, options, folder);
     if status ~= 503
         break
     end
@@ -62,7 +74,7 @@ if mod(numel(pairs), 2)
     error('beamsplit:arguments', 'After URL, Y and A, the arguments come in name-value pairs.');
 end
 fields = struct();
-options = struct('api_key', getenv('BEAMSPLIT_API_KEY'), 'timeout', 600, 'file', '');
+options = struct('api_key', getenv('BEAMSPLIT_API_KEY'), 'timeout', 600, 'file', '', 'route', 'estimate');
 pairs = cellfun(@plain, pairs, 'UniformOutput', false);
 for index = 1:2:numel(pairs)
     name = pairs{index};
@@ -74,18 +86,27 @@ for index = 1:2:numel(pairs)
         fields.(name) = pairs{index + 1};
     end
 end
+if ~any(strcmp(options.route, {'estimate', 'calibrate'}))
+    error('beamsplit:arguments', '''route'' must be ''estimate'' or ''calibrate''.');
+end
 end
 
 
 function value = plain(value)
 % A "string" is saved as an opaque object, which the service cannot read.
 if isa(value, 'string')
-    value = char(value);
+    value = cellstr(value);
+end
+% Nor can it read a cell array, such as {'antennas', 'chains'}.
+if iscellstr(value)
+    value = strjoin(value(:)', ',');
+elseif isstruct(value) && isscalar(value)
+    value = structfun(@plain, value, 'UniformOutput', false);
 end
 end
 
 
-function copy_capture(name, copy)
+function bytes = read_bytes(name)
 % fopen finds ~/name, and a file on the path, as load does. curl would find neither.
 source = fopen(name, 'r');
 if source < 0
@@ -93,11 +114,30 @@ if source < 0
 end
 bytes = fread(source, Inf, '*uint8');
 fclose(source);
-target = fopen(copy, 'w');
+end
+
+
+function write_bytes(name, bytes)
+target = fopen(name, 'w');
 written = fwrite(target, bytes);
 if fclose(target) || written < numel(bytes)
-    error('beamsplit:temporary', 'The temporary folder %s has no room for %s.', fileparts(copy), name);
+    error('beamsplit:temporary', 'The temporary folder %s has no room for the capture.', fileparts(name));
 end
+end
+
+
+function [bytes, type] = with_calibration(capture, calibration, scratch)
+% A multipart form of the two files.
+if ~isa(calibration, 'uint8')
+    save(scratch, '-v6', 'calibration');
+    calibration = read_bytes(scratch);
+end
+[~, boundary] = fileparts(tempname());
+boundary = ['beamsplit' regexprep(boundary, '\W', '')];
+type = ['multipart/form-data; boundary=' boundary];
+head = @(name) uint8(sprintf('--%s\r\nContent-Disposition: form-data; name="%s"\r\n\r\n', boundary, name))';
+tail = uint8(sprintf('\r\n--%s--\r\n', boundary))';
+bytes = [head('file'); capture; uint8([13; 10]); head('calibration'); calibration(:); tail];
 end
 
 
@@ -106,20 +146,21 @@ query = '';
 for name = fieldnames(fields)'
     value = fields.(name{1});
     if ~ischar(value)
-        if ~isscalar(value) || ~isreal(value)
+        listed = isvector(value) && ~isempty(regexpi(name{1}, '^reference_|array_shape$', 'once'));
+        if ~(isscalar(value) || listed) || ~isreal(value)
             error('beamsplit:arguments', 'With ''file'', %s must be text or one real number.', name{1});
         end
-        value = sprintf('%.17g', value);
+        value = regexprep(sprintf('%.17g,', value), ',$', '');
     end
     query = [query '&' name{1} '=' sprintf('%%%02X', unicode2native(value, 'UTF-8'))]; %#ok<AGROW>
 end
 end
 
 
-function status = post(address, body, reply, options, folder)
+function status = post(address, body, type, reply, options, folder)
 % The settings reach curl in a file, so that no shell reads them and no process list shows the key.
 settings = {'url', address; 'data-binary', ['@' body]; 'output', reply; 'proto', '=http,https'
-            'header', 'Content-Type: application/octet-stream'; 'header', 'Expect:'
+            'header', ['Content-Type: ' type]; 'header', 'Expect:'
             'max-time', sprintf('%.3f', options.timeout); 'connect-timeout', '10'
             'write-out', 'HTTP status %{http_code}'};
 if ~isempty(options.api_key)

@@ -11,10 +11,21 @@ from beamsplit.errors import BeamsplitError, InputError, LimitError
 from beamsplit.limits import Limits
 
 if TYPE_CHECKING:
-    from beamsplit.library import Result, Simulation, estimate, simulate
+    from beamsplit.library import Calibration, Result, Simulation, calibrate, estimate, simulate
 
 __version__ = "0.1.0"
-__all__ = ["BeamsplitError", "InputError", "LimitError", "Limits", "Result", "Simulation", "estimate", "simulate"]
+__all__ = [
+    "BeamsplitError",
+    "Calibration",
+    "InputError",
+    "LimitError",
+    "Limits",
+    "Result",
+    "Simulation",
+    "calibrate",
+    "estimate",
+    "simulate",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -1,17 +1,22 @@
 """The estimators and the simulator as plain functions, with the fields of the HTTP routes."""
 
+import os
+from pathlib import Path
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from beamsplit.limits import DEFAULT_LIMITS, Limits
+from beamsplit.requests.calibration import CalibrationJob
 from beamsplit.requests.estimation import EstimateJob
 from beamsplit.requests.fields import EstimateRequest
+from beamsplit.requests.fields.calibrate import CalibrateRequest
 from beamsplit.requests.fields.simulation import SimulationSpec
+from beamsplit.requests.replies.calibration import Calibration
 from beamsplit.requests.replies.results import Result, Simulation
 from beamsplit.requests.simulation import SimulationJob
 
-__all__ = ["Result", "Simulation", "estimate", "simulate"]
+__all__ = ["Calibration", "Result", "Simulation", "calibrate", "estimate", "simulate"]
 
 
 def estimate(
@@ -19,13 +24,31 @@ def estimate(
 ) -> Result:
     """Estimate the channel from pilots Y (Q x M, or K x Q x M) and the combiner A (Q x N).
 
-    `fields` are those of POST /v1/estimate, such as carrier_hz, bandwidth_hz and algorithm.
+    `fields` are those of POST /v1/estimate, such as carrier_hz, bandwidth_hz and algorithm. `calibration` is what
+    `calibrate` returned, a mapping of its fields, or a saved one's path or bytes.
     Raises InputError, which names the field at fault.
     """
-    arrays = {name: value for name, value in (("Y", Y), ("A", A)) if value is not None}
-    return EstimateJob.of(EstimateRequest.parse(arrays | fields, "the call"), limits).run()
+    return EstimateJob.of(EstimateRequest.parse(_given(Y, A, fields), "the call"), limits).run()
+
+
+def calibrate(
+    Y: ArrayLike | None = None, A: ArrayLike | None = None, *, limits: Limits = DEFAULT_LIMITS, **fields: Any
+) -> Calibration:
+    """Find the receiver's responses from a capture (Q x M), or K of them (K x Q x M), with one strong path each.
+
+    `fields` are those of POST /v1/calibrate, such as carrier_hz, bandwidth_hz and reference_angles_deg.
+    Raises InputError, also if the captures cannot determine the antennas.
+    """
+    return CalibrationJob.of(CalibrateRequest.parse(_given(Y, A, fields), "the call"), limits).run()
 
 
 def simulate(*, limits: Limits = DEFAULT_LIMITS, **spec: Any) -> Simulation:
     """Draw a capture. `spec` holds the fields of POST /v1/simulate; with none it is the paper's setting."""
     return SimulationJob.of(SimulationSpec.parse(spec, "the call"), limits).run()
+
+
+def _given(Y: ArrayLike | None, A: ArrayLike | None, fields: dict[str, Any]) -> dict[str, Any]:
+    saved = fields.get("calibration")
+    if isinstance(saved, os.PathLike) or (isinstance(saved, str) and not saved.lstrip().startswith("{")):
+        fields = fields | {"calibration": Path(saved).read_bytes()}
+    return {name: value for name, value in (("Y", Y), ("A", A)) if value is not None} | fields

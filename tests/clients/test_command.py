@@ -66,7 +66,21 @@ def test_plot_shows_the_estimate_and_the_truth(run, tmp_path):
     assert run("estimate capture.mat --plot map.svg")[0] == run("estimate capture.mat --plot map.png")[0] == 0
     picture = (tmp_path / "map.svg").read_text()
     assert all(label in picture for label in ("bspd: NMSE -", "Truth", "Angle bin", "Frequency (GHz)", "Power (dB"))
+    assert picture.index("Delay (ns)") < picture.index("Angle at the carrier (deg)")
     assert (tmp_path / "map.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_plot_shows_a_plane_and_its_hardware_and_adds_nothing_to_the_result(run, tmp_path):
+    (tmp_path / "ends.npz").write_bytes(samples.as_npz(beamsplit.simulate(**samples.BOTH_ENDS).fields()))
+    line = "estimate ends.npz --algorithm gridless --self-calibrate chains --domain none"
+    assert run(f"{line} --plot map.svg -o drawn.npz")[0] == run(f"{line} -o plain.npz")[0] == 0
+    picture = (tmp_path / "map.svg").read_text()
+    assert all(label in picture for label in ("Elevation (deg)", "Departure azimuth (deg)", "RF chain response"))
+    assert list(np.load(tmp_path / "drawn.npz")) == list(np.load(tmp_path / "plain.npz"))
+
+
+def test_an_exact_fit_is_named(run):
+    assert ", exact fit" in run("estimate capture.mat --algorithm ls")[1]
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import pytest
 import scipy.io
 
 import beamsplit
-from tests import reference, samples
+from tests import bench, reference, samples
 from tests.service import environment, free_port
 
 pytestmark = pytest.mark.skipif(not shutil.which("octave"), reason="GNU Octave is not installed")
@@ -111,6 +111,39 @@ def test_its_commands_also_suit_tcsh(octave, tmp_path):
         end""")
     assert octave(f"out = {CALL}); out.command = getenv('COMMAND');")["command"].startswith("curl")
     assert "connect" in octave(f"{CALL});", f"http://127.0.0.1:{free_port()}")["message"].partition(": curl")[2]
+
+
+def test_a_calibration_is_taken_and_applied_in_each_form(octave, tmp_path):
+    for name, fields in (("source", bench.source(-20)), ("link", bench.link())):
+        (tmp_path / f"{name}.mat").write_bytes(samples.as_mat(fields))
+    out = octave("""load source.mat; band = {'carrier_hz', 100e9, 'bandwidth_hz', 15e9, 'rf_chains', 4};
+        out.found = beamsplit_calibrate(url, Y, A, band{:}, 'reference_angles_deg', -20);
+        mine = beamsplit_calibrate(url, [], [], 'file', 'source.mat', 'reference_angles_deg', -20);
+        save -v7 mine.mat mine; load link.mat; out.directions = [];
+        for form = {out.found, 'mine.mat'}
+            more = {'algorithm', 'gridless', 'num_paths', 2, 'calibration', form{1}};
+            out.directions(end + 1, :) = beamsplit_estimate(url, Y, A, band{:}, more{:}).directions;
+            out.directions(end + 1, :) = beamsplit_estimate(url, [], [], 'file', 'link.mat', more{:}).directions;
+        end""")
+    assert (bench.gain_error_db(out["found"]["antenna_gains"]) < -35, out["found"]["dead_antennas"]) == (True, 5)
+    np.testing.assert_allclose(out["directions"], [bench.ACROSS] * 4, atol=0.002)
+
+
+def test_arrays_at_both_ends_with_faults_and_raw_samples(octave, tmp_path):
+    (tmp_path / "raw.mat").write_bytes(samples.as_mat(samples.raw_capture()))
+    out = octave("""raw = load('raw.mat'); rest = rmfield(raw, {'Y', 'A'});
+        pairs = [fieldnames(rest) struct2cell(rest)]';
+        more = {'algorithm', 'gridless', 'self_calibrate', {'chains'}, ...
+                'complex_layout', 'last_axis', 'precision', 'single'};
+        out.sent = beamsplit_estimate(url, raw.Y, raw.A, pairs{:}, more{:});
+        out.saved = beamsplit_estimate(url, [], [], 'file', 'raw.mat', ...
+                                       'array_shape', [3 4], 'beam_squint', false, more{:});""")
+    expected = beamsplit.estimate(**samples.raw_capture(), **samples.RAW_OPTIONS)
+    for result in out["sent"], out["saved"]:
+        assert (result["H"].dtype, list(result["warning_codes"])) == (np.complex64, expected.warning_codes)
+        assert reference.error_db(result["H"], expected.H.astype(complex)) < -80
+        for name in ("chain_gains", "tx_azimuths_deg", "elevations_deg", "ignored_subcarriers"):
+            np.testing.assert_allclose(result[name], getattr(expected, name), rtol=1e-3)
 
 
 def test_api_key(octave, locked_service):

@@ -12,12 +12,16 @@ from beamsplit.api.lanes import finish, lane_for, open_lanes
 from beamsplit.formats import codec
 from beamsplit.requests.estimation import EstimateJob
 from beamsplit.requests.fields import EstimateRequest
-from tests import samples
+from tests import reference, samples
 from tests.http.calls import FACTORISING, LOOPING, QUICK, begun, helpers, wait_for_depth, wait_for_idleness
 from tests.service import alive, serve, wait_until
 
 # Heavy by its effort, though soon done. Its directions are an array that the job still has to load.
 BRIEF = {"simulation": {"num_users": 2, "num_subcarriers": 512, "directions": [0.3], "seed": 1}, "algorithm": "auto"}
+
+
+# Few elements, so far apart that their pairs of directions are many.
+WIDE_ENDS = {"num_antennas": 8, "tx_num_antennas": 8, "spacing_wavelengths": 16, "tx_spacing_wavelengths": 16}
 
 
 def job(fields):
@@ -36,6 +40,11 @@ def job(fields):
             "heavy",
         ),
         ({"simulation": {"num_antennas": 4, "rf_chains": 4096, "pilot_slots": 1}, "algorithm": "gridless"}, "heavy"),
+        ({"simulation": {"positions_m": reference.circle(64), "num_subcarriers": 64}, "algorithm": "ls"}, "slow"),
+        ({"simulation": WIDE_ENDS, "algorithm": "ls"}, "slow"),
+        (samples.BAND | {"Y": np.ones((64, 512)), "A": reference.beams(128, 64, 30)}, "slow"),
+        (samples.BAND | {"Y": np.ones((64, 512)), "A": reference.beams(128, 64, 30), "regularise": False}, "quick"),
+        (beamsplit.simulate(seed=1).fields(), "quick"),
     ],
 )
 def test_effort_counts_the_factorisations(fields, lane):

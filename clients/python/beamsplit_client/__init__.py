@@ -16,13 +16,14 @@ from beamsplit_client.errors import (
     TooLargeError,
     UnavailableError,
 )
-from beamsplit_client.results import Result, Simulation, Sweep
+from beamsplit_client.results import Calibration, Result, Simulation, Sweep
 
 __version__ = "0.1.0"
 __all__ = [
     "AsyncClient",
     "AuthenticationError",
     "BeamsplitError",
+    "Calibration",
     "Client",
     "ConflictError",
     "ConnectionFailedError",

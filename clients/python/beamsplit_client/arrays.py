@@ -4,7 +4,7 @@ import io
 import json
 import math
 import zipfile
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -52,3 +52,11 @@ def read(content: bytes) -> Arrays:
         arrays[name] = np.frombuffer(content, np.uint8, size, start).copy().view(kind).reshape(shape, order=order)
         start += size
     return arrays
+
+
+def read_fields(content: bytes) -> dict[str, Any]:
+    """With single values and text as Python's own."""
+    return {
+        name: array.tolist() if array.ndim == 0 or array.dtype.kind == "U" else array
+        for name, array in read(content).items()
+    }

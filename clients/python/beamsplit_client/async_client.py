@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from beamsplit_client import calls, policy
 from beamsplit_client.calls import Call, T
-from beamsplit_client.results import Result, Simulation, Sweep
+from beamsplit_client.results import Calibration, Result, Simulation, Sweep
 
 
 class AsyncClient:
@@ -42,6 +42,12 @@ class AsyncClient:
 
     async def estimate_file(self, path: str | os.PathLike[str], **fields: Any) -> Result:
         return await self._send(await asyncio.to_thread(calls.estimate_file, path, fields))
+
+    async def calibrate(self, Y: ArrayLike | None = None, A: ArrayLike | None = None, **fields: Any) -> Calibration:
+        return await self._send(calls.calibrate({"Y": Y, "A": A} | fields))
+
+    async def calibrate_file(self, path: str | os.PathLike[str], **fields: Any) -> Calibration:
+        return await self._send(await asyncio.to_thread(calls.calibrate_file, path, fields))
 
     async def simulate(self, **spec: Any) -> Simulation:
         return await self._send(calls.simulate(spec))

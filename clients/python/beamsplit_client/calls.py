@@ -1,11 +1,8 @@
 """Each call as data: what to send and how to read the reply. The sync and async clients only carry them."""
 
-import json
-import math
 import os
 import zipfile
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
@@ -13,11 +10,11 @@ from typing import Any, Generic, TypeVar
 from urllib.parse import quote
 
 import httpx
-import numpy as np
 
-from beamsplit_client.arrays import NPZ, RAW, Arrays, read, write
-from beamsplit_client.errors import BeamsplitError, InvalidRequestError, error_of
-from beamsplit_client.results import Result, Simulation, Sweep
+from beamsplit_client.arrays import NPZ, RAW, Arrays, read_fields, write
+from beamsplit_client.encoding import to_arrays, to_json, to_query, to_upload
+from beamsplit_client.errors import BeamsplitError, error_of
+from beamsplit_client.results import Calibration, Result, Simulation, Sweep
 
 T = TypeVar("T")
 
@@ -59,21 +56,38 @@ def _url(base: str, path: str, *params: tuple[str, str]) -> httpx.URL:
 
 
 def estimate(fields: dict[str, Any]) -> Call[Result]:
-    # `strict` makes a misspelt keyword an error, where a file's unknown variable is only a warning.
-    return Call("POST", "v1/estimate", _result, params={"strict": "true"}, arrays=_to_arrays(fields | {"format": None}))
+    return _with_arrays("v1/estimate", _result, fields)
 
 
 def estimate_file(path: str | os.PathLike[str], fields: dict[str, Any]) -> Call[Result]:
-    for name, value in fields.items():
-        if np.ndim(value) or isinstance(value, dict):
-            raise InvalidRequestError(f"{name} is not a single value, so it must be in the file.", 422)
-    params = {name: str(_plain(value)) for name, value in fields.items() if value is not None} | {"format": "npz"}
-    return Call("POST", "v1/estimate", _result, Path(path).read_bytes(), "application/octet-stream", params)
+    return _with_file("v1/estimate", _result, path, fields)
+
+
+def calibrate(fields: dict[str, Any]) -> Call[Calibration]:
+    return _with_arrays("v1/calibrate", _calibration, fields)
+
+
+def calibrate_file(path: str | os.PathLike[str], fields: dict[str, Any]) -> Call[Calibration]:
+    return _with_file("v1/calibrate", _calibration, path, fields)
+
+
+def _with_arrays(route: str, parse: Callable[[httpx.Response], T], fields: dict[str, Any]) -> Call[T]:
+    # `strict` makes a misspelt keyword an error, where a file's unknown variable is only a warning.
+    return Call("POST", route, parse, params={"strict": "true"}, arrays=to_arrays(fields | {"format": None}))
+
+
+def _with_file(
+    route: str, parse: Callable[[httpx.Response], T], path: str | os.PathLike[str], fields: dict[str, Any]
+) -> Call[T]:
+    params = to_query(fields | {"calibration": None}) | {"format": "npz"}
+    return Call("POST", route, parse, *to_upload(Path(path).read_bytes(), fields.get("calibration")), params)
 
 
 def simulate(spec: dict[str, Any]) -> Call[Simulation]:
-    content, params = _to_json(spec), {"format": "npz"}
-    return Call("POST", "v1/simulate", lambda r: Simulation.of(_fields(r)), content, "application/json", params)
+    content, params = to_json(spec), {"format": "npz"}
+    return Call(
+        "POST", "v1/simulate", lambda r: Simulation.of(read_fields(r.content)), content, "application/json", params
+    )
 
 
 def algorithms() -> Call[list[dict[str, Any]]]:
@@ -85,7 +99,7 @@ def health() -> Call[dict[str, str]]:
 
 
 def submit_sweep(fields: dict[str, Any]) -> Call[Sweep]:
-    return Call("POST", "v1/sweeps", _sweep, _to_json(fields), "application/json", repeatable=False)
+    return Call("POST", "v1/sweeps", _sweep, to_json(fields), "application/json", repeatable=False)
 
 
 def sweep(method: str, which: Sweep | str) -> Call[Sweep]:
@@ -111,7 +125,11 @@ def export_sweep(which: Sweep | str, format: str) -> Call[bytes]:
 
 
 def _result(response: httpx.Response) -> Result:
-    return Result.of(_fields(response))
+    return Result.of(read_fields(response.content))
+
+
+def _calibration(response: httpx.Response) -> Calibration:
+    return Calibration.of(read_fields(response.content))
 
 
 def _sweep(response: httpx.Response) -> Sweep:
@@ -120,42 +138,3 @@ def _sweep(response: httpx.Response) -> Sweep:
 
 def _sweep_path(which: Sweep | str) -> str:
     return "v1/sweeps/" + quote(which if isinstance(which, str) else which.id, safe="").replace(".", "%2E")
-
-
-def _plain(value: Any) -> Any:
-    """NumPy's values and complex numbers as the service's JSON writes them."""
-    if isinstance(value, dict):
-        return {name: _plain(item) for name, item in value.items()}
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if _holds_complex(value):
-        return {"real": np.real(value).tolist(), "imag": np.imag(value).tolist()}
-    if isinstance(value, list | tuple | range):
-        return [None if isinstance(item, float) and item == math.inf else _plain(item) for item in value]
-    return value
-
-
-def _holds_complex(value: Any) -> bool:
-    return any(map(_holds_complex, value)) if isinstance(value, list | tuple) else bool(np.iscomplexobj(value))
-
-
-def _to_json(fields: dict[str, Any]) -> bytes:
-    return json.dumps(_plain(fields)).encode()
-
-
-def _to_arrays(fields: dict[str, Any]) -> Arrays:
-    arrays = {}
-    for name, value in fields.items():
-        if value is not None:
-            with suppress(ValueError):
-                arrays[name] = np.asarray(_to_json(value) if isinstance(value, dict) else value)
-            if name not in arrays or arrays[name].dtype.hasobject:
-                raise InvalidRequestError(f"{name} is a ragged list or an object array; expected numbers.", 422)
-    return arrays
-
-
-def _fields(response: httpx.Response) -> dict[str, Any]:
-    return {
-        name: array.tolist() if array.ndim == 0 or array.dtype.kind == "U" else array
-        for name, array in read(response.content).items()
-    }

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from beamsplit_client import calls, policy
 from beamsplit_client.calls import Call, T
-from beamsplit_client.results import Result, Simulation, Sweep
+from beamsplit_client.results import Calibration, Result, Simulation, Sweep
 
 
 class Client:
@@ -41,12 +41,23 @@ class Client:
         self._http.close()
 
     def estimate(self, Y: ArrayLike | None = None, A: ArrayLike | None = None, **fields: Any) -> Result:
-        """Estimate from pilots Y (Q x M) and combiner A (Q x N). `fields` are those of POST /v1/estimate."""
+        """Estimate from pilots Y (Q x M) and combiner A (Q x N). `fields` are those of POST /v1/estimate.
+
+        `calibration` is what `calibrate` returned, a mapping of its fields, or a saved one's path or bytes.
+        """
         return self._send(calls.estimate({"Y": Y, "A": A} | fields))
 
     def estimate_file(self, path: str | os.PathLike[str], **fields: Any) -> Result:
         """Estimate from a saved JSON, npz or mat capture. `fields` are single values, which win over the file's."""
         return self._send(calls.estimate_file(path, fields))
+
+    def calibrate(self, Y: ArrayLike | None = None, A: ArrayLike | None = None, **fields: Any) -> Calibration:
+        """Find the receiver's responses from captures with a strong path. `fields` are as in POST /v1/calibrate."""
+        return self._send(calls.calibrate({"Y": Y, "A": A} | fields))
+
+    def calibrate_file(self, path: str | os.PathLike[str], **fields: Any) -> Calibration:
+        """Calibrate from a saved capture, as `estimate_file` estimates."""
+        return self._send(calls.calibrate_file(path, fields))
 
     def simulate(self, **spec: Any) -> Simulation:
         """Draw a capture; with no fields, at the paper's setting."""

@@ -1,10 +1,14 @@
 """What the client returns. A field that the reply lacks is None; one that this version does not know is in `extra`."""
 
 import dataclasses
+import os
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
+
+from beamsplit_client.arrays import read_fields, write
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -22,8 +26,76 @@ class _Reply:
         return {name: value for name, value in vars(self).items() if value is not None and name != "extra"} | self.extra
 
 
+class _Saved(_Reply):
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write an npz file, as the service and the command do."""
+        if Path(path).suffix.lower() != ".npz":
+            raise ValueError(f"{path} must end in .npz, the one format that the client writes.")
+        fields = self.fields().items()
+        arrays = {name: np.asarray(value, str if isinstance(value, list) else None) for name, value in fields}
+        Path(path).write_bytes(write(arrays, raw=False)[0])
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Read an npz file that `save`, the service or the command wrote."""
+        content = Path(path).read_bytes()
+        if not content.startswith(b"PK"):
+            raise ValueError(f"{path} is not an npz file, the one format that the client reads.")
+        try:
+            return cls.of(read_fields(content))
+        except TypeError as error:
+            raise ValueError(f"{path} does not hold a {cls.__name__}: {str(error).partition('() ')[2]}") from None
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Result(_Reply):
+class _WithArrays(_Saved):
+    """The fields that describe the two ends' arrays."""
+
+    spacing_wavelengths: float | None = None
+    steering_sign: int | None = None
+    array_shape: np.ndarray | None = None
+    element_order: str | None = None
+    vertical_spacing_wavelengths: float | None = None
+    positions_m: np.ndarray | None = field(default=None, repr=False)
+    tx_spacing_wavelengths: float | None = None
+    tx_steering_sign: int | None = None
+    tx_array_shape: np.ndarray | None = None
+    tx_element_order: str | None = None
+    tx_vertical_spacing_wavelengths: float | None = None
+    tx_positions_m: np.ndarray | None = field(default=None, repr=False)
+    beam_squint: bool | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _WithMaps(_WithArrays):
+    """The fields that `include_maps` asks for."""
+
+    map_delay_db: np.ndarray | None = field(default=None, repr=False)
+    map_true_delay_db: np.ndarray | None = field(default=None, repr=False)
+    map_angles_deg: np.ndarray | None = field(default=None, repr=False)
+    map_delays_s: np.ndarray | None = field(default=None, repr=False)
+    map_path_angles_deg: np.ndarray | None = field(default=None, repr=False)
+    map_path_delays_s: np.ndarray | None = field(default=None, repr=False)
+    map_sky_db: np.ndarray | None = field(default=None, repr=False)
+    map_true_sky_db: np.ndarray | None = field(default=None, repr=False)
+    map_elevations_deg: np.ndarray | None = field(default=None, repr=False)
+    tx_map_delay_db: np.ndarray | None = field(default=None, repr=False)
+    tx_map_true_delay_db: np.ndarray | None = field(default=None, repr=False)
+    tx_map_angles_deg: np.ndarray | None = field(default=None, repr=False)
+    tx_map_path_angles_deg: np.ndarray | None = field(default=None, repr=False)
+    tx_map_sky_db: np.ndarray | None = field(default=None, repr=False)
+    tx_map_true_sky_db: np.ndarray | None = field(default=None, repr=False)
+    tx_map_elevations_deg: np.ndarray | None = field(default=None, repr=False)
+    map_bins_db: np.ndarray | None = field(default=None, repr=False)
+    map_true_bins_db: np.ndarray | None = field(default=None, repr=False)
+    map_bins: np.ndarray | None = field(default=None, repr=False)
+    map_frequencies_hz: np.ndarray | None = field(default=None, repr=False)
+    map_bin_angles_deg: np.ndarray | None = field(default=None, repr=False)
+    map_tracks: np.ndarray | None = field(default=None, repr=False)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Result(_WithMaps):
     """An estimate. With K users each per-user field has a leading axis, padded with NaN (-1 for indices)."""
 
     algorithm: str
@@ -32,14 +104,36 @@ class Result(_Reply):
     directions: np.ndarray
     angles_deg: np.ndarray
     grid_indices: np.ndarray
+    vertical_directions: np.ndarray | None = None
+    azimuths_deg: np.ndarray | None = None
+    elevations_deg: np.ndarray | None = None
+    tx_directions: np.ndarray | None = None
+    tx_angles_deg: np.ndarray | None = None
+    tx_grid_indices: np.ndarray | None = None
+    tx_vertical_directions: np.ndarray | None = None
+    tx_azimuths_deg: np.ndarray | None = None
+    tx_elevations_deg: np.ndarray | None = None
     num_paths: int | np.ndarray | None = None
     delays_s: np.ndarray | None = None
     gains: np.ndarray | None = None
     distances_m: np.ndarray | None = None
     directions_std: np.ndarray | None = None
+    tx_distances_m: np.ndarray | None = None
+    vertical_directions_std: np.ndarray | None = None
+    tx_directions_std: np.ndarray | None = None
+    tx_vertical_directions_std: np.ndarray | None = None
     delays_std_s: np.ndarray | None = None
     gains_std: np.ndarray | None = None
     distances_std_m: np.ndarray | None = None
+    antenna_gains: np.ndarray | None = field(default=None, repr=False)
+    antenna_delays_s: np.ndarray | None = field(default=None, repr=False)
+    chain_gains: np.ndarray | None = field(default=None, repr=False)
+    chain_delays_s: np.ndarray | None = field(default=None, repr=False)
+    passband: np.ndarray | None = field(default=None, repr=False)
+    slot_gains: np.ndarray | None = None
+    slot_delays_s: np.ndarray | None = None
+    ignored_subcarriers: np.ndarray | None = None
+    ignored_rows: np.ndarray | None = None
     slot_phases_rad: np.ndarray | None = None
     noise_power: float | np.ndarray | None = None
     residual_db: float | np.ndarray
@@ -51,14 +145,35 @@ class Result(_Reply):
     warnings: list[str]
     warning_codes: list[str] | None = None
     carrier_hz: float | None = None
-    spacing_wavelengths: float | None = None
-    steering_sign: int | None = None
+    grid_shape: np.ndarray | None = None
+    tx_grid_shape: np.ndarray | None = None
     frequencies_hz: np.ndarray | None = field(default=None, repr=False)
     H_true: np.ndarray | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Simulation(_Reply):
+class Calibration(_Saved):
+    """A receiver's responses. `client.estimate(..., calibration=this)` applies them."""
+
+    antenna_gains: np.ndarray = field(repr=False)
+    antenna_delays_s: np.ndarray = field(repr=False)
+    chain_gains: np.ndarray | None = field(default=None, repr=False)
+    chain_delays_s: np.ndarray | None = field(default=None, repr=False)
+    passband: np.ndarray = field(repr=False)
+    dead_antennas: np.ndarray
+    residual_db: float
+    predicted_error_db: float
+    calibration_carrier_hz: float
+    calibration_frequencies_hz: np.ndarray = field(repr=False)
+    calibration_positions_m: np.ndarray = field(repr=False)
+    seed: int | None = None
+    elapsed_ms: float
+    warnings: list[str]
+    warning_codes: list[str]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Simulation(_WithArrays):
     """A simulated capture. `client.estimate(**simulation.fields())` estimates it."""
 
     Y: np.ndarray = field(repr=False)
@@ -69,12 +184,24 @@ class Simulation(_Reply):
     rf_chains: int
     noise_power: float
     seed: int
-    spacing_wavelengths: float | None = None
+    precoder: np.ndarray | None = field(default=None, repr=False)
     true_directions: np.ndarray
     true_delays_s: np.ndarray
     true_gains: np.ndarray
     true_distances_m: np.ndarray | None = None
     true_slot_phases_rad: np.ndarray | None = None
+    true_vertical_directions: np.ndarray | None = None
+    true_tx_directions: np.ndarray | None = None
+    true_tx_vertical_directions: np.ndarray | None = None
+    true_antenna_gains: np.ndarray | None = field(default=None, repr=False)
+    true_antenna_delays_s: np.ndarray | None = field(default=None, repr=False)
+    true_chain_gains: np.ndarray | None = field(default=None, repr=False)
+    true_chain_delays_s: np.ndarray | None = field(default=None, repr=False)
+    true_slot_gains: np.ndarray | None = field(default=None, repr=False)
+    true_slot_delays_s: np.ndarray | None = field(default=None, repr=False)
+    true_passband: np.ndarray | None = field(default=None, repr=False)
+    true_guard_subcarriers: np.ndarray | None = field(default=None, repr=False)
+    true_interfered_subcarriers: np.ndarray | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -1,4 +1,4 @@
-"""The routes /v1/estimate, /v1/simulate and /v1/algorithms."""
+"""The routes /v1/estimate, /v1/calibrate, /v1/simulate and /v1/algorithms."""
 
 from collections.abc import Callable
 from functools import partial
@@ -13,8 +13,10 @@ from beamsplit.api.lanes import Job, finish, lane_for
 from beamsplit.estimators import ALGORITHMS
 from beamsplit.formats import codec, json
 from beamsplit.formats.codec import Format, ReplyFormat
+from beamsplit.requests.calibration import CalibrationJob
 from beamsplit.requests.estimation import EstimateJob
 from beamsplit.requests.fields import EstimateRequest, intake
+from beamsplit.requests.fields.calibrate import CalibrateRequest
 from beamsplit.requests.fields.simulation import SimulationSpec
 from beamsplit.requests.simulation import SimulationJob
 
@@ -32,6 +34,10 @@ _ESTIMATE_EXAMPLES: dict[str, schemas.Schema] = {
         "num_paths": 1,
     },
 }
+_CALIBRATE_EXAMPLE: schemas.Schema = {
+    "simulation": _SMALL | {"pilot_slots": 16, "directions": [0], "antenna_phase_std_deg": 60},
+    "reference_angles_deg": 0,
+}
 
 
 @router.post(
@@ -48,6 +54,23 @@ async def estimate(request: Request) -> Response:
         fields = EstimateRequest.parse_matched(taken.fields)
         exchange.visit.algorithm = fields.algorithm
         return EstimateJob.of(fields, exchange.limits, taken.held, taken.warnings), taken.format
+
+    return await _serve(exchange, prepare)
+
+
+@router.post(
+    "/calibrate",
+    responses=schemas.file_reply("Calibration"),
+    openapi_extra=schemas.file_request(CalibrateRequest, {"A simulated source at boresight": _CALIBRATE_EXAMPLE}),
+)
+async def calibrate(request: Request) -> Response:
+    """Find the antennas', the chains' and the passband's responses from captures with one strong path each."""
+    exchange = Exchange(request)
+
+    def prepare(upload: Upload) -> tuple[Job, Format | None]:
+        taken = intake.read(upload.data, upload.query, CalibrateRequest, exchange.limits)
+        fields = CalibrateRequest.parse_matched(taken.fields)
+        return CalibrationJob.of(fields, exchange.limits, taken.held, taken.warnings), taken.format
 
     return await _serve(exchange, prepare)
 

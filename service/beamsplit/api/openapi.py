@@ -7,7 +7,9 @@ from pydantic import TypeAdapter
 
 from beamsplit.api.problems import Problem
 from beamsplit.requests.fields import EstimateRequest
+from beamsplit.requests.fields.calibrate import CalibrateRequest
 from beamsplit.requests.fields.simulation import SimulationSpec
+from beamsplit.requests.replies.calibration import Calibration
 from beamsplit.requests.replies.results import Result, Simulation
 from beamsplit.sweeps.request import SweepRequest
 
@@ -16,7 +18,16 @@ def document(app: FastAPI) -> dict[str, Any]:
     described = FastAPI.openapi(app)
     components = described["components"]
     if "securitySchemes" not in components:
-        kinds = (EstimateRequest, SimulationSpec, SweepRequest, Result, Simulation, Problem)
+        kinds = (
+            EstimateRequest,
+            CalibrateRequest,
+            SimulationSpec,
+            SweepRequest,
+            Result,
+            Calibration,
+            Simulation,
+            Problem,
+        )
         _, schemas = TypeAdapter.json_schemas(
             [(kind, "validation", TypeAdapter(kind)) for kind in kinds], ref_template="#/components/schemas/{model}"
         )

@@ -50,7 +50,8 @@ def json_body(model: type[Model], examples: dict[str, Schema]) -> Schema:
 
 def file_request(model: type[Model], examples: dict[str, Schema]) -> Schema:
     """A body in any format, and the model's scalar fields as query parameters."""
-    upload = {"type": "object", "properties": {"file": BINARY}, "required": ["file"]}
+    parts = {"file": BINARY} | ({"calibration": BINARY} if "calibration" in model.model_fields else {})
+    upload = {"type": "object", "properties": parts, "required": ["file"]}
     content = {
         MEDIA_TYPES["json"]: json_body(model, examples),
         MEDIA_TYPES["npz"]: {"schema": BINARY},

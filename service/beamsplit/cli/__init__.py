@@ -11,6 +11,7 @@ from beamsplit.errors import BeamsplitError
 _COMMANDS = {
     "serve": "run the HTTP service",
     "estimate": "estimate a capture's channel, with no server",
+    "calibrate": "find a receiver's responses from a reference capture, with no server",
     "simulate": "draw a capture",
     "sweep": "run a Monte Carlo sweep, with no server",
 }

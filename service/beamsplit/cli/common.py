@@ -9,6 +9,7 @@ from pathlib import Path
 
 from beamsplit.errors import InputError
 from beamsplit.limits import Limits
+from beamsplit.requests.fields import intake
 from beamsplit.requests.fields.base import Model
 
 PLOT_FORMATS = ("png", "svg")
@@ -49,7 +50,25 @@ def read_file(path: Path, limits: Limits) -> bytes:
     return path.read_bytes()
 
 
-def output_format(path: Path | None, formats: Collection[str], source: Path | None = None) -> str | None:
+def add_capture_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("capture", type=Path, help="a JSON, npz or mat file; - reads standard input")
+    parser.add_argument("--calibration", type=Path, metavar="FILE", help="a known one, from beamsplit calibrate")
+
+
+def read_capture(arguments: argparse.Namespace, model: type[Model], limits: Limits) -> intake.Intake:
+    """The capture's fields, under the flags and any calibration's file."""
+    flags = given_fields(arguments, model, skip=["calibration"])
+    if arguments.calibration:
+        flags.append(("calibration", read_file(arguments.calibration, limits)))
+    return intake.read(read_file(arguments.capture, limits), flags, model, limits)
+
+
+def print_warnings(warnings: Sequence[str]) -> None:
+    for warning in warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+
+
+def output_format(path: Path | None, formats: Collection[str], *sources: Path | None) -> str | None:
     """The format that an output's name asks for. Faults show here, before any work is done."""
     if path is None:
         return None
@@ -58,7 +77,7 @@ def output_format(path: Path | None, formats: Collection[str], source: Path | No
         raise InputError(f"{path} must end in {', '.join(f'.{name}' for name in formats)}, which sets its format.")
     if not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
         raise InputError(f"{path} cannot be written: {path.parent} is not a writable folder.")
-    if source is not None and path.exists() and source.exists() and path.samefile(source):
+    if path.exists() and any(source and source.exists() and path.samefile(source) for source in sources):
         raise InputError(f"{path} is the input, which would be lost. Choose another name.")
     return format
 

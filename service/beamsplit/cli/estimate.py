@@ -1,9 +1,7 @@
 """`beamsplit estimate`."""
 
 import argparse
-import sys
 from collections.abc import Iterable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
 
@@ -11,16 +9,13 @@ import numpy as np
 
 from beamsplit.arrays import decibels
 from beamsplit.cli import common
-from beamsplit.errors import InputError
 from beamsplit.formats import codec
 from beamsplit.formats.codec import Format
 from beamsplit.requests.estimation import EstimateJob
-from beamsplit.requests.fields import EstimateRequest, intake
-from beamsplit.requests.replies.results import Result
+from beamsplit.requests.fields import EstimateRequest
+from beamsplit.requests.replies.results import Result, of_user
 from beamsplit.settings import read_limits
 
-# Each user has its own entry of every other array.
-_SHARED = ("frequencies_hz", "array_shape", "grid_shape", "positions_m")
 _FIGURES = {
     "nmse_db": "NMSE {:.2f} dB",
     "predicted_nmse_db": "predicted NMSE {:.2f} dB",
@@ -30,51 +25,52 @@ _FIGURES = {
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("capture", type=Path, help="a JSON, npz or mat file; - reads standard input")
+    common.add_capture_arguments(parser)
     parser.add_argument(
         "-o", "--output", type=Path, help="write the result (.json, .npz or .mat) in place of the table"
     )
-    parser.add_argument("--plot", type=Path, help="draw the power map (.png or .svg)")
+    parser.add_argument("--plot", type=Path, help="draw the power maps and any responses (.png or .svg)")
     common.add_field_flags(parser, EstimateRequest, "fields, which win over the file's")
 
 
 def run(arguments: argparse.Namespace) -> int:
-    limits = read_limits()
-    format = common.output_format(arguments.output, codec.MEDIA_TYPES, arguments.capture)
-    plot_format = common.output_format(arguments.plot, common.PLOT_FORMATS, arguments.capture)
-    data = common.read_file(arguments.capture, limits)
-    taken = intake.read(data, common.given_fields(arguments, EstimateRequest), EstimateRequest, limits)
+    limits, inputs = read_limits(), (arguments.capture, arguments.calibration)
+    format = common.output_format(arguments.output, codec.MEDIA_TYPES, *inputs)
+    plot_format = common.output_format(arguments.plot, common.PLOT_FORMATS, *inputs)
+    taken = common.read_capture(arguments, EstimateRequest, limits)
     request = EstimateRequest.parse_matched(taken.fields)
-    if plot_format and request.domain == "none":
-        raise InputError("--plot needs the channel, which domain=none leaves out. Add --domain angle.")
-    with_truth = request.model_copy(update={"include_truth": True}) if plot_format else request
-    result = EstimateJob.of(with_truth, limits, taken.held, taken.warnings).run()
+    to_draw = request.model_copy(update={"include_truth": True, "include_maps": True}) if plot_format else request
+    result = EstimateJob.of(to_draw, limits, taken.held, taken.warnings).run()
 
-    for warning in result.warnings:
-        print(f"warning: {warning}", file=sys.stderr)
+    common.print_warnings(result.warnings)
     if plot_format:
         from beamsplit.plots.channel import plot_channel  # Matplotlib takes a second to load.
 
         common.write_file(arguments.plot, plot_channel(result, plot_format))
     if format:
-        kept = result if request.include_truth else replace(result, H_true=None)
-        common.write_file(arguments.output, codec.encode(kept.fields(), cast(Format, format)))
+        common.write_file(arguments.output, codec.encode(_asked_for(result, request), cast(Format, format)))
     else:
         print(describe(result))
     return 0
+
+
+def _asked_for(result: Result, request: EstimateRequest) -> dict[str, Any]:
+    """Without what was added only for the plot."""
+
+    def is_wanted(name: str) -> bool:
+        if name == "frequencies_hz":
+            return request.include_maps or result.H is not None
+        return (request.include_maps or "map_" not in name) and (request.include_truth or "_true" not in name)
+
+    return {name: value for name, value in result.fields().items() if is_wanted(name)}
 
 
 def describe(result: Result) -> str:
     """Each user's figures and table of paths."""
     if np.ndim(result.num_paths) == 0:
         return _describe_user(result.algorithm, result.fields())
-    per_user = {
-        name: value
-        for name, value in result.fields().items()
-        if isinstance(value, np.ndarray) and name.removeprefix("tx_") not in _SHARED
-    }
     return "\n\n".join(
-        _describe_user(f"user {user}, {result.algorithm}", {name: value[user] for name, value in per_user.items()})
+        _describe_user(f"user {user}, {result.algorithm}", of_user(result.fields(), user))
         for user in range(len(result.num_paths))
     )
 
@@ -98,6 +94,7 @@ def _angle_columns(fields: dict[str, Any]) -> dict[str, Iterable[str]]:
 def _describe_user(title: str, fields: dict[str, Any]) -> str:
     count = int(fields["num_paths"])
     figures = [template.format(fields[name]) for name, template in _FIGURES.items() if name in fields]
+    figures = [figure.replace("residual -inf dB", "exact fit") for figure in figures]
     columns: dict[str, Iterable[str]] = {"path": map(str, range(count)), **_angle_columns(fields)}
     if "gains" in fields:
         columns |= {

@@ -1,4 +1,4 @@
-"""A multipart upload: the part `file`, and any other parts as text fields."""
+"""A multipart upload: the part `file`, any part `calibration`, and the others as text fields."""
 
 from python_multipart.multipart import MultipartParser, parse_options_header
 
@@ -7,9 +7,10 @@ from beamsplit.formats.tree import quote, reading
 
 _MAX_PARTS = 64
 _MAX_FIELD_BYTES = 2**16
+_SECOND_FILE = "calibration"
 
 
-def split_upload(body: bytes, content_type: str) -> tuple[bytes, list[tuple[str, str]]]:
+def split_upload(body: bytes, content_type: str) -> tuple[bytes, list[tuple[str, str | bytes]]]:
     """The file, and the other parts' names and values. Any other kind of body is the file itself."""
     if not content_type.lower().lstrip().startswith("multipart/form-data"):
         return body, []
@@ -43,9 +44,11 @@ def split_upload(body: bytes, content_type: str) -> tuple[bytes, list[tuple[str,
         raise FormatError(f"A multipart upload needs one part named 'file'; its parts are: {names}.")
     others = [(name, content) for name, content in named if name != "file"]
     for name, content in others:
-        if len(content) > _MAX_FIELD_BYTES:
+        if len(content) > _MAX_FIELD_BYTES and name != _SECOND_FILE:
             raise FormatError(f"The part {quote(name)} is too long for a field. Arrays go in the part 'file'.")
-    return files[0], [(name, content.decode(errors="replace")) for name, content in others]
+    return files[0], [
+        (name, content if name == _SECOND_FILE else content.decode(errors="replace")) for name, content in others
+    ]
 
 
 def _without_preamble(body: bytes, boundary: bytes) -> bytes:

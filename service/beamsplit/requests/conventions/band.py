@@ -9,7 +9,7 @@ from beamsplit.arrays import BoolArray, IndexArray, RealArray
 from beamsplit.errors import InputError
 from beamsplit.physics import Band
 from beamsplit.requests.fields import values
-from beamsplit.requests.fields.estimate import EstimateRequest
+from beamsplit.requests.fields.capture import CaptureFields
 from beamsplit.requests.notice import Notice
 
 _HZ_NOT_GHZ = "Both are in Hz, not GHz: write 100e9 for 100 GHz."
@@ -60,7 +60,7 @@ def listed_band(carrier_hz: float, frequencies_hz: RealArray, single: bool) -> B
     return band
 
 
-def column_frequencies(request: EstimateRequest, count: int) -> tuple[RealArray, bool]:
+def column_frequencies(request: CaptureFields, count: int) -> tuple[RealArray, bool]:
     """The frequency of each of Y's columns, and whether they were stored in single precision."""
     if request.frequencies_hz is None:
         assert request.carrier_hz is not None
@@ -75,7 +75,7 @@ def column_frequencies(request: EstimateRequest, count: int) -> tuple[RealArray,
 
 
 def used_band(
-    request: EstimateRequest, frequencies_hz: RealArray, single: bool, used: BoolArray
+    request: CaptureFields, frequencies_hz: RealArray, single: bool, used: BoolArray
 ) -> tuple[IndexArray | slice, Band]:
     """The used columns from the lowest up, and their band."""
     assert request.carrier_hz is not None

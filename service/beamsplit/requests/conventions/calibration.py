@@ -7,9 +7,13 @@ import numpy as np
 from beamsplit.arrays import ComplexArray, IndexArray, RealArray
 from beamsplit.errors import InputError
 from beamsplit.physics import Hardware, Response
+from beamsplit.requests.conventions.geometry import End
+from beamsplit.requests.conventions.same_array import check_same_array
 from beamsplit.requests.fields import values
+from beamsplit.requests.fields.capture import CaptureFields
 from beamsplit.requests.fields.hardware import CalibrationFields
 from beamsplit.requests.fields.workspace import MisfitError
+from beamsplit.requests.notice import Notice
 
 # Single precision's rounding, twice over.
 _SAME_FREQUENCY = 2e-7
@@ -20,10 +24,27 @@ _AGAIN = "Calibrate on this band."
 
 
 def read_calibration(
-    fields: CalibrationFields, shape: tuple[int, int], rf_chains: int | None, carrier_hz: float, columns_hz: RealArray
+    request: CaptureFields, end: End, rows: int, rf_chains: int | None, columns_hz: RealArray
+) -> tuple[Hardware, list[Notice]]:
+    """The receiver's known parts, from `calibration` or field by field. The passband follows `columns_hz`."""
+    assert request.carrier_hz is not None
+    whole, fields = request.calibration, request.calibration or request
+    for name in CalibrationFields.model_fields if whole else ():
+        if getattr(request, name) is not None:
+            blamed = "calibration" if request.is_stray("calibration") and not request.is_stray(name) else name
+            raise MisfitError(f"{name} and calibration are both given. Send one, or put {name} inside it.", blamed)
+    try:
+        known = _hardware(fields, rows, end.array.num_antennas, rf_chains, request.carrier_hz, columns_hz)
+        return known, check_same_array(fields.calibration_positions_m, end, request.carrier_hz)
+    except MisfitError as misfit:
+        if whole is None:
+            raise
+        raise MisfitError(f"The calibration does not fit this capture: {misfit}", "calibration") from None
+
+
+def _hardware(
+    fields: CalibrationFields, rows: int, antennas: int, rf_chains: int | None, carrier_hz: float, columns_hz: RealArray
 ) -> Hardware:
-    """The known parts of a receiver whose A has this `shape`. The passband has an entry for each of `columns_hz`."""
-    rows, antennas = shape
     order = _match_band(fields, carrier_hz, columns_hz)
     longest_s = max(_LONGEST_DELAY_S, len(columns_hz) / float(np.ptp(columns_hz) or np.inf))
     passband = _gains(fields, "passband", len(columns_hz), "subcarrier of Y")

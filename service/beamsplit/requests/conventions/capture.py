@@ -17,7 +17,7 @@ from beamsplit.requests.conventions.geometry import End
 from beamsplit.requests.conventions.pilots import passband_warnings, pilot_warnings, read_pilots
 from beamsplit.requests.conventions.scaling import near_unit_scale
 from beamsplit.requests.fields import values
-from beamsplit.requests.fields.estimate import EstimateRequest
+from beamsplit.requests.fields.capture import CaptureFields
 from beamsplit.requests.fields.workspace import MisfitError, passed_over
 from beamsplit.requests.notice import Notice
 from beamsplit.requests.sizes import check_dimensions
@@ -56,6 +56,11 @@ class Capture:
     def arrays(self) -> list[Array]:
         return [end.array for end in self.ends]
 
+    @property
+    def held_bytes(self) -> int:
+        arrays = self.Y, self.combiner.A, self.combiner.precoder, self.truth, self.noise_shape
+        return sum(array.nbytes for array in arrays if array is not None)
+
     def measurement(self, user: int) -> Measurement:
         return Measurement(
             self.Y[user],
@@ -75,7 +80,7 @@ class Capture:
         return replace(capture, gain=gain, noise_gain=gain**2, warnings=warnings)
 
 
-def read_capture(request: EstimateRequest, limits: Limits) -> Capture:
+def read_capture(request: CaptureFields, limits: Limits) -> Capture:
     """The request's capture, without any variable of a workspace that cannot be the field of its name."""
     skipped: list[Notice] = []
     while True:
@@ -89,11 +94,11 @@ def read_capture(request: EstimateRequest, limits: Limits) -> Capture:
             skipped.append(passed_over(misfit.name, misfit))
 
 
-def _read(request: EstimateRequest, limits: Limits) -> Capture:
+def _read(request: CaptureFields, limits: Limits) -> Capture:
     """Check every shape against the others and the limits, and only then read the large arrays."""
     assert request.carrier_hz is not None
     forms = read_forms(request)
-    layout, (rows, antennas), count = forms.layout, forms.A.shape, forms.layout.size("m")
+    layout, rows, count = forms.layout, forms.A.shape[0], forms.layout.size("m")
     ends = weights.read_ends(request, forms, limits)
     check_dimensions(limits, layout.size("k"), rows, [end.array for end in ends], count)
     warnings = [*forms.warnings, *(notice for end in ends for notice in end.warnings)]
@@ -103,7 +108,8 @@ def _read(request: EstimateRequest, limits: Limits) -> Capture:
         warnings += weights.precoder_warnings(precoder)
 
     frequencies_hz, coarse = column_frequencies(request, count)
-    known = read_calibration(request, (rows, antennas), forms.rf_chains, request.carrier_hz, frequencies_hz)
+    known, doubts = read_calibration(request, ends[0], rows, forms.rf_chains, frequencies_hz)
+    warnings += doubts
     rf_chains = forms.rf_chains or (len(known.chains) if known.chains and len(known.chains) > 1 else None)
     pilots = None if request.pilots is None else read_pilots(request.pilots, rows, count, rf_chains)
     piloted, used = _used_columns(pilots, known.passband, count)

@@ -10,7 +10,7 @@ from beamsplit.formats.tree import Deferred, join_parts
 from beamsplit.requests.conventions import axes
 from beamsplit.requests.conventions.axes import Layout, Shape, squeezed
 from beamsplit.requests.fields import values
-from beamsplit.requests.fields.estimate import EstimateRequest
+from beamsplit.requests.fields.capture import CaptureFields
 from beamsplit.requests.fields.values import describe_shape
 from beamsplit.requests.notice import Notice
 
@@ -30,7 +30,7 @@ def reshaped(source: Deferred, shape: Shape) -> Deferred:
     return source if shape == source.shape else Deferred(shape, lambda: source.load().reshape(shape))
 
 
-def read_forms(request: EstimateRequest) -> Forms:
+def read_forms(request: CaptureFields) -> Forms:
     assert request.Y is not None
     assert request.A is not None
     Y, form = request.Y, request.complex_layout

@@ -13,14 +13,14 @@ from beamsplit.requests.conventions.axes import squeezed
 from beamsplit.requests.conventions.forms import Forms
 from beamsplit.requests.conventions.geometry import End, read_end
 from beamsplit.requests.fields import values
-from beamsplit.requests.fields.estimate import EstimateRequest
+from beamsplit.requests.fields.capture import CaptureFields
 from beamsplit.requests.fields.geometry import TX_FIELDS
 from beamsplit.requests.fields.workspace import MisfitError
 from beamsplit.requests.notice import Notice
 from beamsplit.requests.sizes import check_antennas
 
 
-def read_ends(request: EstimateRequest, forms: Forms, limits: Limits) -> tuple[End, ...]:
+def read_ends(request: CaptureFields, forms: Forms, limits: Limits) -> tuple[End, ...]:
     """The receive array, and the transmit array if there is a precoder."""
     assert request.carrier_hz is not None
     rows, antennas = forms.A.shape

@@ -35,6 +35,9 @@ def parts_named(listed: str | None) -> frozenset[Part] | None:
     return None if listed is None else frozenset(part for part in PARTS if listed == "all" or part in listed)
 
 
+RESPONSES = ("antenna_gains", "antenna_delays_s", "chain_gains", "chain_delays_s", "passband")
+
+
 class CalibrationFields(Model):
     """Known responses. Each is gain * exp(-2j pi (f - fc) delay), and is taken as given."""
 
@@ -46,6 +49,9 @@ class CalibrationFields(Model):
     calibration_carrier_hz: Hertz | None = Field(None, description="Of the calibration; it must be the capture's.")
     calibration_frequencies_hz: RealField | None = Field(
         None, description="Of the calibration's columns; they must cover the capture's."
+    )
+    calibration_positions_m: RealField | None = Field(
+        None, description="Of the calibration's antennas, N x 3; they must be the capture's."
     )
 
 

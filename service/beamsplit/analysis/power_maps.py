@@ -1,0 +1,79 @@
+"""A channel's power by direction and delay, with each subcarrier steered on its own, so that a path is a point.
+
+    P(direction, delay) = | sum over n, m of w[n, m] h[n, m] conj(wave[n, m]) |^2
+
+`wave` is a plane wave of unit gain, with its delay at element 0. The taper w sums to 1, so a lone path peaks at the
+square of its gain.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from beamsplit.arrays import ComplexArray, RealArray, blocks, power, single_phasor
+from beamsplit.physics import Array, Band
+from beamsplit.physics.geometry import resolving_lines
+
+# By the number of axes: the fewest directions along each, and those to a beam.
+_LEAST_DIRECTIONS, _DIRECTIONS_A_BEAM = {1: 512, 2: 72}, {1: 2, 2: 3}
+# Subcarriers times directions in one strip.
+_STRIP_ELEMENTS = 2**22
+
+
+def direction_axes(array: Array) -> list[RealArray]:
+    """Even steps from -1 to 1 along each of the array's axes."""
+    lines = resolving_lines(array)
+    beams = [math.ceil(line.num_antennas * line.stretch) for line in lines]
+    counts = [max(_LEAST_DIRECTIONS[len(lines)], _DIRECTIONS_A_BEAM[len(lines)] * count) for count in beams]
+    return [np.linspace(-1, 1, count + 1) for count in counts]
+
+
+def taper(places: RealArray) -> RealArray:
+    """A Hann window that reaches zero one mean step beyond each end, and sums to 1."""
+    span = np.ptp(places) * (len(places) + 1) / max(len(places) - 1, 1)
+    weights = np.cos(np.pi * (places - (places.min() + places.max()) / 2) / (span or 1)) ** 2
+    return weights / weights.sum()
+
+
+def element_taper(array: Array) -> RealArray:
+    """Elements that fill no line or rectangle have sidelobes whatever their weights, so theirs are even."""
+    if not array.lines:
+        return np.full(array.num_antennas, 1 / array.num_antennas)
+    return math.prod(np.ix_(*(taper(line.offsets) for line in array.lines)), start=np.ones(1)).ravel()
+
+
+def direction_delay_power(
+    h: ComplexArray, array: Array, band: Band, by_delay: Callable[[ComplexArray], ComplexArray], pool: int
+) -> RealArray:
+    """Shape (directions, delays), for h of shape (N, M).
+
+    The directions are every combination of `direction_axes`. `by_delay` takes (M, any) to (delays, any), and each run
+    of `pool` delays is kept as its largest.
+    """
+    weighted = np.ascontiguousarray((h * element_taper(array)[:, None] * taper(band.frequencies_hz)).T, np.complex64)
+    powers = (power(by_delay(steered)) for steered in _steered(weighted, array, band))
+    strips = [np.maximum.reduceat(each, np.arange(0, len(each), pool)).T for each in powers]
+    return np.vstack(strips)[: math.prod(map(len, direction_axes(array)))]
+
+
+def _steered(values: ComplexArray, array: Array, band: Band) -> Iterator[ComplexArray]:
+    """From (M, N), a strip of directions at a time, each (M, directions).
+
+    A wave is the product of a coarse and a fine factor: a plane's two axes, or the two digits of a line's index.
+    """
+    axes, places = direction_axes(array), np.pi * (array.coordinates - array.coordinates[0])
+    if len(axes) == 1:
+        side = math.isqrt(len(axes[0])) + 1
+        axes = [axes[0][::side], axes[0][:side] - axes[0][0]]
+    count, antennas = values.shape
+    coarse, fine = np.outer(axes[0], places[:, 0]), np.outer(places[:, -1], axes[1])
+    step = max(_STRIP_ELEMENTS // (count * fine.shape[1]), 1)
+    for start in range(0, len(coarse), step):
+        rows = coarse[start : start + step]
+        strip = np.empty((count, len(rows), fine.shape[1]), np.complex64)
+        for block in blocks(count, antennas * (len(rows) + fine.shape[1])):
+            ratios = band.ratios[block, None, None]
+            turned = values[block, None] * single_phasor(ratios * rows)
+            np.matmul(turned, single_phasor(ratios * fine), out=strip[block])
+        yield strip.reshape(count, -1)

@@ -1,0 +1,61 @@
+"""Roughly the complex multiplications that an estimate takes, which decides the lane that it runs in."""
+
+import math
+
+from beamsplit.estimators import ALGORITHMS, Options
+from beamsplit.estimators.pursuit import support_size
+from beamsplit.estimators.sight import is_directional
+from beamsplit.physics import Combiner
+from beamsplit.physics.geometry import alias_search_size, resolving_lines
+from beamsplit.requests.source import Extent
+
+# An SVD or eigendecomposition, over a product of the same size.
+_FACTORISING = 16
+# A sine and a cosine, or an entry gathered from elsewhere in memory, over one multiplication in a product.
+_PHASOR, _GATHER = 100, 50
+# Telling beams from random weights takes milliseconds up to this size.
+_MAX_SCREENED_WEIGHTS = 2**16
+
+
+def estimate_effort(extent: Extent, algorithm: str, options: Options, combiner: Combiner | None) -> int:
+    """Were the combiner new and every support dependent. A simulation's, which is random, is None."""
+    rows, antennas, columns = extent.rows, extent.antennas, extent.users * extent.columns
+    largest = max(array.num_antennas for array in extent.arrays)
+    tables = rows * antennas * (largest + _FACTORISING * min(rows, antennas))
+    tables += sum(alias_search_size(array) * (array.num_antennas + _GATHER) for array in extent.arrays)
+    if ALGORITHMS[algorithm].slow:
+        tables += _FACTORISING * rows * (extent.rf_chains or 1) ** 2
+        return extent.drawing + tables + columns * 10**5 * max(antennas, rows)
+    support = min(options.sparsity or support_size(extent.arrays[0], options.assumed_paths, options.window), antennas)
+    passes, fit = max(options.assumed_paths, options.sparsity or 0), rows * support * min(support, rows)
+    per_column = (rows + 64) * antennas * passes + fit
+    per_column += antennas * support**2 // 16 + 2 * rows * min(rows, columns)  # The last is `somp`'s QR of Y.
+    if options.regularise and "window" in ALGORITHMS[algorithm].options and _may_be_beams(combiner):
+        # The ridge takes two SVDs of each support.
+        runs = {"somp": 1, "omp": math.ceil(extent.columns / options.group_size)}.get(algorithm, extent.columns)
+        tables += extent.users * runs * 2 * _FACTORISING * fit
+    if len(extent.arrays) > 1:
+        tables += _FACTORISING * rows**3  # With a precoder `ls` factorises the rows' Gram matrix.
+    return extent.drawing + tables + columns * (per_column + _direction_search(extent))
+
+
+def _may_be_beams(combiner: Combiner | None) -> bool:
+    """The estimator would ask this too, and the answer is cached."""
+    return combiner is not None and (combiner.A.size > _MAX_SCREENED_WEIGHTS or is_directional(combiner))
+
+
+def _direction_search(extent: Extent) -> int:
+    """For each column. An array with no angle bins is steered to each direction of a grid twice as fine."""
+    if len(extent.arrays) == 1 and extent.arrays[0].lines:
+        return 0
+    counts = [
+        math.prod(len(line.grid_directions(1 if array.lines else 2)) for line in resolving_lines(array))
+        for array in extent.arrays
+    ]
+    pairs = max(math.prod(counts), extent.antennas)
+    steering = (
+        array.num_antennas * (count * _PHASOR + pairs)
+        for array, count in zip(extent.arrays, counts, strict=True)
+        if not array.lines
+    )
+    return sum(steering) + pairs * _GATHER * (1 + len(counts))

@@ -1,0 +1,63 @@
+"""The field `calibration`: a reply of /v1/calibrate in one piece, as named values or as the bytes of its file."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import PlainValidator, WithJsonSchema
+
+from beamsplit.errors import InputError
+from beamsplit.formats import codec
+from beamsplit.formats.tree import Deferred, Fields
+from beamsplit.limits import MIB, Limits
+from beamsplit.requests.fields import names, values
+from beamsplit.requests.fields.hardware import RESPONSES, CalibrationFields
+
+# Several times the largest calibration that the default limits allow, as JSON.
+_FILE_LIMITS = Limits(max_decompressed_bytes=16 * MIB, max_variables=200)
+# The rest of the reply, which says how the calibration went.
+_REPORT = ("dead_antennas", "residual_db", "predicted_error_db", "warnings", "warning_codes", "seed", "elapsed_ms")
+
+
+def _file_bytes(value: object) -> bytes | None:
+    """npz and mat can hold a file only as a list of bytes."""
+    if isinstance(value, Deferred | np.ndarray) and values.is_vector(value.shape) and math.prod(value.shape) > 1:
+        _require_small(math.prod(value.shape))
+        loaded = value.load() if isinstance(value, Deferred) else value
+        return loaded.tobytes() if loaded.dtype == np.uint8 else None
+    return bytes(value) if isinstance(value, bytes | bytearray) else None
+
+
+def _require_small(size: int) -> None:
+    if size > _FILE_LIMITS.max_decompressed_bytes:
+        raise InputError(f"calibration has {size} bytes, far more than a calibration. Is it a capture?")
+
+
+def _named_values(value: Any) -> Fields:
+    if (data := _file_bytes(value)) is not None:
+        _require_small(len(data))
+        try:
+            return codec.decode(data, _FILE_LIMITS)[0]
+        except InputError as error:
+            reason = str(error).replace("The body", "It").partition(" (BEAMSPLIT_")[0].removesuffix(".")
+            raise InputError(f"calibration is not a calibration's file. {reason}.") from None
+    if callable(getattr(value, "fields", None)):
+        return value.fields()
+    if isinstance(value, Mapping):
+        return {str(name): value[name] for name in value if not str(name).startswith("__")}  # loadmat adds those.
+    return values.mapping("calibration", value)
+
+
+def _calibration(value: object) -> CalibrationFields:
+    fields = _named_values(value)
+    if len(fields) == 1 and isinstance(inner := next(iter(fields.values())), dict) and set(inner) & set(RESPONSES):
+        fields = inner  # As MATLAB's save('file', 'calibration') leaves it.
+    matched = names.match(fields.items(), [*CalibrationFields.model_fields, *_REPORT])
+    if all(values.is_absent(matched.fields.get(name)) for name in RESPONSES):
+        raise InputError(f"calibration has none of {', '.join(RESPONSES)}. It holds: {names.list_names(fields)}.")
+    names.refuse_unknown(matched.unknown, CalibrationFields.model_fields, "calibration")
+    return CalibrationFields.parse_matched({name: item for name, item in matched.fields.items() if name not in _REPORT})
+
+
+SavedCalibration = Annotated[CalibrationFields, PlainValidator(_calibration), WithJsonSchema({"type": "object"})]

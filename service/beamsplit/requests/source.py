@@ -1,0 +1,105 @@
+"""What a job works on: a capture that has been read, or a simulation that is still to draw."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+from beamsplit.errors import InputError
+from beamsplit.formats.tree import Deferred
+from beamsplit.limits import Limits
+from beamsplit.physics import Array, Band, draw_scene
+from beamsplit.requests.conventions.capture import Capture, read_capture
+from beamsplit.requests.conventions.geometry import line_end
+from beamsplit.requests.fields.capture import CaptureFields
+from beamsplit.requests.fields.geometry import GeometryFields
+from beamsplit.requests.fields.hardware import CalibrationFields
+from beamsplit.requests.fields.workspace import passed_over
+from beamsplit.requests.notice import Notice
+from beamsplit.requests.simulation import SimulationJob
+
+Source = Capture | SimulationJob
+R = TypeVar("R", bound=CaptureFields)
+
+_CAPTURE_FIELDS = (
+    "Y", "A", "carrier_hz", "bandwidth_hz", "H_true", "rf_chains", "frequencies_hz", "pilots",
+    "combiner_domain", "y_axes", "seed", "precoder", "complex_layout", "calibration", *GeometryFields.model_fields,
+    *CalibrationFields.model_fields,
+)  # fmt: skip
+_MISSING = {
+    "Y": "Y, the received pilots, is missing. Send Y and A, or a simulation.",
+    "A": "A, the analog combiner, is missing.",
+    "carrier_hz": "carrier_hz is missing: the beam split depends on the band, so it is not guessed.",
+    "bandwidth_hz": "bandwidth_hz (or frequencies_hz) is missing: the beam split depends on it, so it is not guessed.",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Extent:
+    """A source's sizes. `columns` counts unused subcarriers too, and `drawing` is the effort of a simulation."""
+
+    users: int
+    rows: int
+    rf_chains: int | None
+    columns: int
+    band: Band
+    arrays: list[Array]
+    drawing: int = 0
+
+    @classmethod
+    def of(cls, source: Source) -> "Extent":
+        arrays = [end.array for end in source.ends]
+        if isinstance(source, Capture):
+            combiner, columns = source.combiner, len(source.frequencies_hz)
+            return cls(len(source.Y), combiner.num_rows, combiner.rf_chains, columns, source.band, arrays)
+        scenario, band = source.scenario, source.scenario.band
+        sizes = scenario.num_users, scenario.num_rows, scenario.rf_chains, band.num_subcarriers
+        return cls(*sizes, band, arrays, source.effort)
+
+    @property
+    def antennas(self) -> int:
+        """N N_t."""
+        return math.prod(array.num_antennas for array in self.arrays)
+
+
+def require_capture(request: CaptureFields, held: str | None) -> None:
+    """`held` lists what the user's file holds, for the message if a field is missing."""
+    for name, message in _MISSING.items() if request.simulation is None else ():
+        if getattr(request, name) is None and not (name == "bandwidth_hz" and request.frequencies_hz):
+            raise InputError(message if held is None else f"{message} The file holds: {held}.")
+
+
+def read_source(request: CaptureFields, limits: Limits) -> tuple[Source, tuple[Notice, ...]]:
+    """The source, and warnings of any variables beside a simulation."""
+    if request.simulation is None:
+        return read_capture(request, limits), ()
+    job, skipped = SimulationJob.of(request.simulation, limits), []
+    given, end = request.model_fields_set, job.ends[0]
+    if "steering_sign" in given and "steering_sign" not in request.simulation.model_fields_set and not end.described:
+        # Beside a simulated line it gives the sign to report the directions in.
+        line = line_end(end.array.num_antennas, end.spacing_wavelengths, request.steering_sign)
+        job, given = replace(job, ends=(line, *job.ends[1:])), given - {"steering_sign"}
+    for name in _CAPTURE_FIELDS:
+        if name in given:
+            fault = InputError(f"{name} and simulation are both given. A simulation's own fields go inside it.")
+            if not request.is_stray(name):
+                raise fault
+            skipped.append(passed_over(name, fault))
+    return job, tuple(skipped)
+
+
+def without_arrays(request: R) -> R:
+    """Once they have been read, the file need not be kept."""
+
+    def is_bulky(name: str) -> bool:
+        return isinstance(getattr(request, name), Deferred | CalibrationFields) or name.startswith("true_")
+
+    return request.model_copy(update=dict.fromkeys(filter(is_bulky, request.model_fields_set)))
+
+
+def capture_of(source: Source, warnings: tuple[Notice, ...]) -> tuple[Capture, int | None]:
+    """The capture with these warnings before its own, and the seed if it had to be drawn."""
+    if isinstance(source, SimulationJob):
+        capture, seed = Capture.of_scene(draw_scene(source.scenario, source.seed), source.ends), source.seed
+    else:
+        capture, seed = source, None
+    return replace(capture, warnings=(*warnings, *capture.warnings)), seed
