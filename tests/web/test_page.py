@@ -1,75 +1,21 @@
-"""The page in Chromium. A script error, or a request to another origin, fails any test."""
+"""The page's controls, files, calls and sweeps."""
 
 import shutil
 import subprocess
 import sys
-from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 import beamsplit
 from tests import reference, samples
 from tests.service import environment
+from tests.web.actions import enter, expect_nmse, upload
 
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-FLAGS = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 FIELDS = samples.capture()
 EXAMPLE = {"seed": 10}
 MARKUP = "<img src=x onerror=alert(1)>"
-
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
-expect.set_options(timeout=60_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=CHROMIUM, args=FLAGS)
-
-
-@pytest.fixture
-def visit(browser):
-    faults = []
-
-    def open_page(service, path="/", width=1280):
-        def refuse(route):
-            faults.append(route.request.url)
-            route.abort()
-
-        page = context.new_page()
-        page.set_viewport_size({"width": width, "height": 900})
-        page.route(lambda url: urlsplit(url).netloc != urlsplit(service.url).netloc, refuse)
-        page.on("pageerror", lambda error: faults.append(error))
-        page.on("console", lambda message: "Content Security Policy" in message.text and faults.append(message.text))
-        page.goto(service.url + path)
-        return page
-
-    with browser.new_context() as context:
-        yield open_page
-    assert not faults
-
-
-@pytest.fixture
-def page(visit, service):
-    page = visit(service)
-    expect(page.locator("#result")).to_be_visible()
-    return page
-
-
-def expect_nmse(page, user=(), **request):
-    nmse_db = np.asarray(beamsplit.estimate(**request).nmse_db)[user]
-    expect(page.locator("#figures dd").first).to_have_text(f"{nmse_db:.2f} dB")
-
-
-def upload(page, name, data):
-    page.set_input_files("#file", {"name": name, "mimeType": "application/octet-stream", "buffer": data})
-
-
-def enter(page, id, value):
-    page.fill(id, value)
-    page.press(id, "Enter")
 
 
 def heights_of(page, canvas, test):

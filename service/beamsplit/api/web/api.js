@@ -53,7 +53,7 @@ export function postEstimate(request, extra, signal) {
 }
 
 export async function estimate(request, extra, signal) {
-  const response = await postEstimate(request, { format: "npz", domain: "angle", ...extra }, signal);
+  const response = await postEstimate(request, { format: "npz", domain: "none", include_maps: true, ...extra }, signal);
   const result = readNpz(await response.arrayBuffer());
   signal.throwIfAborted();
   return result;

@@ -2,7 +2,8 @@
 
 import { estimate } from "./api.js";
 import { byId, element } from "./dom.js";
-import { drawMap, powerMap } from "./map.js";
+import { drawMap } from "./map.js";
+import { picturesOf, telling } from "./pictures.js";
 import { figures } from "./result.js";
 
 export async function compare(request, algorithms, user, peak, signal) {
@@ -15,8 +16,9 @@ export async function compare(request, algorithms, user, peak, signal) {
   for (const { name, canvas, caption } of tiles) {
     try {
       const result = await estimate(request, { algorithm: name }, signal);
-      drawMap(canvas, powerMap(result, "H", user), peak, { bare: true });
-      caption.append(...figures(result, user).map(([label, text]) => element("span", `${label} ${text}`)));
+      const picture = telling(picturesOf(result, user));
+      if (picture) drawMap(canvas, picture, picture.estimate, peak, { bare: true });
+      caption.append(...figures(result, user).map(([label, text]) => element("span", text === "exact fit" ? text : `${label} ${text}`)));
     } catch (error) {
       if (signal.aborted) return;
       caption.append(element("span", error.message));

@@ -3,6 +3,7 @@
 import { call, estimate, hasKey, postEstimate } from "./api.js";
 import { calls } from "./calls.js";
 import { compare } from "./compare.js";
+import { readRequest } from "./controls.js";
 import { byId, download, element, say } from "./dom.js";
 import { showResult } from "./result.js";
 import { setUpSweeps } from "./sweep.js";
@@ -16,23 +17,18 @@ let shown = null;
 let estimating = new AbortController();
 let comparing = new AbortController();
 
-const number = (id) => byId(id).valueAsNumber;
-const hertz = (id) => Number((number(id) * 1e9).toPrecision(15));
 const user = () => Math.max(byId("user").selectedIndex, 0);
-
-function readRequest() {
-  const fields = { algorithm: byId("algorithm").value };
-  if (!file) {
-    const simulation = { snr_db: number("snr"), bandwidth_hz: hertz("bandwidth"), pilot_slots: number("slots"), seed: number("seed") };
-    return { simulation, fields };
-  }
-  const filled = { carrier_hz: hertz("capture-carrier"), bandwidth_hz: hertz("capture-bandwidth"), rf_chains: number("capture-chains") };
-  return { file, fields: { ...fields, ...Object.fromEntries(Object.entries(filled).filter(([, value]) => !Number.isNaN(value))) } };
-}
 
 function startComparison(peak) {
   byId("compare").hidden = true;
   compare(shown.request, algorithms, user(), peak, comparing.signal);
+}
+
+/** K N M, as near as a reply without H tells. With a transmit array, or no maps, it counts as large. */
+function channelSize({ num_paths, frequencies_hz, positions_m, array_shape, map_bins, map_delay_db, tx_directions }) {
+  if (tx_directions || !map_delay_db) return Infinity;
+  const antennas = positions_m?.shape[0] ?? (array_shape ? array_shape.data[0] * array_shape.data[1] : map_bins.data.at(-1) + 1);
+  return num_paths.data.length * antennas * frequencies_hz.data.length;
 }
 
 function show() {
@@ -42,12 +38,11 @@ function show() {
   byId("rivals").replaceChildren();
   byId("comparison").hidden = byId("compare").hidden = byId("calls").hidden = false;
   byId("compare").onclick = () => startComparison(peak);
-  if (shown.result.H.data.length / 2 <= MAX_UNASKED_COMPARISON) startComparison(peak);
+  if (channelSize(shown.result) <= MAX_UNASKED_COMPARISON) startComparison(peak);
   for (const [language, text] of Object.entries(calls(shown.request, hasKey()))) byId(`call-${language}`).textContent = text;
 }
 
-function offerUsers({ shape }) {
-  const count = shape.length > 2 ? shape[0] : 1;
+function offerUsers(count) {
   if (byId("user").length !== count) byId("user").replaceChildren(...Array.from({ length: count }, (_, k) => element("option", k)));
   byId("user-choice").hidden = count === 1;
 }
@@ -61,10 +56,10 @@ async function update() {
   byId("result").ariaBusy = "true";
   try {
     await listAlgorithms();
-    const request = readRequest();
+    const request = readRequest(file);
     shown = { request, result: await estimate(request, { include_truth: true }, signal) };
     say("error");
-    offerUsers(shown.result.H);
+    offerUsers(shown.result.num_paths.data.length);
     show();
     byId("status").textContent = `Estimated by ${request.fields.algorithm}.`;
   } catch (error) {
@@ -91,7 +86,7 @@ function choose(chosen) {
   // Cleared so that choosing the same file again, after saving it anew, counts as a change.
   byId("file").value = "";
   say("file-name", file?.name);
-  for (const input of byId("capture").querySelectorAll("input")) input.value = "";
+  for (const control of byId("capture").querySelectorAll("[name]")) control.value = "";
   byId("capture").hidden = byId("capture").disabled = !file;
   byId("simulation").hidden = byId("simulation").disabled = Boolean(file);
   update();

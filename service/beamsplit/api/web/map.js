@@ -1,11 +1,14 @@
-// The angle-by-frequency power map.
+// Colours in one of the reply's power maps, and marks the paths on it.
 
+import { drawAxes, label, openPlot } from "./axes.js";
 import { element } from "./dom.js";
-import { place, scalar } from "./npz.js";
 
 const RANGE_DB = 50;
-const MAX_TRACKS = 8;
+const MAX_LABELS = 12;
+const MARK = { strokeStyle: "#ff4d4d", lineWidth: 1.5 };
 const MARGIN = { left: 52, right: 62, top: 10, bottom: 42 };
+const NO_MARGIN = { left: 0, right: 0, top: 0, bottom: 0 };
+const TICKS_DEG = [-60, -45, -30, -15, 0, 15, 30, 45, 60];
 // Nine points of the viridis colour map (CC0), which the command's plots use too.
 const COLOURS = [
   [68, 1, 84], [71, 45, 123], [59, 82, 139], [44, 114, 142], [33, 145, 140],
@@ -20,145 +23,106 @@ function colour(share) {
 
 const PALETTE = Array.from({ length: 256 }, (_, level) => [...colour(level / 255), 255]);
 
-/** One user's |H|^2, row by row, with the columns in rising frequency. */
-export function powerMap(result, name, user) {
-  const { shape, strides, data } = result[name];
-  const [bins, columns] = shape.slice(-2);
-  const [down, across] = strides.slice(-2);
-  const given = result.frequencies_hz.data;
-  const order = Array.from(given.keys()).sort((a, b) => given[a] - given[b]);
-  const start = shape.length > 2 ? user * strides[0] : 0;
-  const power = new Float64Array(bins * columns);
-  let peak = 0;
-  for (let bin = 0; bin < bins; bin++) {
-    for (let column = 0; column < columns; column++) {
-      const at = 2 * (start + bin * down + order[column] * across);
-      peak = Math.max(peak, (power[bin * columns + column] = data[at] ** 2 + data[at + 1] ** 2));
-    }
-  }
-  return { power, peak, bins, hertz: order.map((column) => given[column]) };
+/** From the start of the first cell to the end of the last. */
+function edges({ values }) {
+  const half = (values.at(-1) - values[0]) / Math.max(values.length - 1, 1) / 2 || 0.5;
+  return [values[0] - half, values.at(-1) + half];
 }
 
-/** For each of the first paths, its position among the bins as a function of frequency. */
-export function tracks(result, user) {
-  const { directions, H } = result;
-  const bins = H.shape.at(-2);
-  const perHertz = (-2 * scalar(result.steering_sign) * scalar(result.spacing_wavelengths)) / scalar(result.carrier_hz);
-  return Array.from({ length: Math.min(scalar(result.num_paths, user), MAX_TRACKS) }, (_, path) => (hertz) => {
-    const position = ((directions.data[place(directions, user, path)] * perHertz * hertz + 1) * bins) / 2;
-    return ((position % bins) + bins) % bins;
-  });
-}
-
-/** The frequencies at the left and right edges. */
-function edges({ hertz }) {
-  const half = (hertz.at(-1) - hertz[0]) / Math.max(hertz.length - 1, 1) / 2 || hertz[0] * 1e-3;
-  return [hertz[0] - half, hertz.at(-1) + half];
-}
-
-/** Each pixel shows the strongest of the cells under it, so that a beam one bin wide survives thinning. */
-function raster(map, peak, width, height) {
-  const { power, bins, hertz } = map;
-  const [low, high] = edges(map);
+/** For each pixel along an axis, the first of the cells under it and the end of them. */
+function cellsUnder(axis, pixels) {
+  const [low, high] = edges(axis);
   let nearest = 0;
-  const firstColumns = Array.from({ length: width + 1 }, (_, x) => {
-    while (hertz[nearest] + hertz[nearest + 1] < 2 * (low + ((high - low) * x) / width)) nearest++;
+  const firsts = Array.from({ length: pixels }, (_, pixel) => {
+    while (axis.values[nearest] + axis.values[nearest + 1] < 2 * (low + ((high - low) * pixel) / pixels)) nearest++;
     return nearest;
   });
-  firstColumns[width] = hertz.length;
+  return firsts.map((first, pixel) => [first, Math.max(first + 1, firsts[pixel + 1] ?? axis.values.length)]);
+}
+
+/** Each pixel shows the strongest of the cells under it, so that a beam one cell wide survives thinning. */
+function raster(picture, { data, at }, peak, width, height) {
+  const [columns, rows] = [cellsUnder(picture.across, width), cellsUnder(picture.up, height).reverse()];
   const image = new ImageData(width, height);
-  for (let y = 0; y < height; y++) {
-    const first = Math.floor(((height - 1 - y) * bins) / height);
-    const last = Math.max(first + 1, Math.floor(((height - y) * bins) / height));
-    for (let x = 0; x < width; x++) {
-      const end = Math.max(firstColumns[x] + 1, firstColumns[x + 1]);
-      let strongest = 0;
-      for (let bin = first; bin < last; bin++) {
-        for (let column = firstColumns[x]; column < end; column++) {
-          strongest = Math.max(strongest, power[bin * hertz.length + column]);
-        }
+  rows.forEach(([low, high], y) =>
+    columns.forEach(([first, end], x) => {
+      let strongest = -Infinity;
+      for (let row = low; row < high; row++) {
+        for (let column = first; column < end; column++) strongest = Math.max(strongest, data[at(row, column)]);
       }
-      const share = 1 + (10 * Math.log10(strongest / (peak || 1))) / RANGE_DB;
-      image.data.set(PALETTE[Math.round(255 * Math.min(Math.max(share, 0), 1))], 4 * (y * width + x));
-    }
-  }
+      const level = Math.min(Math.max(1 + (strongest - peak) / RANGE_DB, 0), 1) || 0;
+      image.data.set(PALETTE[Math.round(255 * level)], 4 * (y * width + x));
+    }),
+  );
   const canvas = Object.assign(element("canvas"), { width, height });
   canvas.getContext("2d").putImageData(image, 0, 0);
   return canvas;
 }
 
-function ticks(low, high, most, least = 0) {
-  const rough = (high - low) / Math.max(most, 2);
-  const unit = 10 ** Math.floor(Math.log10(rough));
-  const step = Math.max(unit * [1, 2, 5, 10].find((factor) => factor * unit >= rough), least);
-  const first = Math.ceil(low / step);
-  const count = Math.floor(high / step) - first + 1;
-  return Array.from({ length: count }, (_, i) => Number(((first + i) * step).toPrecision(12)));
-}
-
-function drawAxes(pen, map, width, height) {
-  const [low, high] = edges(map).map((hertz) => hertz / 1e9);
-  const label = (text, x, y, align) => {
-    pen.textAlign = align;
-    pen.fillText(text, x, y);
-  };
-  for (const gigahertz of ticks(low, high, width / 55)) {
-    const x = ((gigahertz - low) / (high - low)) * width;
-    pen.fillRect(x, height, 1, 4);
-    label(gigahertz, x, height + 14, "center");
-  }
-  for (const bin of ticks(0, Math.max(map.bins - 1, 0.5), 7, 1)) {
-    const y = height * (1 - (bin + 0.5) / map.bins);
-    pen.fillRect(-4, y, 4, 1);
-    label(bin, -7, y, "right");
-  }
-  for (let db = 0; db >= -RANGE_DB; db -= 10) label(db, width + 24, (-db / RANGE_DB) * height, "left");
-  label("Frequency (GHz)", width / 2, height + 32, "center");
-  pen.rotate(-Math.PI / 2);
-  label("Angle bin", -height / 2, -43, "center");
-  label("Power (dB from the peak)", -height / 2, width + 54, "center");
-  pen.rotate(Math.PI / 2);
-
+function drawScale({ pen, width, height }) {
+  for (let db = 0; db >= -RANGE_DB; db -= 10) label(pen, db, width + 24, (-db / RANGE_DB) * height, "left");
+  label(pen, "Power (dB from the peak)", width + 54, height / 2, "upright");
   const bar = pen.createLinearGradient(0, height, 0, 0);
   COLOURS.forEach((rgb, i) => bar.addColorStop(i / (COLOURS.length - 1), `rgb(${rgb})`));
   pen.fillStyle = bar;
   pen.fillRect(width + 8, 0, 12, height);
 }
 
-function drawTracks(pen, map, paths, width, height) {
-  const [low, high] = edges(map);
-  paths.forEach((track, number) => {
-    Object.assign(pen, { strokeStyle: "#ff4d4d", lineWidth: 1.5 });
-    pen.setLineDash([5, 7]);
-    const heightAt = (x) => height * (1 - track(low + ((high - low) * x) / width) / map.bins);
-    pen.beginPath();
-    for (let x = 0; x <= width; x++) {
-      const wraps = Math.abs(heightAt(x) - heightAt(x - 1)) > height / 2;
-      pen[wraps ? "moveTo" : "lineTo"](x, heightAt(x));
-    }
+/** The bins are evenly spaced in the sine of their angle. */
+function drawDegrees({ pen, width, height, y }, { up, degrees }) {
+  const sine = (angle) => Math.sin((angle * Math.PI) / 180);
+  const seen = degrees.map((angle, row) => [sine(angle), up.values[row]]).filter(([value]) => !Number.isNaN(value));
+  if (seen.length < 2) return;
+  const [[firstSine, firstBin], [lastSine, lastBin]] = [seen[0], seen.at(-1)];
+  for (const angle of TICKS_DEG) {
+    const along = (sine(angle) - firstSine) / (lastSine - firstSine);
+    if (along < 0 || along > 1) continue;
+    const level = y(firstBin + along * (lastBin - firstBin));
+    pen.fillRect(width, level, 4, 1);
+    label(pen, `${angle}°`, width + 7, level, "left");
+  }
+  label(pen, "Angle at the carrier (deg)", width + 50, height / 2, "upright");
+}
+
+function drawNumber({ pen, width }, number, x, y) {
+  const place = [x > width - 28 ? x - 24 : x + 9, y < 20 ? y + 12 : y - 11];
+  Object.assign(pen, { strokeStyle: "black", fillStyle: "white", lineWidth: 3, textAlign: "left" });
+  pen.setLineDash([]);
+  pen.strokeText(number, ...place);
+  pen.fillText(number, ...place);
+}
+
+function drawPaths(plot, { across, marks = [], tracks = [] }) {
+  const { pen, x, y, height } = plot;
+  marks.forEach(([along, up], number) => {
+    Object.assign(pen, MARK).beginPath();
+    pen.arc(x(along), y(up), 8, 0, 2 * Math.PI);
     pen.stroke();
-    const x = 4 + 14 * number;
-    const y = heightAt(x) + (heightAt(x) < 20 ? 11 : -10);
-    Object.assign(pen, { strokeStyle: "black", fillStyle: "white", lineWidth: 3, textAlign: "left" });
-    pen.setLineDash([]);
-    pen.strokeText(number, x, y);
-    pen.fillText(number, x, y);
+    if (number < MAX_LABELS) drawNumber(plot, number, x(along), y(up));
+  });
+  tracks.forEach((bins, number) => {
+    Object.assign(pen, MARK).beginPath();
+    pen.setLineDash([5, 7]);
+    bins.forEach((bin, i) => {
+      const wraps = Math.abs(y(bin) - y(bins[i - 1])) > height / 2;
+      pen[wraps ? "moveTo" : "lineTo"](x(across.values[i]), y(bin));
+    });
+    pen.stroke();
+    const i = Math.floor((number * bins.length) / 16); // Staggered, since paths can share a direction.
+    drawNumber(plot, number, x(across.values[i]), y(bins[i]));
   });
 }
 
-/** Draw `map` at the canvas's size on the page, in dB below `peak`. A `bare` one has no axes. */
-export function drawMap(canvas, map, peak, { paths = [], bare = false } = {}) {
-  if (!canvas.clientWidth) return;
-  const margin = bare ? { left: 0, right: 0, top: 0, bottom: 0 } : MARGIN;
-  const width = Math.max(canvas.clientWidth - margin.left - margin.right, 1);
-  const height = canvas.clientHeight - margin.top - margin.bottom;
+/** Draw `map`, which has the `picture`'s axes, in dB below `peak`. A `bare` one shows no axes. */
+export function drawMap(canvas, picture, map, peak, { marked = false, bare = false } = {}) {
+  const plot = openPlot(canvas, bare ? NO_MARGIN : MARGIN, edges(picture.across), edges(picture.up));
+  if (!plot) return;
+  const { pen, width, height } = plot;
   const pixels = (length) => Math.ceil(length * devicePixelRatio);
-  Object.assign(canvas, { width: pixels(canvas.clientWidth), height: pixels(canvas.clientHeight) });
-  const pen = canvas.getContext("2d");
-  pen.scale(devicePixelRatio, devicePixelRatio);
-  pen.translate(margin.left, margin.top);
-  Object.assign(pen, { font: "12px system-ui, sans-serif", textBaseline: "middle", fillStyle: "#1c2330" });
-  pen.drawImage(raster(map, peak, pixels(width), pixels(height)), 0, 0, width, height);
-  if (!bare) drawAxes(pen, map, width, height);
-  drawTracks(pen, map, paths, width, height);
+  pen.drawImage(raster(picture, map, peak, pixels(width), pixels(height)), 0, 0, width, height);
+  if (!bare) {
+    drawAxes(plot, picture.across, picture.up);
+    (picture.degrees ? drawDegrees : drawScale)(plot, picture);
+  }
+  if (marked) drawPaths(plot, picture);
 }

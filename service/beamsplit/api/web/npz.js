@@ -1,6 +1,6 @@
 // Reads the service's npz replies, which are uncompressed. JSON would be three times the size.
 
-const NUMBERS = { f4: Float32Array, f8: Float64Array, c8: Float32Array, c16: Float64Array, i8: BigInt64Array };
+const NUMBERS = { b1: Uint8Array, f4: Float32Array, f8: Float64Array, c8: Float32Array, c16: Float64Array, i8: BigInt64Array };
 const LOCAL_HEADER = 0x04034b50;
 
 /** Each field as { shape, strides, data }. A complex array's data alternate real and imaginary parts. */
@@ -41,5 +41,25 @@ function values(bytes, kind, width) {
 /** One user's number, or NaN if the reply has no such field. */
 export const scalar = (field, user = 0) => field?.data[field.shape.length ? user : 0] ?? NaN;
 
-/** Where one user's entry for a path stands in a per-path field. */
-export const place = (field, user, path) => (field.shape.length > 1 ? user * field.strides[0] : 0) + path * field.strides.at(-1);
+/** One user's share of a field of `axes` axes: its shape, and where the entry at some indices stands in `data`. */
+export function share(field, user, axes) {
+  const start = field.shape.length > axes ? user * field.strides[0] : 0;
+  const [first, second = 0] = field.strides.slice(-axes);
+  return { shape: field.shape.slice(-axes), data: field.data, at: (i, j = 0) => start + i * first + j * second };
+}
+
+/** One user's list of real numbers. */
+export function list(field, user, scale = 1) {
+  const { shape, data, at } = share(field, user, 1);
+  return Array.from({ length: shape[0] }, (_, i) => data[at(i)] * scale);
+}
+
+/** One user's list of complex numbers, as gains in dB and phases in degrees. */
+export function polar(field, user) {
+  const { shape, data, at } = share(field, user, 1);
+  const pairs = Array.from({ length: shape[0] }, (_, i) => [data[2 * at(i)], data[2 * at(i) + 1]]);
+  return {
+    decibels: pairs.map(([real, imag]) => 20 * Math.log10(Math.hypot(real, imag))),
+    degrees: pairs.map(([real, imag]) => (Math.atan2(imag, real) * 180) / Math.PI),
+  };
+}
