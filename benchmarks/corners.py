@@ -85,7 +85,7 @@ CORNERS = {
     "maps, 64 x 64, M = 512": partial(simulated, "bspd", 4096, 80, 512, spec=rectangle(64), include_maps=True),
     "maps, K = 32, M = 2048": partial(simulated, "bspd", 256, 80, 2048, K=32, include_maps=True),
     "calibrate, N = 1024, Q = 2048": partial(calibrated, 1024, 2048, 64),
-    "calibrate, N = 512, M = 16384": partial(calibrated, 512, 512, 16384),
+    "calibrate, N = 256, M = 8192": partial(calibrated, 256, 512, 8192),
     "calibrate, K = 64, N = 256": partial(calibrated, 256, 512, 256, K=64),
     "calibrate, K = 64, N = 1024": partial(calibrated, 1024, 128, 128, K=64),
     "calibrate, 512 chains, Q = 4096": partial(calibrated, 64, 4096, 64, chains=512),

@@ -29,7 +29,7 @@ def assert_same(fields, expected):
     for name, value in samples.without(expected.fields(), "elapsed_ms").items():
         if np.asarray(value).dtype.kind in "fc":
             np.testing.assert_allclose(
-                fields[name], value, rtol=1e-3, atol=1e-3 * np.nanmin(np.abs(value)), err_msg=name
+                fields[name], value, rtol=1e-3, atol=1e-3 * np.nan_to_num(np.abs(value)).min(), err_msg=name
             )
         else:
             np.testing.assert_array_equal(fields[name], value, name)

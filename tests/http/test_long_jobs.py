@@ -22,6 +22,7 @@ BRIEF = {"simulation": {"num_users": 2, "num_subcarriers": 512, "directions": [0
 
 # Few elements, so far apart that their pairs of directions are many.
 WIDE_ENDS = {"num_antennas": 8, "tx_num_antennas": 8, "spacing_wavelengths": 16, "tx_spacing_wavelengths": 16}
+BEAMS = {"Y": np.ones((8, 4096)), "A": reference.beams(16, 8, 30), "H_true": np.ones((16, 4096)), **samples.BAND}
 
 
 def job(fields):
@@ -42,8 +43,10 @@ def job(fields):
         ({"simulation": {"num_antennas": 4, "rf_chains": 4096, "pilot_slots": 1}, "algorithm": "gridless"}, "heavy"),
         ({"simulation": {"positions_m": reference.circle(64), "num_subcarriers": 64}, "algorithm": "ls"}, "slow"),
         ({"simulation": WIDE_ENDS, "algorithm": "ls"}, "slow"),
-        (samples.BAND | {"Y": np.ones((64, 512)), "A": reference.beams(128, 64, 30)}, "slow"),
-        (samples.BAND | {"Y": np.ones((64, 512)), "A": reference.beams(128, 64, 30), "regularise": False}, "quick"),
+        (BEAMS | {"algorithm": "oracle_ls"}, "slow"),
+        (BEAMS | {"algorithm": "oracle_ls", "regularise": False}, "quick"),
+        (BEAMS, "quick"),
+        ({"simulation": {}, "include_maps": True}, "slow"),
         (beamsplit.simulate(seed=1).fields(), "quick"),
     ],
 )

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from beamsplit.estimators import ALGORITHMS, Options
 from beamsplit.estimators.pursuit import support_size
 from beamsplit.estimators.sight import is_directional
@@ -13,6 +15,8 @@ from beamsplit.requests.source import Extent
 _FACTORISING = 16
 # A sine and a cosine, or an entry gathered from elsewhere in memory, over one multiplication in a product.
 _PHASOR, _GATHER = 100, 50
+# What a round of calls from Python costs, however small their arrays.
+_CALL = 5 * 10**5
 # Telling beams from random weights takes milliseconds up to this size.
 _MAX_SCREENED_WEIGHTS = 2**16
 
@@ -32,11 +36,17 @@ def estimate_effort(extent: Extent, algorithm: str, options: Options, combiner: 
     per_column += antennas * support**2 // 16 + 2 * rows * min(rows, columns)  # The last is `somp`'s QR of Y.
     if options.regularise and "window" in ALGORITHMS[algorithm].options and _may_be_beams(combiner):
         # The ridge takes two SVDs of each support.
-        runs = {"somp": 1, "omp": math.ceil(extent.columns / options.group_size)}.get(algorithm, extent.columns)
-        tables += extent.users * runs * 2 * _FACTORISING * fit
+        tables += extent.users * _count_supports(extent, algorithm, options) * 2 * (_FACTORISING * fit + _CALL)
     if len(extent.arrays) > 1:
         tables += _FACTORISING * rows**3  # With a precoder `ls` factorises the rows' Gram matrix.
     return extent.drawing + tables + columns * (per_column + _direction_search(extent))
+
+
+def _count_supports(extent: Extent, algorithm: str, options: Options) -> int:
+    """That of `bspd` changes only where a path drifts into another bin."""
+    drift = float(np.ptp(extent.band.ratios)) * sum(line.num_antennas * line.stretch for line in extent.arrays[0].lines)
+    counts = {"somp": 1, "omp": extent.columns / options.group_size, "bspd": options.assumed_paths * (drift + 2)}
+    return min(math.ceil(counts.get(algorithm, extent.columns)), extent.columns)
 
 
 def _may_be_beams(combiner: Combiner | None) -> bool:
