@@ -17,7 +17,7 @@ from beamsplit.requests.fields.simulation import SimulationSpec
 from beamsplit.requests.simulation import SimulationJob
 from benchmarks.common import cost, heading, mean_db, row, share
 from tests import reference
-from tests.bench import FAULTS, Bench
+from tests.testbed import FAULTS, Bench
 
 SETTING = {"num_subcarriers": 128, "snr_db": 10, "max_delay_s": 6e-9}
 BAND = {"carrier_hz": 100e9, "bandwidth_hz": 15e9}

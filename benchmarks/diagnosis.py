@@ -10,7 +10,7 @@ from pathlib import Path
 import beamsplit
 from benchmarks import channels
 from benchmarks.common import heading, row, share
-from tests.bench import PAPER_SIZE, Bench, misdescribed
+from tests.testbed import PAPER_SIZE, Bench, misdescribed
 
 CAUSES = {"subcarrier_order", "band", "combiner", "geometry", "iq_image", "real_valued"}
 FAULTS = {"hardware", "ignored_data"}

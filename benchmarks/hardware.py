@@ -13,7 +13,7 @@ import beamsplit
 from benchmarks import channels
 from benchmarks.common import cost, heading, mean_db, row, share
 from tests import reference
-from tests.bench import FAULTS, PAPER_SIZE, Bench
+from tests.testbed import FAULTS, PAPER_SIZE, Bench
 
 BENCH = Bench()
 MEASURED = ("ti_cascade_office", "kuleuven_ula", "openradar_8")

@@ -1,29 +1,15 @@
 """What the client returns. A field that the reply lacks is None; one that this version does not know is in `extra`."""
 
-import dataclasses
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class _Reply:
-    extra: dict[str, Any] = field(default_factory=dict, repr=False)
-
-    @classmethod
-    def of(cls, fields: dict[str, Any]) -> Self:
-        known = {entry.name for entry in dataclasses.fields(cls)} - {"extra"}
-        extra = {name: value for name, value in fields.items() if name not in known}
-        return cls(extra=extra, **{name: value for name, value in fields.items() if name in known})
-
-    def fields(self) -> dict[str, Any]:
-        """The reply's fields by name."""
-        return {name: value for name, value in vars(self).items() if value is not None and name != "extra"} | self.extra
+from beamsplit_client.reply import Reply, Saved, WithArrays, WithMaps
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Result(_Reply):
+class Result(WithMaps):
     """An estimate. With K users each per-user field has a leading axis, padded with NaN (-1 for indices)."""
 
     algorithm: str
@@ -32,14 +18,36 @@ class Result(_Reply):
     directions: np.ndarray
     angles_deg: np.ndarray
     grid_indices: np.ndarray
+    vertical_directions: np.ndarray | None = None
+    azimuths_deg: np.ndarray | None = None
+    elevations_deg: np.ndarray | None = None
+    tx_directions: np.ndarray | None = None
+    tx_angles_deg: np.ndarray | None = None
+    tx_grid_indices: np.ndarray | None = None
+    tx_vertical_directions: np.ndarray | None = None
+    tx_azimuths_deg: np.ndarray | None = None
+    tx_elevations_deg: np.ndarray | None = None
     num_paths: int | np.ndarray | None = None
     delays_s: np.ndarray | None = None
     gains: np.ndarray | None = None
     distances_m: np.ndarray | None = None
     directions_std: np.ndarray | None = None
+    tx_distances_m: np.ndarray | None = None
+    vertical_directions_std: np.ndarray | None = None
+    tx_directions_std: np.ndarray | None = None
+    tx_vertical_directions_std: np.ndarray | None = None
     delays_std_s: np.ndarray | None = None
     gains_std: np.ndarray | None = None
     distances_std_m: np.ndarray | None = None
+    antenna_gains: np.ndarray | None = field(default=None, repr=False)
+    antenna_delays_s: np.ndarray | None = field(default=None, repr=False)
+    chain_gains: np.ndarray | None = field(default=None, repr=False)
+    chain_delays_s: np.ndarray | None = field(default=None, repr=False)
+    passband: np.ndarray | None = field(default=None, repr=False)
+    slot_gains: np.ndarray | None = None
+    slot_delays_s: np.ndarray | None = None
+    ignored_subcarriers: np.ndarray | None = None
+    ignored_rows: np.ndarray | None = None
     slot_phases_rad: np.ndarray | None = None
     noise_power: float | np.ndarray | None = None
     residual_db: float | np.ndarray
@@ -51,14 +59,35 @@ class Result(_Reply):
     warnings: list[str]
     warning_codes: list[str] | None = None
     carrier_hz: float | None = None
-    spacing_wavelengths: float | None = None
-    steering_sign: int | None = None
+    grid_shape: np.ndarray | None = None
+    tx_grid_shape: np.ndarray | None = None
     frequencies_hz: np.ndarray | None = field(default=None, repr=False)
     H_true: np.ndarray | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Simulation(_Reply):
+class Calibration(Saved):
+    """A receiver's responses. `client.estimate(..., calibration=this)` applies them."""
+
+    antenna_gains: np.ndarray = field(repr=False)
+    antenna_delays_s: np.ndarray = field(repr=False)
+    chain_gains: np.ndarray | None = field(default=None, repr=False)
+    chain_delays_s: np.ndarray | None = field(default=None, repr=False)
+    passband: np.ndarray = field(repr=False)
+    dead_antennas: np.ndarray
+    residual_db: float
+    predicted_error_db: float
+    calibration_carrier_hz: float
+    calibration_frequencies_hz: np.ndarray = field(repr=False)
+    calibration_positions_m: np.ndarray = field(repr=False)
+    seed: int | None = None
+    elapsed_ms: float
+    warnings: list[str]
+    warning_codes: list[str]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Simulation(WithArrays):
     """A simulated capture. `client.estimate(**simulation.fields())` estimates it."""
 
     Y: np.ndarray = field(repr=False)
@@ -69,16 +98,28 @@ class Simulation(_Reply):
     rf_chains: int
     noise_power: float
     seed: int
-    spacing_wavelengths: float | None = None
+    precoder: np.ndarray | None = field(default=None, repr=False)
     true_directions: np.ndarray
     true_delays_s: np.ndarray
     true_gains: np.ndarray
     true_distances_m: np.ndarray | None = None
     true_slot_phases_rad: np.ndarray | None = None
+    true_vertical_directions: np.ndarray | None = None
+    true_tx_directions: np.ndarray | None = None
+    true_tx_vertical_directions: np.ndarray | None = None
+    true_antenna_gains: np.ndarray | None = field(default=None, repr=False)
+    true_antenna_delays_s: np.ndarray | None = field(default=None, repr=False)
+    true_chain_gains: np.ndarray | None = field(default=None, repr=False)
+    true_chain_delays_s: np.ndarray | None = field(default=None, repr=False)
+    true_slot_gains: np.ndarray | None = field(default=None, repr=False)
+    true_slot_delays_s: np.ndarray | None = field(default=None, repr=False)
+    true_passband: np.ndarray | None = field(default=None, repr=False)
+    true_guard_subcarriers: np.ndarray | None = field(default=None, repr=False)
+    true_interfered_subcarriers: np.ndarray | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Sweep(_Reply):
+class Sweep(Reply):
     """A sweep's state. `done` and `total` count trials; `results` holds a row for each point and curve so far."""
 
     id: str
