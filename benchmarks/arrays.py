@@ -132,10 +132,8 @@ def with_faults(seeds):
             0
         ]
         results.append(beamsplit.estimate(**capture, **PLANE | {"array_shape": "8x8"}, algorithm="auto"))
-    counted = share([result.num_paths == 3 for result in results])
-    print(
-        f"\n8 x 8 with all the faults, 20 dB: {mean_db([each.nmse_db for each in results]):.1f} dB; 3 paths in {counted}."
-    )
+    counted, error = share([each.num_paths == 3 for each in results]), mean_db([each.nmse_db for each in results])
+    print(f"\n8 x 8 with all the faults, 20 dB: {error:.1f} dB; 3 paths in {counted}.")
 
 
 def main():

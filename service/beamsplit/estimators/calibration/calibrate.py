@@ -50,9 +50,7 @@ def calibrate(measurements: Sequence[Measurement], references: Sequence[Referenc
     shared = replace(fits[0].faults, barred=fits[0].faults.layout.of_kind("slots"))
     fits = [held(fit, shared) for fit in fits]
     for most in _PATHS_BY_ROUND:
-        # The passband waits for the first echoes, which it could otherwise stand in for.
-        waiting = shared.layout.of_kind("passband") & (most == _PATHS_BY_ROUND[0])
-        fits, shared = settle_shared(problems, fits, replace(shared, barred=shared.layout.of_kind("slots") | waiting))
+        fits, shared = settle_shared(problems, fits, shared)
         plan = Plan(None, True, most, min(_STANDS_OUT, problems[0].rows / 3))
         fits = [find_paths(problem, plan, fit).fit for problem, fit in zip(problems, fits, strict=True)]
     fits, shared = settle_shared(problems, fits, shared)

@@ -9,6 +9,7 @@ from beamsplit.estimators.parametric.diffuse import fit_diffuse
 from beamsplit.estimators.parametric.faults.scope import Scope
 from beamsplit.estimators.parametric.faults.search import with_faults
 from beamsplit.estimators.parametric.judge import doubt, holdout, prediction
+from beamsplit.estimators.parametric.judge.faint import faint_paths
 from beamsplit.estimators.parametric.judge.load import OVERLOAD, load_of
 from beamsplit.estimators.parametric.model.problem import Problem
 from beamsplit.estimators.parametric.paths.search import Found, Plan, find_paths
@@ -68,8 +69,12 @@ def judge(found: Found, plan: Plan, suspect: bool) -> Judged:
 def _by_the_model(found: Found) -> Judged:
     problem = found.problem
     if not found.leaves_signal:
+        faint, outcome = faint_paths(found), paths_alone(found)
+        if len(faint.paths):
+            more = prediction.channel_of(replace(found.fit, paths=faint.paths)) * problem.scale
+            outcome = replace(outcome, channel=outcome.channel + more)
         return Judged(
-            found, paths_alone(found), prediction.error_of_paths(found) * problem.scale**2, load_of(problem, found.fit)
+            found, outcome, prediction.error_of_paths(found, faint) * problem.scale**2, load_of(problem, found.fit)
         )
     part = fit_diffuse(found)
     found = found.with_fit(part.fit)

@@ -42,7 +42,7 @@ def doubts_of_a_cell(found: Found) -> RealArray:
     """For paths that are only features of the channel: a resolution cell, and the whole gain."""
     doubts = no_doubts(found)
     doubts[:, :2] = power(found.fit.paths.gains)[:, None] / 2
-    doubts[:, 2:] = (1 / _resolutions(found.fit)) ** 2 / 12 * found.fit.waves.essential
+    doubts[:, 2:] = (1 / found.fit.waves.resolutions) ** 2 / 12 * found.fit.waves.essential
     return doubts
 
 
@@ -55,16 +55,8 @@ def doubts_of_folds(found: Found, folds: tuple[Found, ...]) -> RealArray:
             return np.maximum(doubts, doubts_of_a_cell(found))
         gaps = (paths.rows[:, None] - fold.fit.paths.rows) * essential
         gaps[..., DELAY] = np.nan_to_num((gaps[..., DELAY] + period / 2) % period - period / 2)
-        nearest = ((gaps * _resolutions(found.fit)) ** 2).sum(axis=2).argmin(axis=1)
+        nearest = ((gaps * found.fit.waves.resolutions) ** 2).sum(axis=2).argmin(axis=1)
         doubts[:, 2:] += gaps[np.arange(len(paths)), nearest] ** 2 / len(folds)
         theirs = np.abs(fold.fit.paths.gains[nearest]) * fold.problem.scale / found.problem.scale
         doubts[:, :2] += (np.abs(paths.gains) - theirs)[:, None] ** 2 / len(folds)
     return doubts
-
-
-def _resolutions(fit: Fit) -> RealArray:
-    """Resolution cells to a unit of each parameter."""
-    scales = np.ones(len(fit.waves.essential))
-    for end in fit.waves.ends:
-        scales[end.direction] = end.wavenumber / np.pi
-    return scales

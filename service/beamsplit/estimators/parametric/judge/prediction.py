@@ -8,16 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from beamsplit.arrays import ComplexArray, energy, power
+from beamsplit.arrays import ComplexArray, energy
 from beamsplit.estimators.parametric.diffuse import Diffuse
+from beamsplit.estimators.parametric.judge.faint import Faint, weak_paths
 from beamsplit.estimators.parametric.paths.fit import Fit
-from beamsplit.estimators.parametric.paths.search import MAX_FOUND_PATHS, Found
-from beamsplit.estimators.parametric.survey.chance import FALSE_ALARM, detection_threshold, noise_peaks_above
+from beamsplit.estimators.parametric.paths.search import Found
 
-# Paths within this factor above the detection threshold are taken to go on below it, as dense in dB.
-_WEAK_RANGE = 10.0
-# So few paths say nothing about a population.
-_HANDFUL = 3
 # The posterior treats its learned prior as known, and leaves out the rays that were too faint to raise a
 # patch, which go with the faint ones that did. Both factors are empirical: docs/methods/auto.md has the check.
 _LEARNED_PRIOR, _MISSED_PER_FAINT = 2.0, 3.0
@@ -26,32 +22,23 @@ _DRAWS = 6
 _SMALL_CHANGE = 0.1
 
 
-def error_of_paths(found: Found) -> float:
+def error_of_paths(found: Found, faint: Faint) -> float:
     """|h_est - h|^2, in the units of the data, for paths and faults alone."""
-    noise = found.noise
-    density, hidden = _weak_paths(found, noise)
-    doubtful = 0.0
-    if density:
-        # A peak between there and the threshold is a path or noise, in proportion to how common each is.
-        peaks = np.array([peak.energy / noise for peak in found.survey.peaks(hidden * noise, MAX_FOUND_PATHS)])
-        doubtful = (peaks * density / (density + peaks * noise_peaks_above(found.problem, peaks) + 1e-300)).sum()
-    return _absorbed(found, noise) + at_antennas(found, noise * (density * hidden + doubtful))
+    return _absorbed(found, found.noise) + at_antennas(found, faint.error)
 
 
 def error_with_diffuse(found: Found, part: Diffuse) -> float:
     """|h_est - h|^2, in the units of the data, with a diffuse part."""
     noise = found.problem.noise_level(energy(part.residual), found.fit.unknowns + part.unknowns)
-    density, hidden = _weak_paths(found, noise)
+    density, hidden = weak_paths(found, noise)
     missed = max(noise * density * hidden, _MISSED_PER_FAINT * part.faint_uncertainty)
     return _absorbed(found, noise) + at_antennas(found, _LEARNED_PRIOR * part.uncertainty + missed)
 
 
 def at_antennas(found: Found, received_energy: float) -> float:
     """The energy of a channel, spread over all directions, that puts this much into the data."""
-    problem, observer = found.problem, found.fit.waves.observer
-    gains = power(observer.A).sum(axis=1) * (1 if observer.precoder is None else power(observer.precoder).sum(axis=1))
-    seen = observer.strengths[0].mean() * (observer.strengths[1] @ gains)
-    return float(received_energy * problem.elements / seen) if seen else 0.0
+    seen = found.fit.waves.observer.path_energy
+    return received_energy * found.problem.elements * len(found.problem.data) / seen if seen else 0.0
 
 
 def channel_of(fit: Fit) -> ComplexArray:
@@ -62,15 +49,6 @@ def channel_of(fit: Fit) -> ComplexArray:
 def with_passband(fit: Fit, channel: ComplexArray) -> ComplexArray:
     passband = None if fit.faults is None else fit.faults.hardware.passband
     return channel if passband is None else channel * passband[:, None].astype(np.complex64)
-
-
-def _weak_paths(found: Found, noise: float) -> tuple[float, float]:
-    """Paths an e-fold of energy near the threshold, and the energy under which noise peaks outnumber them."""
-    paths, threshold = found.fit.paths, detection_threshold(found.problem)
-    energies = power(paths.gains) * len(found.problem.data) * found.problem.elements / (at_antennas(found, 1) or np.inf)
-    weak = np.count_nonzero(energies < _WEAK_RANGE * threshold * noise)
-    trust = min(max((len(paths) - _HANDFUL) / 2, 0), 1)
-    return float(trust * (weak + 1) / np.log(_WEAK_RANGE)), threshold + float(np.log(FALSE_ALARM))
 
 
 def _absorbed(found: Found, noise: float) -> float:

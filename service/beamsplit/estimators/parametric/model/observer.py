@@ -54,6 +54,12 @@ class Observer:
             return None
         return np.ascontiguousarray(self.antennas.at(frequencies_hz - self.band.carrier_hz).T, np.complex64)
 
+    @cached_property
+    def path_energy(self) -> float:
+        """What a path of unit gain puts into the data, on average over the directions."""
+        gains = power(self.A).sum(axis=1) * (1 if self.precoder is None else power(self.precoder).sum(axis=1))
+        return float(self.strengths[0].sum() * (self.strengths[1] @ gains))
+
     def shape(self, ideal: ComplexArray) -> ComplexArray:
         """Apply the factors to an (M, Q) array."""
         return ideal if self.factors is None else ideal * self.factors

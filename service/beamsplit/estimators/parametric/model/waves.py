@@ -16,6 +16,7 @@ from beamsplit.estimators.parametric.model.end import DELAY, End
 from beamsplit.estimators.parametric.model.nodes import Nodes, chebyshev_nodes, num_nodes, phase_swing
 from beamsplit.estimators.parametric.model.observer import Observer
 from beamsplit.physics import Array
+from beamsplit.physics.geometry import resolving_lines
 
 # Scratch arrays are kept this many times under the usual block, so that they stay in the cache.
 _CACHED = 8
@@ -57,6 +58,21 @@ class Waves:
         for end in self.ends:
             columns[end.direction] = True
         return columns
+
+    @property
+    def resolutions(self) -> RealArray:
+        """Resolution cells to a unit of each parameter."""
+        cells = np.ones(len(self.essential))
+        for end in self.ends:
+            cells[end.direction] = [line.num_antennas * line.stretch / 2 for line in resolving_lines(end.array)]
+        return cells
+
+    @cached_property
+    def bend(self) -> RealArray:
+        """A parabola at the nodes, with zero mean and unit RMS over the band."""
+        squares = self.delay_rates**2
+        at_nodes = (2 * np.pi * (self.nodes.frequencies_hz - self.middle_hz) / self.span_hz) ** 2
+        return (at_nodes - squares.mean()) / (squares.std() if squares.std() > 1e-6 else np.inf)
 
     def clip(self, rows: RealArray) -> RealArray:
         rows = rows.copy()

@@ -20,12 +20,14 @@ class Linearisation:
     """J^T J and J^T residual. The unknowns are the gains' real parts, their imaginary parts, then `rows[free]`.
 
     With faults, `system` holds their blocks. Once they are `eliminated`, the normal matrix and the gradient
-    allow for them.
+    allow for them. `twinning` holds, for each path, the root of the energy in a tilt of its amplitude along each free
+    parameter, and last in a bend over the band.
     """
 
     free: BoolArray
     normal: RealArray
     gradient: RealArray
+    twinning: RealArray
     system: FaultSystem | None = None
     eliminated: Elimination | None = None
 
@@ -35,13 +37,13 @@ class Linearisation:
         done = self.system.eliminate(fit.faults)
         cross = self.system.cross[done.active].T
         return Linearisation(
-            self.free, self.normal - cross @ done.coupling, self.gradient - cross @ done.step, None, done
+            self.free, self.normal - cross @ done.coupling, self.gradient - cross @ done.step, self.twinning, None, done
         )
 
     def restricted(self, free: BoolArray) -> "Linearisation":
         keep = np.concatenate([np.ones(2 * len(free), bool), free[self.free]])
         done = self.eliminated and replace(self.eliminated, coupling=self.eliminated.coupling[:, keep])
-        return Linearisation(free, self.normal[keep][:, keep], self.gradient[keep], None, done)
+        return Linearisation(free, self.normal[keep][:, keep], self.gradient[keep], self.twinning, None, done)
 
     @cached_property
     def inverse(self) -> RealArray:
@@ -72,13 +74,18 @@ def linearise(fit: Fit, free: BoolArray) -> Linearisation:
     columns = np.concatenate([each, np.arange(len(owners))])
     coefficients = np.concatenate([np.ones(len(each)), np.full(len(each), 1j), paths.gains[owners[len(each) :]]])
     gathered = waves.gather(waves.observer.unshape(fit.residual), spectra)
-    gradient = coefficients.conj() * np.vecdot(responses, gathered[:, owners]).sum(axis=0, dtype=complex)[columns]
+    at_nodes = np.vecdot(responses, gathered[:, owners])
+    gradient = coefficients.conj() * at_nodes.sum(axis=0, dtype=complex)[columns]
     normal = _gram(waves, responses, spectra, owners)[columns][:, columns] * np.outer(coefficients.conj(), coefficients)
+    sizes, twinning = np.sqrt(np.maximum(normal.diagonal().real, 1e-30)), np.zeros((len(each), free.shape[1] + 1))
+    twinning[:, :-1][free] = (gradient.imag / sizes)[2 * len(each) :]
+    twinning[:, :-1] *= waves.essential
+    twinning[:, -1] = np.abs(waves.bend @ at_nodes[:, each]) / sizes[each]
     system = None
     if fit.faults is not None:
         system = FaultSystem.of(fit.faults, paths.rows, paths.gains, fit.residual, (responses, spectra, owners))
         system = system.by_unknowns(columns, coefficients)
-    return Linearisation(free, (normal.real + normal.real.T) / 2, gradient.real, system)
+    return Linearisation(free, (normal.real + normal.real.T) / 2, gradient.real, twinning, system)
 
 
 def _gram(waves: Waves, responses: ComplexArray, spectra: ComplexArray, owners: IndexArray) -> ComplexArray:

@@ -16,6 +16,7 @@ from beamsplit.estimators.parametric.paths.fit import Fit, PathSet
 from beamsplit.estimators.parametric.paths.newton import Linearisation, linearise, refine
 from beamsplit.estimators.parametric.paths.propose import starts
 from beamsplit.estimators.parametric.paths.settle import PARAMETER_THRESHOLD, Settled, settle
+from beamsplit.estimators.parametric.paths.twins import with_twins
 from beamsplit.estimators.parametric.survey import Survey, survey_of
 from beamsplit.estimators.parametric.survey.chance import detection_threshold
 from beamsplit.estimators.parametric.survey.peaks import Peak
@@ -38,6 +39,8 @@ _FINAL = {True: (0.05, 30), False: (0.2, 4)}
 _ROUGH, _FAULT_STEPS = (3.0, 4), 12
 # A residual is dense if explaining it would take this many paths as strong as its best peak.
 _DENSE_RATIO = 24
+# A twin can be in few places, so noise makes one far more rarely, and this share of the threshold will do.
+_TWIN_SHARE = 0.7
 # A head start is taken on one part in this many of the band, where the map is large enough for that to pay. Its
 # paths must be few, and strong enough for their delays to hold over the whole band.
 _HEAD_START_SHARE, _HEAD_START_SUBCARRIERS, _HEAD_START_CELLS = 4, 128, 2**17
@@ -162,7 +165,8 @@ class _Search:
         self._settle(_ROUND)
         rounds: list[Round] = []
         for _ in range(self.room + _SPARE_ROUNDS):
-            before, survey = self.fit, survey_of(self.problem, self.fit.waves, self.fit.residual)
+            before = self.fit
+            survey = survey_of(self.problem, before.waves, before.residual, before.paths.rows)
             rounds.append(Round(before, survey.top, survey.by_delay, not rounds and survey.is_even()))
             dense = self.plan.stop_if_dense and self._is_dense(survey)
             if dense or not self._add(self._peaks(survey)):
@@ -173,6 +177,7 @@ class _Search:
         crowded = survey.top > _PROMISE_SLACK * self._needed() and len(self.fit.paths) >= self.room
         if not (dense or (crowded and self.plan.rough)):
             self._polish()
+            self._split()
         return Found(self.problem, self.fit, survey, crowded, dense, tuple(rounds), self.state.linear)
 
     def _noise(self) -> float:
@@ -228,6 +233,14 @@ class _Search:
         if self.plan.rough:
             tolerance, steps = max(tolerance, _ROUGH[0]), min(steps, _ROUGH[1])
         self.state = settle(self.problem, self.fit, 0 if self.forced else self.threshold, tolerance * count, steps)
+
+    def _split(self) -> None:
+        fit, linear, threshold = self.fit, self.state.linear, _TWIN_SHARE * self.threshold
+        if linear is None or self.forced or self.plan.rough or len(fit.paths) >= self.room:
+            return
+        needed = needed_energy(self.problem, threshold, fit.cost, fit.unknowns)
+        if (split := with_twins(fit, linear, needed, self._noise())) is not fit:
+            self.state = settle(self.problem, split, threshold, _FINAL[False][0] * len(split.paths), steps=3)
 
     def _polish(self) -> None:
         """Converge fully, then try without each path that its neighbours could stand in for by moving."""

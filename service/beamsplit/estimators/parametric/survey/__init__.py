@@ -1,6 +1,6 @@
 """Looking at a residual: where in direction and delay it holds power, and whether noise could have put it there."""
 
-from beamsplit.arrays import ComplexArray
+from beamsplit.arrays import ComplexArray, RealArray
 from beamsplit.estimators.parametric.model.problem import Problem
 from beamsplit.estimators.parametric.model.waves import Waves
 from beamsplit.estimators.parametric.survey.full import FullSurvey
@@ -9,5 +9,8 @@ from beamsplit.estimators.parametric.survey.paired import PairedSurvey
 Survey = FullSurvey | PairedSurvey
 
 
-def survey_of(problem: Problem, waves: Waves, residual: ComplexArray) -> Survey:
-    return (FullSurvey if len(waves.ends) == 1 else PairedSurvey)(problem, waves, residual)
+def survey_of(problem: Problem, waves: Waves, residual: ComplexArray, known: RealArray | None = None) -> Survey:
+    """With two ends the search is partial, and looks hardest near the `known` rows of paths."""
+    return (
+        FullSurvey(problem, waves, residual) if len(waves.ends) == 1 else PairedSurvey(problem, waves, residual, known)
+    )

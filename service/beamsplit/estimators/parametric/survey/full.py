@@ -48,12 +48,12 @@ class FullSurvey:
         beams = min(seen.sum() / OVERSAMPLING ** len(self.grid.sides), self.problem.rows, self.problem.elements)
         return min(quiet_level(by_direction, count / OVERSAMPLING), quiet_level(self.by_delay, beams))
 
-    def peaks(self, floor: float, count: int) -> list[Peak]:
-        """Up to `count` peaks above `floor`, highest first. Those that a higher one could have made are left out."""
+    def peaks(self, floor: float, count: int, shadowed: bool = True) -> list[Peak]:
+        """Up to `count` peaks above `floor`, highest first. If `shadowed`, none that a higher one may have made."""
         lowest = floor * STRADDLE ** (1 + len(self.grid.sides))
         if self.top <= lowest:
             return []
-        least = np.maximum(self._shadows(lowest), lowest)
+        least = np.maximum(self._shadows(lowest) if shadowed else 0 * self._tops, lowest)
         delays = np.flatnonzero(self._tops > least)
         rows, directions = np.nonzero(self.surface[delays] > least[delays, None])
         candidates = delays[rows] * self.surface.shape[1] + directions
