@@ -8,7 +8,7 @@ from beamsplit.arrays import BoolArray, energy
 from beamsplit.estimators.parametric.faults.scope import SLOT_PHASE, Scope
 from beamsplit.estimators.parametric.faults.start import ROW_PARTS, relock, row_starts
 from beamsplit.estimators.parametric.faults.suspect import suspicions
-from beamsplit.estimators.parametric.faults.verdict import MARGIN, beats_with_clutter, mimics, rescaled, wins
+from beamsplit.estimators.parametric.faults.verdict import MARGIN, mimics, rescaled, wins
 from beamsplit.estimators.parametric.judge.doubt import has_wild_antennas
 from beamsplit.estimators.parametric.judge.length import description_length, length_with_clutter
 from beamsplit.estimators.parametric.model.faults import Faults, Layout
@@ -79,30 +79,40 @@ def _barring(fit: Fit, barred: BoolArray | None) -> Fit:
 
 
 def _trial(plain: Found, plan: Plan, scope: Scope, suspected: set[Part]) -> Found | None:
-    """Row faults and the passband come first, with the paths that stand out. The antennas could absorb those."""
+    """A passband and an echo from a path's own direction can each pass for the other, so each gets to go first."""
     measurement = plain.problem.measurement
     problem = Problem.of(measurement, plain.problem.noise_power, by_row="chains" in scope.parts)
     faults = Faults.none(Layout.of(problem.waves, measurement.combiner.rf_chains or 1, scope.kinds))
     pinned, antennas = faults.layout.of_kind(*SLOT_PHASE) & scope.tracked, faults.layout.of_kind("antennas")
-    faults = replace(faults, variances=_ANY_PHASE * pinned, pinned=pinned, barred=antennas)
+    waiting = antennas | faults.layout.of_kind("passband")
+    faults = replace(faults, variances=_ANY_PHASE * pinned, pinned=pinned, barred=waiting)
     start = _best_start(plain, problem, faults, bool(suspected & set(ROW_PARTS)))
     if start is None:
         return None
-    plan = replace(plan, most=_TRIAL_PATHS, rough=True)
+    plan, trials = replace(plan, stop_if_dense=False, most=_TRIAL_PATHS, rough=True), list[Found]()
+    for barred in (antennas, waiting):
+        trials.append(_staged(problem, plan, _barring(start, barred), scope, "antennas" in suspected))
+        first = trials[0].fit.faults
+        if first is None or "passband" not in first.parts or not trials[0].leaves_signal or len(first.parts) == 1:
+            break
+    return min(trials, key=lambda found: length_with_clutter(problem, found.fit))
+
+
+def _staged(problem: Problem, plan: Plan, start: Fit, scope: Scope, with_antennas: bool) -> Found:
+    """The paths that stand out come before the antennas, which could absorb them."""
+    assert start.faults is not None
+    antennas = start.faults.layout.of_kind("antennas")
     found = find_paths(problem, replace(plan, contrast=min(_STANDS_OUT, problem.rows / 3) * antennas.any()), start)
     # With several paths in the model, a slot that settled on a wrong lobe shows.
-    fit = min(
-        found.fit,
-        relock(found.fit),
-        key=lambda each: description_length(problem, each) + MARGIN * (each is not found.fit),
-    )
-    if "antennas" in suspected or suspicions(found, scope.parts & {"antennas"}):
+    relocked = relock(found.fit)
+    fit = _barring(relocked if relocked.cost < found.fit.cost - MARGIN * found.noise else found.fit, antennas)
+    if antennas.any() and (with_antennas or suspicions(found, {"antennas"})):
         freed = find_paths(problem, plan, _barring(fit, None))
         # Wild antennas can take the shape of any one wavefront, which is all that clutter would ask of them.
-        tame = not has_wild_antennas(freed.fit) and beats_with_clutter(problem, freed.fit, [fit])
+        tame = not has_wild_antennas(freed.fit) and "antennas" not in mimics(freed)
         if scope.asked or not freed.leaves_signal or tame:
             return freed
-    return found if found.crowded and fit is found.fit else find_paths(problem, plan, fit)
+    return find_paths(problem, plan, fit)
 
 
 def _best_start(plain: Found, problem: Problem, faults: Faults, scrambled: bool) -> Fit | None:
@@ -111,16 +121,13 @@ def _best_start(plain: Found, problem: Problem, faults: Faults, scrambled: bool)
         Fit.of(problem.waves, problem.data, with_gain(problem.waves, problem.data, row).paths, faults) for row in rows
     ]
     helpers = 1 + sum(len(bundle.members) for bundle in faults.layout.bundles if bundle.part in ROW_PARTS)
-    if scrambled and helpers > 1:
+    if helpers > 1:
         threshold, total = detection_threshold(problem), energy(problem.data)
-        locked = sorted(row_starts(problem, faults, rows), key=lambda fit: fit.cost)[:_STARTS_TRIED]
+        locked = sorted(row_starts(problem, faults, rows, scrambled), key=lambda fit: fit.cost)[:_STARTS_TRIED]
         starts += [fit for fit in locked if total - fit.cost > needed_energy(problem, threshold, fit.cost, 0, helpers)]
     if len(starts) > 1:
-        # The passband would let a wrong wave gather in the right one's sidelobes, so it waits.
-        waiting = faults.barred | faults.layout.of_kind("passband")
-        starts = [settle(problem, _barring(fit, waiting), 0, enough=1, steps=3).fit for fit in starts]
-    best = min(starts, key=lambda fit: length_with_clutter(problem, fit), default=None)
-    return best and _barring(best, faults.barred)
+        starts = [settle(problem, fit, 0, enough=1, steps=3).fit for fit in starts]
+    return min(starts, key=lambda fit: length_with_clutter(problem, fit), default=None)
 
 
 def _promoted(found: Found, plan: Plan) -> Found:

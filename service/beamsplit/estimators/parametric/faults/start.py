@@ -26,15 +26,17 @@ from beamsplit.physics.receiver import Part
 
 ROW_PARTS: tuple[Part, ...] = ("chains", "slots")
 _MAX_TABLE, _DELAYS, _CANDIDATES, _ALTERNATIONS = 2**23, 24, 2, 3
+# Directions times samples, under which the search is made even with no sign that it is needed.
+_CHEAP_SEARCH = 2**21
 # A member's delay leaps to another lobe only if that holds this many times the power.
 _LEAP = 2.0
 
 
-def row_starts(problem: Problem, faults: Faults, rows: RealArray) -> Iterator[Fit]:
-    """Single paths with the row faults that suit each: the given `rows`, and the best waves of the rank-one search."""
+def row_starts(problem: Problem, faults: Faults, rows: RealArray, search: bool) -> Iterator[Fit]:
+    """Single paths with the row faults that suit each: the given `rows`, and the best of a rank-one `search`."""
     yield from (_locked(problem, faults, row) for row in rows)
     candidates, waves = _all_directions(problem.waves), problem.waves
-    if candidates is None:
+    if candidates is None or not (search or len(candidates) * problem.data.size < _CHEAP_SEARCH):
         return
     table = np.ascontiguousarray(waves.responses(candidates).conj().T)
     aligned = aligned_in_power(problem, faults)

@@ -20,7 +20,10 @@ def description_length(problem: Problem, fit: Fit) -> float:
 
 def length_with_clutter(problem: Problem, fit: Fit) -> float:
     """The same with a level for each delay, so that soaking up part of a cluster earns no more than it should."""
-    profile = power(delay_transform(problem.measurement.band).correlate(fit.residual)).sum(axis=1) / problem.samples
+    # Without a window, the strong delays' sidelobes would set the level of all the quiet ones.
+    window = np.hanning(len(fit.residual) + 2)[1:-1, None].astype(np.float32)
+    profile = power(delay_transform(problem.measurement.band).correlate(fit.residual * window)).sum(axis=1)
+    profile /= problem.samples * np.mean(window**2)
     levels = np.maximum(box(profile, 3, 0), problem.precision_floor)
     return float(problem.samples * np.log(levels, dtype=float).mean()) + _model(problem, fit)
 

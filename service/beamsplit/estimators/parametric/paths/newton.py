@@ -13,6 +13,7 @@ from beamsplit.estimators.parametric.paths.fit import Fit
 _DAMPINGS = (RIDGE, 1e-3, 3e-2, 1.0, 30.0)
 # A full step that promised less than this many times the tolerance, and did as promised, has reached the minimum.
 _LANDED = 1e3
+_MAX_LOG_STEP = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +113,7 @@ def step(fit: Fit, linear: Linearisation, enough: float) -> tuple[Fit, bool]:
         if not promised > enough:
             return fit, True
         gains, rows = linear.unpack(change)
-        paths = replace(fit.paths, rows=fit.waves.clip(fit.paths.rows + rows), gains=fit.paths.gains + gains)
+        paths = replace(fit.paths, rows=fit.waves.clip(fit.paths.rows + rows), gains=_stepped(fit, gains))
         faults, done = fit.faults, linear.eliminated
         faults = None if faults is None or done is None else done.follow(faults, change, 1 / (1 + damping))
         trial = fit.moved(paths, faults)
@@ -120,6 +121,15 @@ def step(fit: Fit, linear: Linearisation, enough: float) -> tuple[Fit, bool]:
             landed = damping == RIDGE and abs(promised - gained) < enough and promised < _LANDED * enough
             return trial, landed or gained < enough
     return fit, True
+
+
+def _stepped(fit: Fit, changes: ComplexArray) -> ComplexArray:
+    """The gains after a step. What they share is taken as a logarithm, as the faults that trade against it are."""
+    gains = fit.paths.gains
+    if fit.faults is None or not fit.faults.parts & {"slots", "chains"} or not gains.any():
+        return gains + changes
+    shared = np.vdot(gains, changes) / np.vdot(gains, gains)
+    return np.exp(min(shared.real, _MAX_LOG_STEP) + 1j * shared.imag) * (gains + changes - shared * gains)
 
 
 def refine(fit: Fit, enough: float, steps: int) -> Fit:
