@@ -46,7 +46,7 @@ def gridless(measurement: Measurement, options: Options) -> Estimate:
     if not len(found.fit.paths):
         estimate = estimate.noting(findings.NoPath())
     estimate = estimate.noting(*unfitted_faults(found, scope.parts))
-    if found.leaves_signal or found.problem.is_structured(found.fit.residual):
+    if found.leaves_signal or found.is_structured:
         return estimate.noting(findings.PathsLeavePower())
     return estimate.noting(findings.FewRows()) if overloaded else estimate
 

@@ -18,11 +18,15 @@ from beamsplit.estimators.parametric.survey.full import FullSurvey
 from beamsplit.estimators.transforms.steering import grid_directions
 from beamsplit.estimators.types import Estimate, Measurement, Options
 from beamsplit.physics import Hardware, Response, to_angle
+from beamsplit.physics.impairments import NEPERS_PER_DB
 from beamsplit.physics.receiver import PARTS, Part
 
 _NOISE_MISMATCH = 2.0
 # Of the data, whose power is 1.
 _MOSTLY_NOISE = 0.9
+# Faults that change the signal by less than this, a degree or 0.15 dB, are reported with no warning. A ray tracer's
+# rounding makes as much.
+_SLIGHT = 0.0175
 # An antenna under this share of the median gain is dead.
 DEAD_GAIN = 0.25
 
@@ -105,10 +109,16 @@ def _of_hardware(found: Found, scope: Scope, options: Options) -> Iterator[findi
     if faults is None:
         return
     unasked = faults.without(faults.layout.of_kind(*SLOT_PHASE) & scope.tracked)
-    if unasked.parts:
-        yield findings.FaultsFitted(tuple(_size(found, part) for part in PARTS if part in unasked.parts))
+    sizes = tuple(_size(found, part) for part in PARTS if part in unasked.parts)
+    if any(size.dead or _rms_change(size, found.fit.waves.span_hz) > _SLIGHT for size in sizes):
+        yield findings.FaultsFitted(sizes)
     if has_wild_antennas(found.fit):
         yield findings.WildAntennas()
+
+
+def _rms_change(size: findings.FaultSize, span_hz: float) -> float:
+    turned = np.pi * span_hz * size.delay_s / np.sqrt(3)
+    return float(np.linalg.norm([size.gain_db * NEPERS_PER_DB, np.radians(size.phase_deg), turned]))
 
 
 def _size(found: Found, part: Part) -> findings.FaultSize:

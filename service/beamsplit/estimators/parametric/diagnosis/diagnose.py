@@ -37,7 +37,7 @@ _STRONGEST_IMAGE = 0.6
 
 
 def diagnose(found: Found) -> Misread | None:
-    if found.is_simple and not _looks_like_noise(found):
+    if found.is_simple and not found.is_structured:
         return None
     best: tuple[float, Misread] | None = None
     for reading in _shortlist(found):
@@ -53,10 +53,6 @@ def diagnose(found: Found) -> Misread | None:
             if other.is_simple:
                 break
     return best and best[1]
-
-
-def _looks_like_noise(found: Found) -> bool:
-    return not len(found.fit.paths) and found.problem.is_structured(found.fit.residual)
 
 
 def _is_promising(other: Found, sent: Found) -> bool:
@@ -141,16 +137,14 @@ def _squints(sent: Measurement, as_sent: float, lost: bool) -> Iterator[tuple[fl
 
 def _images(found: Found) -> Iterator[Reading]:
     """An I/Q imbalance adds to each subcarrier a share of its mirror's conjugate."""
-    problem, first = found.problem, next((each for each in found.rounds if len(each.fit.paths)), None)
-    if first is None:
-        return
-    model, residual = problem.unwhitened(first.fit.model), problem.unwhitened(first.fit.residual)
-    size = max(energy(model), 1e-300)
-    leaks = [
-        (complex(np.vdot(model[:, mirror].conj(), residual)) / size, mirror)
-        for mirror in readings.mirrors(model.shape[1])
-    ]
-    leak, mirror = max(leaks, key=lambda pair: abs(pair[0]))
-    # The image must explain more than the best further path would.
-    if abs(leak) < _STRONGEST_IMAGE and abs(leak) ** 2 * energy(first.fit.model) > first.top:
-        yield readings.without_image(problem.measurement, mirror, leak)
+    problem, early = found.problem, [each for each in found.rounds if len(each.fit.paths)]
+    # A later round has more of the true paths, and may have false ones that have absorbed the image.
+    for fit, top, *_ in early[:2]:
+        model, residual = problem.unwhitened(fit.model), problem.unwhitened(fit.residual)
+        mirrors, size = readings.mirrors(model.shape[1]), max(energy(model), 1e-300)
+        leaks = [complex((model[:, mirror] * residual).sum()) / size for mirror in mirrors]
+        best = int(np.abs(leaks).argmax())
+        # The image must explain more than the best further path would.
+        if abs(leaks[best]) < _STRONGEST_IMAGE and abs(leaks[best]) ** 2 * energy(fit.model) > top:
+            yield readings.without_image(problem.measurement, mirrors[best], leaks[best])
+            return

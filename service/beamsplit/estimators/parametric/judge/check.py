@@ -18,11 +18,13 @@ from beamsplit.estimators.types import Measurement, Options
 
 # A diffuse model that predicts more error than this for itself is checked, however light its load.
 _UNSURE_NMSE = 0.03
-# A model's paths stand if its folds miss the held rows by under the first of these times what they predicted. Past
-# the second it has failed. Its channel stands if the held rows give it this weight.
-_FOLDS_AGREE, _FOLDS_REFUTE, _TRUSTED = 3.0, 10.0, 0.85
-# What a third more rows are worth to a model that mostly holds, as a ratio of errors; twice over if it holds.
-_MORE_ROWS_GAIN = 2.0
+# A model is sound if its folds miss the held rows by under this times what they predicted, and those rows give it
+# nearly all the weight. It has failed if they miss by far more.
+_FOLDS_AGREE, _WHOLLY_TRUSTED, _FOLDS_REFUTE = 3.0, 0.98, 10.0
+# Its channel gives way to the blend under this weight, or past this error.
+_TRUSTED, _BLENDED_NMSE = 0.85, 0.15
+# What a third more rows than a fold's are worth, as a ratio of errors, to a model that is sound and one that is not.
+_MORE_ROWS_GAIN = {True: 4.0, False: 1.5}
 _FEWEST_ROWS = 3
 
 
@@ -51,7 +53,8 @@ class Judged:
 def judge(found: Found, plan: Plan, suspect: bool) -> Judged:
     """A `suspect` fit is checked whatever it looks like."""
     judged, problem = _by_the_model(found), found.problem
-    judged = replace(judged, structured=problem.is_structured(judged.outcome.residual))
+    structured = problem.is_structured(judged.outcome.residual) if found.leaves_signal else found.is_structured
+    judged = replace(judged, structured=structured)
     heavy, unsure = doubt.is_heavy(found, judged.load), found.leaves_signal and judged.nmse > _UNSURE_NMSE
     if not (suspect or heavy or unsure or judged.structured or doubt.has_wild_antennas(found.fit)):
         return judged
@@ -86,16 +89,16 @@ def _by_the_model(found: Found) -> Judged:
 
 
 def _by_held_rows(judged: Judged, plan: Plan) -> Judged:
-    """The folds have fewer rows, so what carries over to the whole fit is how far they misjudged themselves."""
+    """The folds have fewer rows than the whole fit, so they can only bound its error."""
     found, outcome = judged.found, judged.outcome
     checked = holdout.cross_checked(found, outcome.channel, outcome.noise, partial(_refit, found, plan))
-    failed, doubts = checked.optimism > _FOLDS_REFUTE, doubt.doubts_of_folds(found, checked.folds)
-    if checked.trust < _TRUSTED:
-        outcome = replace(outcome, channel=checked.channel, doubts=doubts)
-        return replace(judged, outcome=outcome, error=checked.error, failed=failed)
-    agree = checked.optimism < _FOLDS_AGREE
-    error = max(judged.error, checked.error / _MORE_ROWS_GAIN ** (1 + agree))
-    return replace(judged, outcome=outcome if agree else replace(outcome, doubts=doubts), error=error, failed=failed)
+    sound = checked.optimism < _FOLDS_AGREE and checked.trust > _WHOLLY_TRUSTED
+    if not sound:
+        outcome = replace(outcome, doubts=doubt.doubts_of_folds(found, checked.folds))
+    if checked.trust < _TRUSTED or checked.error > _BLENDED_NMSE * energy(checked.channel):
+        outcome = replace(outcome, channel=checked.channel)
+    error = checked.error if checked.trust < _TRUSTED else max(judged.error, checked.error / _MORE_ROWS_GAIN[sound])
+    return replace(judged, outcome=outcome, error=error, failed=checked.optimism > _FOLDS_REFUTE)
 
 
 def _refit(whole: Found, plan: Plan, measurement: Measurement) -> tuple[ComplexArray, float, Found]:

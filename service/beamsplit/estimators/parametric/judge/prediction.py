@@ -17,7 +17,7 @@ from beamsplit.estimators.parametric.paths.search import Found
 # The posterior treats its learned prior as known, and leaves out the rays that were too faint to raise a
 # patch, which go with the faint ones that did. Both factors are empirical: docs/methods/auto.md has the check.
 _LEARNED_PRIOR, _MISSED_PER_FAINT = 2.0, 3.0
-_DRAWS = 6
+_DRAWS = 16
 # Draws are shrunk by this, to stay where the model is linear and yet above single precision's rounding.
 _SMALL_CHANGE = 0.1
 

@@ -89,6 +89,10 @@ class Found:
         """Whether the residual's map holds power that noise would not make."""
         return self.crowded or self.dense or self.survey.is_patchy(self.noise)
 
+    @cached_property
+    def is_structured(self) -> bool:
+        return self.problem.is_structured(self.fit.residual)
+
     @property
     def is_simple(self) -> bool:
         """A handful of paths that leave only noise. No fault or misreading can have passed for those."""
