@@ -13,7 +13,7 @@ from beamsplit.limits import Limits
 if TYPE_CHECKING:
     from beamsplit.library import Calibration, Result, Simulation, calibrate, estimate, simulate
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "BeamsplitError",
     "Calibration",

@@ -81,7 +81,10 @@ def test_slot_phases_are_tracked_or_warned_of(algorithm):
     assert (tracked.nmse_db < -40, tracked.warnings) == (True, [])
     assert_allclose(tracked.slot_phases_rad, capture.true_slot_phases_rad, atol=0.03)
     untracked = run(algorithm, 2, MEDIUM | {"slot_phase_std_rad": 0.6})
-    assert any("track_slot_phase" in warning for warning in untracked.warnings)
+    if algorithm == "auto":
+        assert (untracked.num_paths, untracked.warning_codes) == (3, ["hardware"])
+    else:
+        assert any("track_slot_phase" in warning for warning in untracked.warnings)
 
 
 @both
@@ -145,7 +148,7 @@ def test_auto_fits_clusters_and_predicts_its_error(seed):
 
 
 def test_auto_warns_when_few_rows_face_a_dense_channel():
-    result = run("auto", 50, {"rays_per_path": 40, "pilot_slots": 1, "snr_db": 10})
+    result = run("auto", 50, MEDIUM | {"rays_per_path": 40, "pilot_slots": 1, "snr_db": 10})
     assert any("more pilot slots" in warning for warning in result.warnings)
     assert result.nmse_db < 0
     assert run("auto", 1, {"pilot_slots": 1}).warnings == []

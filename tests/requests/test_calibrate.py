@@ -57,7 +57,6 @@ def test_an_estimate_with_it_finds_the_true_directions(positions, fields, angles
     assert beamsplit.estimate(**link, algorithm="gridless", num_paths=2).nmse_db > -5
 
 
-@pytest.mark.xfail(reason="the fit takes a smooth passband for echoes from the source's own direction")
 def test_a_drooping_passband_is_found():
     found = beamsplit.calibrate(**SOURCE | {"Y": SOURCE["Y"] * bench.DROOP}, reference_angles_deg=20)
     assert np.std(np.log(np.abs(found.passband) / bench.DROOP)) < 0.01

@@ -18,7 +18,7 @@ OPTIONS = {
     "pattern_edge": "clamp",
     "noise_power": 30,
     "track_slot_phase": True,
-    "self_calibrate": "all",
+    "self_calibrate": "antennas",
     "regularise": False,
 }
 SPEC_CHANGES = {
@@ -81,6 +81,12 @@ def test_an_option_acts_on_the_algorithms_that_list_it_and_on_no_other(algorithm
     if option == "regularise":
         A = reference.beams(48, 36, 20)
         fields |= {"A": A, "Y": reference.received(np.random.default_rng(0), A, fields["H_true"], 4, 1e-3)}
+    if option == "self_calibrate":
+        fields["Y"] = (
+            fields["Y"]
+            + fields["A"][:, :1] @ fields["H_true"][:1]
+            + 0.3j * fields["Y"] * (np.arange(36) % 4 == 1)[:, None]
+        )
     plain, changed = beamsplit.estimate(**fields), beamsplit.estimate(**fields, **{option: OPTIONS[option]})
     same = np.array_equal(plain.H, changed.H) and np.array_equal(plain.directions, changed.directions)
     listed = option in ALGORITHMS[algorithm].options

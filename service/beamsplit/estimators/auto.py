@@ -35,7 +35,7 @@ def auto(measurement: Measurement, options: Options) -> Estimate:
     )
     if misread:
         return named(misread, estimate, measurement)
-    return estimate.noting(*unfitted_faults(judged.found, scope.parts), *_findings(judged))
+    return estimate.noting(*_findings(judged), *unfitted_faults(judged.found, scope.parts))
 
 
 def _findings(judged: Judged) -> Iterator[findings.Finding]:

@@ -45,10 +45,11 @@ def gridless(measurement: Measurement, options: Options) -> Estimate:
         return named(misread, estimate, measurement)
     if not len(found.fit.paths):
         estimate = estimate.noting(findings.NoPath())
-    estimate = estimate.noting(*unfitted_faults(found, scope.parts))
     if found.leaves_signal or found.is_structured:
-        return estimate.noting(findings.PathsLeavePower())
-    return estimate.noting(findings.FewRows()) if overloaded else estimate
+        estimate = estimate.noting(findings.PathsLeavePower())
+    elif overloaded:
+        estimate = estimate.noting(findings.FewRows())
+    return estimate.noting(*unfitted_faults(found, scope.parts))
 
 
 def named(misread: findings.Misread, estimate: Estimate, measurement: Measurement) -> Estimate:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import fdtri, gammainc, gammaincc
 
-from beamsplit.arrays import BoolArray, ComplexArray, RealArray, power
+from beamsplit.arrays import BoolArray, ComplexArray, RealArray, energy, power
 from beamsplit.cache import cached
 from beamsplit.estimators.sight import is_directional
 from beamsplit.estimators.types import Measurement
@@ -21,10 +21,8 @@ from beamsplit.physics.combiner import Combiner
 _COLUMN_ODDS, _ROW_ODDS = 1e-9, 1e-7
 # Power ratios. Beside the null of a fade, a run of three subcarriers has a step of at most 4.
 _CLIFF, _FAR_FROM_USUAL = 5.0, 8.0
-_FADE_RUN, _FEWEST = 3, 8
-# A band is flat if few subcarriers are under this share of the usual power. Noise is this many times more like its
-# neighbour than chance once in a thousand.
-_FLAT, _ALIKE = 0.6, 7.0
+_LONGEST_FADE, _FEWEST = 3, 8
+_PREDICTOR_TAPS, _PREDICTOR_COLUMNS = 6, 128
 # The median over the mean of a row's delay profile: 0.69 for noise, and this with a signal 4 dB under the noise.
 _NOISE_LIKE, _SIGNAL_IN_NOISE_LIKE = 0.5, 0.3
 
@@ -43,21 +41,21 @@ def screen(measurement: Measurement) -> Damage:
     Y, combiner = measurement.Y, measurement.combiner
     parts = np.ascontiguousarray(Y).view(float)
     of_columns = np.einsum("qm,qm->m", parts, parts).reshape(-1, 2).sum(axis=1)
-    # Unequal pilots make the noise uneven in a way that is known, and is no damage.
-    shape = measurement.noise_shape
-    expected = np.ones(1) if shape is None else np.broadcast_to(shape, Y.shape).mean(axis=0)
-    independent = min(len(Y), math.prod(measurement.shape))
-    subcarriers = _odd_subcarriers(Y, of_columns, independent, combiner) & (
-        (expected < _CLIFF / 2 * np.median(expected)) | (of_columns == 0)
-    )
+    subcarriers = _odd_subcarriers(Y, of_columns, min(len(Y), math.prod(measurement.shape)))
+    if measurement.noise_shape is not None and subcarriers.any():
+        # Weak pilots raise the noise in a way that is known, and is no damage.
+        expected = np.broadcast_to(measurement.noise_shape, Y.shape).mean(axis=0)
+        subcarriers &= (expected < _CLIFF / 2 * np.median(expected)) | (of_columns == 0)
     kept = Y[:, ~subcarriers] if subcarriers.any() else Y
     parts = np.ascontiguousarray(kept).view(float)
     return Damage(subcarriers, *_odd_rows(kept, np.vecdot(parts, parts), combiner))
 
 
-def _odd_subcarriers(Y: ComplexArray, powers: RealArray, rows: int, combiner: Combiner) -> BoolArray:
+def _odd_subcarriers(Y: ComplexArray, powers: RealArray, rows: int) -> BoolArray:
     """`rows` counts the independent ones."""
-    odd = (powers == 0) & powers.any()
+    if powers.max() <= _CLIFF * powers.min():
+        return np.zeros(len(powers), bool)
+    odd = powers == 0
     live = np.flatnonzero(~odd)
     if len(live) < _FEWEST or not powers[live].max() > _CLIFF * powers[live].min():
         return odd
@@ -69,14 +67,27 @@ def _odd_subcarriers(Y: ComplexArray, powers: RealArray, rows: int, combiner: Co
         odd[live[start:stop]] = np.quantile(run, 0.25) > cliff * max(around, usual / 1.5)
     for start, stop, beside in _runs(weak):
         run = levels[start:stop]
-        if levels[beside].min() < cliff * max(run[0], run[-1], np.quantile(run, 0.75)):
-            continue
-        # In a fade the wave goes on, and the rest of the band is uneven too.
-        inside, outside = Y[:, live[[start, stop - 1]]], Y[:, live[[beside[0], beside[-1]]]]
-        alike = (power(np.vecdot(inside.T, outside.T)) / (run[[0, -1]] * levels[[beside[0], beside[-1]]])).mean()
-        flat = np.quantile(levels[~weak], 0.1) > usual * _FLAT and not is_directional(combiner)
-        odd[live[start:stop]] = alike < _ALIKE / rows and (flat or stop - start >= _FADE_RUN)
+        if levels[beside].min() > cliff * max(run[0], run[-1], np.quantile(run, 0.75)):
+            long = stop - start >= _LONGEST_FADE
+            odd[live[start:stop]] = (
+                long or _foretold(Y[:, live], ~weak & ~strong, start, stop) > max(usual, cliff * run[0]) / 2
+            )
     return odd
+
+
+def _foretold(Y: ComplexArray, sound: BoolArray, start: int, stop: int) -> float:
+    """The power that the run's first column should have, by a linear predictor learned on the `sound` columns.
+
+    A fade is part of the wave, and is foretold to be weak.
+    """
+    outside = np.r_[:start, stop : len(sound)]
+    lags = outside[np.argsort(np.abs(outside - start), kind="stable")[:_PREDICTOR_TAPS]] - start
+    targets = np.arange(max(-lags.min(), 0), len(sound) - max(lags.max(), 0))
+    targets = targets[sound[targets] & sound[targets[:, None] + lags].all(axis=1)][:_PREDICTOR_COLUMNS]
+    if len(targets) < 2 * _PREDICTOR_TAPS:
+        return 0.0
+    taps = np.linalg.lstsq(Y[:, targets[:, None] + lags].reshape(-1, len(lags)), Y[:, targets].ravel())[0]
+    return energy(Y[:, start + lags] @ taps)
 
 
 def _runs(flags: BoolArray) -> Iterator[tuple[int, int, list[int]]]:
@@ -88,6 +99,9 @@ def _runs(flags: BoolArray) -> Iterator[tuple[int, int, list[int]]]:
 
 def _odd_rows(Y: ComplexArray, energies: RealArray, combiner: Combiner) -> tuple[BoolArray, BoolArray, BoolArray]:
     gains = _row_gains(combiner)
+    if gains.all() and (energies / gains).max() <= _FAR_FROM_USUAL * (energies / gains).min():
+        none = np.zeros(len(Y), bool)
+        return none, none, none
     empty = (energies == 0) & (gains > 0) & energies.any()
     swamped, uneven = np.zeros((2, len(Y)), bool)
     live = (energies > 0) & (gains > 0)

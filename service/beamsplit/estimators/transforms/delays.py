@@ -51,8 +51,12 @@ class DelayTransform:
     def radiate(self, by_delay: ComplexArray) -> ComplexArray:
         if self.matrix is not None:
             return self.matrix @ by_delay
-        strips = (by_delay[:, start : start + _STRIP].copy() for start in range(0, by_delay.shape[1], _STRIP))
-        return np.hstack([scipy.fft.fft(strip, axis=0, overwrite_x=True)[self.rows] for strip in strips])
+        count = self.rows.stop if isinstance(self.rows, slice) else len(self.rows)
+        result = np.empty((count, by_delay.shape[1]), np.complex64)
+        for start in range(0, result.shape[1], _STRIP):
+            strip = by_delay[:, start : start + _STRIP].copy()
+            result[:, start : start + _STRIP] = scipy.fft.fft(strip, axis=0, overwrite_x=True)[self.rows]
+        return result
 
 
 @cached

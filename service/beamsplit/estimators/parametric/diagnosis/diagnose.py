@@ -11,6 +11,7 @@ from beamsplit.estimators.findings import Misread
 from beamsplit.estimators.parametric.diagnosis import readings
 from beamsplit.estimators.parametric.diagnosis.readings import Reading
 from beamsplit.estimators.parametric.diagnosis.sharpness import break_in_the_middle, sharpness
+from beamsplit.estimators.parametric.judge.doubt import is_heavy
 from beamsplit.estimators.parametric.judge.length import description_length, length_with_clutter
 from beamsplit.estimators.parametric.judge.load import HEAVY_LOAD, load_of
 from beamsplit.estimators.parametric.model.end import DELAY
@@ -65,7 +66,8 @@ def _is_promising(other: Found, sent: Found) -> bool:
 
 def _lead(other: Found, sent: Found) -> float:
     """Nats by which the other reading wins, beyond what the luck of two greedy searches could give it."""
-    if other.leaves_signal and load_of(other.problem, other.fit) > HEAVY_LOAD:
+    load = load_of(other.problem, other.fit)
+    if is_heavy(other, load) and (load > HEAVY_LOAD or other.is_simple):
         return 0.0
     length = length_with_clutter if other.leaves_signal else description_length
     # Each reading is whitened and scaled in its own way.

@@ -13,7 +13,7 @@ from beamsplit.estimators.transforms.steering import in_view, steering_for
 from beamsplit.estimators.types import Measurement
 from beamsplit.physics.geometry import resolving_lines
 
-_COMB, _PEAKS = 16, 3
+_COMB, _PEAKS, _ROWS = 12, 3, 16
 
 
 def sharpness(measurement: Measurement, coarse: bool = True) -> float:
@@ -42,7 +42,7 @@ def sharpness(measurement: Measurement, coarse: bool = True) -> float:
 def break_in_the_middle(measurement: Measurement) -> float:
     """The ratio by which the delay profile's floor falls when each half of the band is windowed alone."""
     Y, half = _kept(measurement), measurement.band.num_subcarriers // 2
-    rows = Y[:: max(len(Y) // _COMB, 1)]
+    rows = Y[:: max(len(Y) // _ROWS, 1)]
     centre = (len(Y.T) - half) // 2
     lower, middle, upper = (
         np.log(

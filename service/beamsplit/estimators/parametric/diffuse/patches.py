@@ -12,6 +12,7 @@ import numpy as np
 
 from beamsplit.arrays import ComplexArray, RealArray, energy, power
 from beamsplit.estimators.parametric.diffuse.posterior import Posterior
+from beamsplit.estimators.parametric.judge.load import OVERLOAD, load_of
 from beamsplit.estimators.parametric.model.grid import FullGrid, Grid
 from beamsplit.estimators.parametric.model.smoothing import box
 from beamsplit.estimators.parametric.paths.fit import Fit
@@ -26,9 +27,12 @@ _FALSE_PATCH = 3e-4
 # which it counts as faint.
 _SEED, _NEGLIGIBLE, _FAINT = 0.05, 1e-3, 10.0
 _MAX_GROWTH = 1e3
-_STEPS = 3
+# The most conjugate-gradient steps in a pass. The first passes take fewer, as their prior will not last.
+_STEPS = 4
 # Few rows, or a high SNR, need more passes. They go on until a few in a row leave much the same residual.
-_MIN_PASSES, _MAX_PASSES, _SETTLED_PASSES, _SETTLED = 13, 48, 4, 0.01
+_MIN_PASSES, _MAX_PASSES, _SETTLED_PASSES, _SETTLED = 10, 40, 3, 0.01
+# An overloaded fit stops here: its residual would go on falling, and its error would rise.
+_OVERLOADED_PASSES = 12
 # The first clutter at each delay is read from this quantile over the directions, which a cluster barely moves.
 _CLUTTER_QUANTILE = 0.3
 _MAX_LOAD = 0.95
@@ -67,10 +71,12 @@ def fit_diffuse(found: Found) -> Diffuse:
         np.maximum(mean - level * clutter, 0) * share for mean, level in zip(_means(grid, surface), levels, strict=True)
     ]
 
+    by_delay = np.zeros(len(clutter))
     costs, wanted = list[float](), np.zeros(grid.shape, bool)
     for number in range(1, _MAX_PASSES + 1):
         settled = number >= _MIN_PASSES and np.ptp(costs[-_SETTLED_PASSES:]) <= _SETTLED * costs[-1]
-        last = settled or number == _MAX_PASSES
+        overloaded = number >= _OVERLOADED_PASSES and load_of(problem, found.fit, by_delay) > OVERLOAD
+        last = settled or overloaded or number == _MAX_PASSES
         variance = patches[0] + _lengthen(patches[2]) + grid.widen(patches[1] + _lengthen(patches[3]))
         variance *= grid.seen
         density = grid.overlap(variance)
@@ -79,7 +85,7 @@ def fit_diffuse(found: Found) -> Diffuse:
         active = np.flatnonzero(wanted)
         delays = active // grid.shape[1]
         prior = np.maximum(variance.take(active), np.float32(1e-6 * noise)), density.take(active)
-        posterior.improve(active, *prior, clutter.take(delays), _STEPS * (2 if last else 1))
+        posterior.improve(active, *prior, clutter.take(delays), min((number + 1) // 2, _STEPS) + 2 * last)
         evidence = power(posterior.correlation)
         alone = posterior.cells.take(active) * (prior[1] / prior[0]) + posterior.correlation.take(active)
         evidence.put(active, power(alone))
@@ -87,6 +93,7 @@ def fit_diffuse(found: Found) -> Diffuse:
         clutter = np.minimum(_clutter(found, delays, prior, noise, clutter), ceiling)
         around = clutter.take(delays)
         spent = prior[0] / (around + prior[1])
+        by_delay = np.bincount(delays, spent, len(clutter)).astype(float)
         if last:
             break
         expected = _means(grid, 1 / (clutter + density))
@@ -99,7 +106,7 @@ def fit_diffuse(found: Found) -> Diffuse:
         posterior.follow_faults(
             float(noise + (clutter[:, 0] - noise) @ problem.signal_profile) if found.fit.faults else noise
         )
-    errors, by_delay = spent * around, np.bincount(delays, spent, len(clutter)).astype(float)
+    errors = spent * around
     return Diffuse(
         posterior.fit,
         posterior.grid.channel(posterior.cells),

@@ -15,7 +15,7 @@ from beamsplit.estimators.parametric.model.faults import Family, Faults
 from beamsplit.estimators.parametric.model.problem import Problem
 
 # A family is tried when noise would give its score with these odds, and kept when it wins by this many nats.
-_WORTH_A_TRY, _WORTH_KEEPING = 1e-3, 4.0
+_WORTH_A_TRY, _WORTH_KEEPING = 2e-4, 6.0
 _UPDATES = 2
 # No prior is wider than this: a phase is at most pi, and a delay of many taps is found by the start.
 _MAX_VARIANCE = {"gain": 4.0, "phase": 10.0, "delay": 1e4}

@@ -21,8 +21,9 @@ _UNSURE_NMSE = 0.03
 # A model is sound if its folds miss the held rows by under this times what they predicted, and those rows give it
 # nearly all the weight. It has failed if they miss by far more.
 _FOLDS_AGREE, _WHOLLY_TRUSTED, _FOLDS_REFUTE = 3.0, 0.98, 10.0
-# Its channel gives way to the blend under this weight, or past this error.
-_TRUSTED, _BLENDED_NMSE = 0.85, 0.15
+# Its channel gives way to the blend under this weight, or past this error. A dense channel has no exact fit to
+# lose by that, and a sparse one may.
+_TRUSTED, _BLENDED_NMSE = 0.85, {True: 0.03, False: 0.15}
 # What a third more rows than a fold's are worth, as a ratio of errors, to a model that is sound and one that is not.
 _MORE_ROWS_GAIN = {True: 4.0, False: 1.5}
 _FEWEST_ROWS = 3
@@ -95,7 +96,7 @@ def _by_held_rows(judged: Judged, plan: Plan) -> Judged:
     sound = checked.optimism < _FOLDS_AGREE and checked.trust > _WHOLLY_TRUSTED
     if not sound:
         outcome = replace(outcome, doubts=doubt.doubts_of_folds(found, checked.folds))
-    if checked.trust < _TRUSTED or checked.error > _BLENDED_NMSE * energy(checked.channel):
+    if checked.trust < _TRUSTED or checked.error > _BLENDED_NMSE[found.dense] * energy(checked.channel):
         outcome = replace(outcome, channel=checked.channel)
     error = checked.error if checked.trust < _TRUSTED else max(judged.error, checked.error / _MORE_ROWS_GAIN[sound])
     return replace(judged, outcome=outcome, error=error, failed=checked.optimism > _FOLDS_REFUTE)

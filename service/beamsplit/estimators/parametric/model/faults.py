@@ -193,4 +193,4 @@ class Faults:
             )
             sizes = np.exp(logs.real.clip(-_MAX_LOG_GAIN, _MAX_LOG_GAIN).astype(np.float32))
             observer = replace(observer, factors=observer.shape(sizes * single_phasor(logs.imag)))
-        return replace(nominal, observer=observer) if present else nominal
+        return replace(nominal, observer=observer, lasting="antennas" not in present) if present else nominal

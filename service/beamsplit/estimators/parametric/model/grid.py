@@ -36,9 +36,13 @@ def unit_weights(energies: RealArray, mean: float) -> RealArray:
 
 
 @cached
-def _direction_gains(observer: Observer, array: Array, band: Band) -> tuple[RealArray, float]:
+def _direction_gains(observer: Observer, row_strengths: bytes, array: Array, band: Band) -> tuple[RealArray, float]:
     """Of each grid direction, and their mean over all directions."""
-    A = observer.A * np.sqrt(observer.strengths[1])[:, None] * (observer.antennas.gains if observer.antennas else 1)
+    A = (
+        observer.A
+        * np.sqrt(np.frombuffer(row_strengths, np.float32))[:, None]
+        * (observer.antennas.gains if observer.antennas else 1)
+    )
     return direction_gains(A, array, band) * in_view(array), float(power(A).sum())
 
 
@@ -57,7 +61,7 @@ class FullGrid:
     def of(cls, observer: Observer, array: Array, nominal: Observer | None = None) -> Self:
         """The weights are the `nominal` observer's, which saves working them out for each trial of the faults."""
         band, total = observer.band, float(observer.strengths[0].sum())
-        gains, mean = _direction_gains(nominal or observer, array, band)
+        gains, mean = _direction_gains(nominal or observer, (nominal or observer).row_key, array, band)
         if nominal is not None and observer.antennas is not nominal.antennas:
             sizes = [float(power(each.antennas.gains).mean()) if each.antennas else 1 for each in (observer, nominal)]
             total *= sizes[0] / sizes[1]

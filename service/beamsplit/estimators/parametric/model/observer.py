@@ -27,9 +27,14 @@ class Observer:
 
     @cached_property
     def key(self) -> Hashable:
-        """Stands for all but the `factors`' phases and their changes over the band."""
-        arrays = [self.A, self.precoder, self.strengths[1], *(vars(self.antennas).values() if self.antennas else ())]
+        """Stands for all but the band and the `factors`."""
+        arrays = [self.A, self.precoder, *(vars(self.antennas).values() if self.antennas else ())]
         return tuple(None if array is None else digest(array) for array in arrays)
+
+    @property
+    def row_key(self) -> bytes:
+        """The rows' `strengths`, for a table that depends on them too."""
+        return self.strengths[1].astype(np.float32).tobytes()
 
     @cached_property
     def strengths(self) -> tuple[RealArray, RealArray]:

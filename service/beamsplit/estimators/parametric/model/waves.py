@@ -12,22 +12,28 @@ from typing import Self
 import numpy as np
 
 from beamsplit.arrays import BoolArray, ComplexArray, RealArray, blocks, single_phasor
+from beamsplit.estimators.parametric.model import line
 from beamsplit.estimators.parametric.model.end import DELAY, End
 from beamsplit.estimators.parametric.model.nodes import Nodes, chebyshev_nodes, num_nodes, phase_swing
 from beamsplit.estimators.parametric.model.observer import Observer
-from beamsplit.physics import Array
+from beamsplit.physics import Array, LinearArray
 from beamsplit.physics.geometry import resolving_lines
 
 # Scratch arrays are kept this many times under the usual block, so that they stay in the cache.
 _CACHED = 8
+# The short cuts of `line` pay from this many antennas, and a sum at the antennas from this many paths.
+_SHORTEST_LINE, _THROUGH_THE_ANTENNAS = 32, 6
 
 
 @dataclass(frozen=True, eq=False)
 class Waves:
+    """`lasting` is false if the antennas' response is only a trial's."""
+
     observer: Observer
     ends: tuple[End, ...]
     middle_hz: float
     span_hz: float
+    lasting: bool = True
 
     @classmethod
     def of(cls, observer: Observer, arrays: tuple[Array, ...]) -> Self:
@@ -64,7 +70,7 @@ class Waves:
         """Resolution cells to a unit of each parameter."""
         cells = np.ones(len(self.essential))
         for end in self.ends:
-            cells[end.direction] = [line.num_antennas * line.stretch / 2 for line in resolving_lines(end.array)]
+            cells[end.direction] = [each.num_antennas * each.stretch / 2 for each in resolving_lines(end.array)]
         return cells
 
     @cached_property
@@ -104,6 +110,59 @@ class Waves:
 
         The derivatives are by the `wanted` parameters, in row-major order. The factors are not applied.
         """
+        plain = self._on_a_line(rows, wanted) if self._tabulated else np.zeros(len(rows), bool)
+        if plain.all() and len(rows):
+            return self._from_the_table(rows, wanted)
+        if not plain.any():
+            return self._from_the_fronts(rows, wanted)
+        owners = np.r_[np.arange(len(rows)), np.nonzero(wanted)[0] if wanted is not None else []].astype(np.intp)
+        result = np.empty((len(self._ratios), len(owners), len(self.observer.A)), np.complex64)
+        for chosen, method in ((plain, self._from_the_table), (~plain, self._from_the_fronts)):
+            result[:, chosen[owners]] = method(rows[chosen], None if wanted is None else wanted[chosen])
+        return result
+
+    def _on_a_line(self, rows: RealArray, wanted: BoolArray | None = None) -> BoolArray:
+        """The paths that `line` can serve."""
+        end = self.ends[0]
+        served = len(self.ends) == 1 and isinstance(end.array, LinearArray) and len(end.positions) >= _SHORTEST_LINE
+        blemished = False if wanted is None else wanted[:, end.blemishes].any(axis=1)
+        return ~np.asarray(rows[:, end.curvature :].any(axis=1) | blemished) & served
+
+    @cached_property
+    def _tabulated(self) -> bool:
+        """The table pays if it is reused, and has no place for the antennas' delays."""
+        antennas = self.observer.antennas
+        fixed = self.lasting and (antennas is None or not antennas.delays_s.any())
+        return fixed and line.table_entries(self.observer) <= line.MAX_TABLE
+
+    def _from_the_table(self, rows: RealArray, wanted: BoolArray | None) -> ComplexArray:
+        end, count = self.ends[0], len(rows)
+        assert isinstance(end.array, LinearArray)
+        directions, rates = rows[:, end.first], np.pi * end.array.stretch * self._ratios[:, None]
+        orders = 1 if wanted is None else 2 + int(wanted[:, end.curvature].any())
+        values = line.responses(self.observer, rates * directions, orders)
+        if wanted is None:
+            return np.ascontiguousarray(values[:, :, 0])
+        paths, which = np.nonzero(wanted)
+        result = np.empty((len(rates), count + len(paths), values.shape[3]), np.complex64)
+        result[:, :count] = values[:, :, 0]
+        # A curvature bends the wave by x^2 (1 - direction^2) / 2, and tilts its amplitude by -x direction.
+        size = end.wavenumber / (np.pi * end.array.stretch)
+        factors = np.hstack([self._node_rates, rates, 0.5j * rates / size])[:, which]
+        curved = which == end.curvature
+        factors[:, curved] *= 1 - directions[paths[curved]] ** 2
+        np.multiply(values[:, paths, which], factors.astype(np.complex64)[:, :, None], out=result[:, count:])
+        if curved.any():
+            tilts = (-1j * directions[paths[curved]] / size).astype(np.complex64)[:, None]
+            result[:, count + np.flatnonzero(curved)] += values[:, paths[curved], 1] * tilts
+        return result
+
+    @cached_property
+    def _node_rates(self) -> ComplexArray:
+        """The derivative of the log of a wave by its delay, shape (K, 1)."""
+        return (-2j * np.pi * (self.nodes.frequencies_hz - self.middle_hz) / self.span_hz).astype(np.complex64)[:, None]
+
+    def _from_the_fronts(self, rows: RealArray, wanted: BoolArray | None) -> ComplexArray:
         count, f, widest = len(rows), self.nodes.frequencies_hz, max(len(end.positions) for end in self.ends)
         if wanted is None:
             result = np.empty((len(f), count, len(self.observer.A)), np.complex64)
@@ -112,7 +171,7 @@ class Waves:
             return result
         places = count - 1 + wanted.cumsum().reshape(wanted.shape)
         result = np.empty((len(f), count + int(wanted.sum()), len(self.observer.A)), np.complex64)
-        of_delay = (-2j * np.pi * (f - self.middle_hz) / self.span_hz).astype(np.complex64)[:, None, None]
+        of_delay = self._node_rates[:, None]
         for block in blocks(count, 2 * len(f) * widest * result.shape[1] // max(count, 1)):
             chosen, size = wanted[block], block.stop - block.start
             sides = list(self._combined(self.fronts(rows[block], chosen)))
@@ -138,6 +197,8 @@ class Waves:
 
     def ideal(self, rows: RealArray, gains: ComplexArray) -> ComplexArray:
         """What the combiner delivers from these paths, before the factors: shape (M, Q)."""
+        if len(rows) >= _THROUGH_THE_ANTENNAS and self._on_a_line(rows).sum() > len(rows) / 2:
+            return self.channel(rows, gains) @ self.observer.A.T
         return self._sum(self.responses(rows), self.spectra(rows) * gains.astype(np.complex64))
 
     def received(self, rows: RealArray, gains: ComplexArray) -> ComplexArray:
@@ -151,7 +212,16 @@ class Waves:
         """
         spectra = (self.spectra(rows) * amounts if amounts.ndim == 1 else amounts).astype(np.complex64)
         sizes = [len(end.positions) for end in self.ends]
-        total = np.zeros((len(spectra), sizes[0], sizes[1] if sizes[1:] else 1), np.complex64)
+        total: ComplexArray = np.zeros((len(spectra), sizes[0], sizes[1] if sizes[1:] else 1), np.complex64)
+        plain, array = self._on_a_line(rows), self.ends[0].array
+        if plain.any() and isinstance(array, LinearArray):
+            steps = np.outer(np.pi * array.stretch * self.observer.band.ratios, rows[plain, self.ends[0].first])
+            h, antennas = line.channel(array, steps, spectra[:, plain]), self.observer.antenna_table
+            total, rows, spectra = (
+                (h if antennas is None else h * antennas)[:, :, None],
+                rows[~plain],
+                spectra[:, ~plain],
+            )
         for block in blocks(len(rows), len(self.nodes.frequencies_hz) * max(sizes) // 4):
             arriving, *leaving = self.fronts(rows[block])
             if not leaving:

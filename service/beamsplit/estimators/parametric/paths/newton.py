@@ -128,7 +128,7 @@ def _stepped(fit: Fit, changes: ComplexArray) -> ComplexArray:
     gains = fit.paths.gains
     if fit.faults is None or not fit.faults.parts & {"slots", "chains"} or not gains.any():
         return gains + changes
-    shared = np.vdot(gains, changes) / np.vdot(gains, gains)
+    shared = complex(np.vdot(gains, changes) / np.vdot(gains, gains))
     return np.exp(min(shared.real, _MAX_LOG_STEP) + 1j * shared.imag) * (gains + changes - shared * gains)
 
 

@@ -35,6 +35,7 @@ _RIVAL_RANGE = 0.2
 _FEW_PATHS, _MERGE_TRIALS = 12, 3
 # The tolerance, in noise powers a path, and the most steps: for few paths and for many, in a round and at the end.
 _ROUND = {True: (0.05, 4), False: (0.5, 3)}
+_HASTY = {True: (0.5, 1), False: (0.5, 1)}
 _FINAL = {True: (0.05, 30), False: (0.2, 4)}
 _ROUGH, _FAULT_STEPS = (3.0, 4), 12
 # A residual is dense if explaining it would take this many paths as strong as its best peak.
@@ -150,6 +151,7 @@ class _Search:
         self.problem, self.plan, self.forced = problem, plan, plan.num_paths is not None
         self.room = plan.num_paths or min(plan.most, max(1, problem.samples // _SAMPLES_A_PATH))
         self.threshold = detection_threshold(problem)
+        self.precise = False
         self.beams = is_directional(problem.measurement.combiner)
         self.state = Settled(start or Fit.of(problem.waves, problem.data, PathSet.empty(problem.waves)))
 
@@ -175,7 +177,9 @@ class _Search:
             dense = self.plan.stop_if_dense and self._is_dense(survey)
             if dense or not self._add(self._peaks(survey)):
                 break
-            self._settle(_ROUND)
+            # While most of the signal is still to be found, precision is wasted.
+            left = self.fit.cost - self.problem.samples * survey.quiet
+            self._settle(_HASTY if left > max(before.cost - self.fit.cost, _QUIET_ERROR * self.fit.cost) else _ROUND)
             if len(self.fit.paths) <= len(before.paths) and before.cost - self.fit.cost < self._needed():
                 break
         crowded = survey.top > _PROMISE_SLACK * self._needed() and len(self.fit.paths) >= self.room
@@ -228,6 +232,7 @@ class _Search:
 
     def _settle(self, effort: dict[bool, tuple[float, int]]) -> None:
         count = len(self.fit.paths)
+        self.precise = effort is not _HASTY
         tolerance, steps = effort[count <= _FEW_PATHS]
         if self.fit.faults is not None:
             tolerance, steps = (
@@ -249,7 +254,7 @@ class _Search:
     def _polish(self) -> None:
         """Converge fully, then try without each path that its neighbours could stand in for by moving."""
         few = len(self.fit.paths) <= _FEW_PATHS
-        if not (self.state.converged and few):
+        if not (self.state.converged and few and self.precise):
             self._settle(_FINAL)
         for _ in range(_MERGE_TRIALS if few and not self.forced and len(self.fit.paths) > 1 else 0):
             paths, needed = self.fit.paths, self.threshold * self._noise()

@@ -15,7 +15,7 @@ from beamsplit.estimators.parametric.paths.newton import Linearisation, linearis
 
 # The twin starts this many resolution cells away.
 _APART = 0.6
-_MOST_TRIED, _STEPS = 4, 8
+_MOST_TRIED, _STEPS = 4, 5
 
 
 def with_twins(fit: Fit, linear: Linearisation, needed: float, noise: float) -> Fit:
@@ -26,11 +26,9 @@ def with_twins(fit: Fit, linear: Linearisation, needed: float, noise: float) -> 
             break
         path = fit.paths[np.array([index])]
         freed = fit.residual + fit.waves.received(path.rows, path.gains)
-        pairs = (
-            _pair(Fit(fit.waves, freed, path, fit.residual), move, noise)
-            for move in _moves(fit, linear.twinning[index])
-        )
-        best = min(pairs, key=lambda pair: pair.cost)
+        alone = Fit(fit.waves, freed, path, fit.residual)
+        best = min((_pair(alone, move) for move in _moves(fit, linear.twinning[index])), key=lambda pair: pair.cost)
+        best = refine(best, noise, _STEPS) if best.cost < fit.cost - needed / 3 else best
         if best.cost < fit.cost - needed:
             order = np.r_[np.arange(index), len(fit.paths), np.arange(index + 1, len(fit.paths)), len(fit.paths) + 1]
             fit = replace(fit, paths=(fit.paths + best.paths)[order], residual=best.residual)
@@ -45,9 +43,9 @@ def _moves(fit: Fit, twinning: RealArray) -> list[RealArray]:
     return [along, -along]
 
 
-def _pair(alone: Fit, move: RealArray, noise: float) -> Fit:
+def _pair(alone: Fit, move: RealArray) -> Fit:
     rows = alone.waves.clip(alone.paths.rows * alone.waves.essential + move)
     both = replace(alone, paths=alone.paths + PathSet(rows, alone.waves.essential[None], np.zeros(1, complex)))
     of_gains = linearise(both, np.zeros_like(both.paths.free))
     gains = both.paths.gains + of_gains.unpack(of_gains.inverse @ of_gains.gradient)[0]
-    return refine(both.moved(replace(both.paths, gains=gains)), noise / 4, _STEPS)
+    return both.moved(replace(both.paths, gains=gains))

@@ -54,7 +54,7 @@ def num_sub_bands(swing: float, band: Band) -> int:
 
 @cached
 def _tables(
-    observer: Observer, ends: tuple[Array, ...], band: Band, count: int
+    observer: Observer, row_strengths: bytes, ends: tuple[Array, ...], band: Band, count: int
 ) -> tuple[ComplexArray, ComplexArray, RealArray]:
     """Each end's conjugate response, (sub-bands, directions, Q), and the weights (U, V) that give pairs unit energy."""
     centres_hz = np.array([part.mean() for part in np.array_split(band.frequencies_hz, count)])
@@ -68,7 +68,9 @@ def _tables(
             phases = -np.pi * band.ratios_at(centres_hz)[:, None, None] * (directions[block] @ array.coordinates.T)
             table[:, block] = ((single_phasor(phases) * known) @ weights.T).conj()
         tables.append(table * in_view(array)[:, None])
-    energies = ((power(tables[0]) * observer.strengths[1]) @ power(tables[1]).swapaxes(1, 2)).mean(axis=0)
+    energies = ((power(tables[0]) * np.frombuffer(row_strengths, np.float32)) @ power(tables[1]).swapaxes(1, 2)).mean(
+        axis=0
+    )
     return tables[0], tables[1], unit_weights(energies, float(energies.mean())) ** 2
 
 
@@ -124,8 +126,8 @@ class PairedSurvey:
 
     @cached_property
     def _responses(self) -> tuple[ComplexArray, ComplexArray, RealArray]:
-        band, ends = self.waves.observer.band, self.problem.measurement.ends
-        return _tables(self.problem.waves.observer, ends, band, self._sub_bands)
+        observer, ends = self.problem.waves.observer, self.problem.measurement.ends
+        return _tables(observer, observer.row_key, ends, observer.band, self._sub_bands)
 
     def _by_sub_band(self, delay: int) -> ComplexArray:
         """The residual summed over each sub-band with this delay undone, shape (sub-bands, Q)."""

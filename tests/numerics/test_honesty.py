@@ -1,0 +1,99 @@
+"""A wrong description or a wrong model is named, and the prediction stays true."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import beamsplit
+from benchmarks import codebooks
+from tests import reference
+from tests.testbed import Bench, misdescribed
+
+BENCH = Bench(antennas=36, subcarriers=48, bandwidth_hz=15e9, slots=6)
+CASES = misdescribed(BENCH, 3)
+REMEDIES = {
+    "FFT order": "frequencies_hz",
+    "descending": "descending",
+    "no squint": "beam_squint",
+    "spacing as bandwidth": "times the beam split",
+    "twice the bandwidth": "with 0.499 times",
+    "A conjugated": "conjugated",
+    "rows chain by chain": "slot by slot",
+    "rectangle": "array_shape to 6x6",
+    "I/Q image": "image of -2",
+}
+
+
+@pytest.mark.parametrize("algorithm", ["gridless", "auto"])
+@pytest.mark.parametrize("name", CASES)
+def test_a_misdescription_is_named_and_not_passed_off_as_hardware(name, algorithm):
+    request, code = CASES[name]
+    result = beamsplit.estimate(**request, algorithm=algorithm)
+    assert result.warning_codes[0] == code
+    assert result.warnings[0].startswith("Y fits 3 paths")
+    assert REMEDIES[name] in result.warnings[0]
+    assert "hardware" not in result.warning_codes
+    assert result.num_paths != 3  # The reading is left as it was sent.
+
+
+def test_a_removed_dc_subcarrier_is_named():
+    capture = replace(BENCH, subcarriers=49).draw(1)[0]
+    sent = capture | {"Y": np.delete(capture["Y"], 24, axis=1), "H_true": None, "bandwidth_hz": 15e9 * 48 / 49}
+    assert "a gap of about 1" in beamsplit.estimate(**sent, algorithm="gridless").warnings[0]
+
+
+def test_a_conjugated_precoder_is_named():
+    spec = {"num_antennas": 16, "tx_num_antennas": 8, "num_subcarriers": 32, "rf_chains": 1, "pilot_slots": 48}
+    capture = beamsplit.simulate(**spec, max_delay_s=2e-9, seed=1)
+    result = beamsplit.estimate(**capture.fields() | {"precoder": capture.precoder.conj()}, algorithm="gridless")
+    assert "precoder conjugated" in result.warnings[0]
+
+
+def test_rich_sound_channels_get_no_cause():
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        bench = replace(BENCH, bandwidth_hz=[15e9, 1e9][seed % 2])
+        capture = bench.capture(rng, bench.channel(bench.paths(rng, 10)), bench.hardware(rng, ()))
+        assert beamsplit.estimate(**capture, algorithm="gridless").warnings == []
+
+
+@pytest.mark.parametrize(("antennas", "rows", "taps"), [(32, 16, 1), (32, 8, 2), (8, 4, 3)])
+def test_a_channel_with_no_geometry_is_no_worse_than_ls_and_says_so(antennas, rows, taps):
+    """Each tap is white over the antennas, so any set of paths that fits the rows is false."""
+    for seed in range(2):
+        rng = np.random.default_rng(seed)
+        spectra = np.exp(-2j * np.pi * np.outer(rng.uniform(0, 1, taps), np.arange(32)))
+        h = rng.standard_normal((antennas, 2 * taps)).view(complex) @ spectra
+        Y, A = reference.observe(rng, h, 1, rows, 0.01)
+        request = {"Y": Y, "A": A, "H_true": h, "carrier_hz": 28e9, "bandwidth_hz": 1e8}
+        auto, ls = (beamsplit.estimate(**request, algorithm=name) for name in ("auto", "ls"))
+        assert auto.nmse_db < ls.nmse_db + 1
+        assert auto.predicted_nmse_db > auto.nmse_db - 3
+        assert "poor_fit" in auto.warning_codes
+        assert np.median(auto.directions_std) > 0.2 / antennas
+
+
+def test_antennas_of_any_phase_are_warned_of_on_a_digital_array():
+    rng, bench = np.random.default_rng(0), replace(BENCH, chains=36, slots=1)
+    hardware = bench.hardware(rng, ()) | {"antenna_gains": np.exp(2j * np.pi * rng.random(36))}
+    result = beamsplit.estimate(
+        **bench.capture(rng, bench.channel(bench.paths(rng)), hardware, A=np.eye(36)), algorithm="auto"
+    )
+    assert {"hardware", "poor_fit"} & set(result.warning_codes)
+    assert result.directions_std.min() > 0.2 / 36
+
+
+@pytest.mark.parametrize("seed", [11, 39])
+def test_a_path_in_the_nulls_between_beams_is_found(seed):
+    capture, bound_db = codebooks.draw(reference.beams(64, 32, 60), seed)
+    assert beamsplit.estimate(**capture, algorithm="auto").nmse_db < bound_db + 8
+
+
+def test_a_direction_that_two_beams_see_alike_is_warned_of():
+    rng, f = np.random.default_rng(0), reference.frequencies(100e9, 1e8, 32)
+    A, h = reference.beams(32, 3, 40), reference.channel(32, f, 100e9, [0.03], [2e-8], [1])
+    result = beamsplit.estimate(
+        reference.received(rng, A, h, 1, 3.0), A, carrier_hz=100e9, bandwidth_hz=1e8, algorithm="gridless"
+    )
+    assert "ambiguous" in result.warning_codes
