@@ -14,8 +14,8 @@ from beamsplit.estimators.parametric.paths.search import Plan
 from beamsplit.estimators.types import Estimate, Measurement, Options
 
 _POOR_NMSE = 0.15
-# Slots and chains that were fitted to a channel this poorly known are more likely wrong than right.
-_HOPELESS_NMSE = 0.3
+# Slots and chains that were fitted to a model that held-out rows trust less than this are more likely wrong than right.
+_HOPELESS_TRUST = 0.45
 
 
 def auto(measurement: Measurement, options: Options) -> Estimate:
@@ -24,7 +24,7 @@ def auto(measurement: Measurement, options: Options) -> Estimate:
     found, misread = explain(measurement, options.noise_power, plan, scope)
     judged, faults = judge(found, plan, suspect=misread is not None), found.fit.faults
     if (
-        judged.nmse > _HOPELESS_NMSE
+        judged.trust < _HOPELESS_TRUST
         and faults
         and faults.parts & {"slots", "chains"}
         and not (scope.asked or scope.tracked)

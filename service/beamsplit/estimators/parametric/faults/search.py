@@ -8,7 +8,7 @@ from beamsplit.arrays import BoolArray, energy
 from beamsplit.estimators.parametric.faults.scope import SLOT_PHASE, Scope
 from beamsplit.estimators.parametric.faults.start import ROW_PARTS, relock, row_starts
 from beamsplit.estimators.parametric.faults.suspect import suspicions
-from beamsplit.estimators.parametric.faults.verdict import MARGIN, mimics, rescaled, wins
+from beamsplit.estimators.parametric.faults.verdict import MARGIN, has_smooth_antennas, mimics, rescaled, wins
 from beamsplit.estimators.parametric.judge.doubt import has_wild_antennas
 from beamsplit.estimators.parametric.judge.length import description_length, length_with_clutter
 from beamsplit.estimators.parametric.model.faults import Faults, Layout
@@ -109,7 +109,7 @@ def _staged(problem: Problem, plan: Plan, start: Fit, scope: Scope, with_antenna
     if antennas.any() and (with_antennas or suspicions(found, {"antennas"})):
         freed = find_paths(problem, plan, _barring(fit, None))
         # Wild antennas can take the shape of any one wavefront, which is all that clutter would ask of them.
-        tame = not has_wild_antennas(freed.fit) and "antennas" not in mimics(freed)
+        tame = not (has_wild_antennas(freed.fit) or has_smooth_antennas(freed))
         if scope.asked or not freed.leaves_signal or tame:
             return freed
     return find_paths(problem, plan, fit)

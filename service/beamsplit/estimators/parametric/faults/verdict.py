@@ -9,7 +9,6 @@ from dataclasses import replace
 import numpy as np
 
 from beamsplit.arrays import energy, power
-from beamsplit.estimators.parametric.faults.start import ROW_PARTS
 from beamsplit.estimators.parametric.faults.suspect import is_white
 from beamsplit.estimators.parametric.judge.length import description_length, length_with_clutter
 from beamsplit.estimators.parametric.judge.load import OVERLOAD, delay_indices, load_of
@@ -24,9 +23,10 @@ from beamsplit.physics.receiver import Part
 # Nats by which the faults must win: when they leave only noise, and when they leave clutter, which is cruder.
 MARGIN, _CLUTTER_MARGIN = 8.0, 40.0
 _SPARE_PATHS = 4
-# The other paths confirm a fault if it changes them by this many noise powers.
-_CONFIRMING = 100.0
-# The odds that clutter passes for a slot's or a chain's fault. The paths were chosen to suit it, so they are long.
+# Paths this many resolution cells from the strongest confirm a fault if it changes them by so many noise powers, and
+# they show this share of that change.
+_APART, _CONFIRMING, _SHOWN = 1.5, 100.0, 0.75
+# The odds that clutter passes for a fault. The paths were chosen to suit it, so they are long.
 _ODDS = 1e-8
 
 
@@ -57,45 +57,59 @@ def beats_with_clutter(problem: Problem, fit: Fit, rivals: Iterable[Fit]) -> boo
     return length_with_clutter(problem, fit) + _CLUTTER_MARGIN < best
 
 
+def has_smooth_antennas(found: Found) -> bool:
+    """Whether the antennas' errors may be a cluster around the strongest path."""
+    faults = found.fit.faults
+    antennas = faults.response("antennas") if faults and "antennas" in faults.parts else None
+    if antennas is None or is_white(antennas.gains, found.problem.measurement.array):
+        return False
+    return found.leaves_signal or not _is_confirmed(found, "antennas")
+
+
 def mimics(found: Found) -> set[Part]:
-    """The fitted parts that may stand for echoes close to the strongest path."""
-    faults, doubtful = found.fit.faults, set[Part]()
+    """The fitted parts that may stand for clutter, or for echoes close to the strongest path."""
+    faults, doubtful = found.fit.faults, set[Part](["antennas"] if has_smooth_antennas(found) else [])
     assert faults is not None
-    antennas = faults.response("antennas")
-    smooth = antennas and "antennas" in faults.parts and not is_white(antennas.gains, found.problem.measurement.array)
-    if smooth and (found.leaves_signal or not _is_confirmed(found, "antennas")):
-        doubtful.add("antennas")
     if found.leaves_signal:
-        doubtful |= {part for part in faults.parts & set(ROW_PARTS) if not _outweighs_clutter(found, part)}
-    alone = len(found.fit.paths) == 1 and not found.leaves_signal
-    if faults.parts - doubtful == {"passband"} and not (alone or _is_confirmed(found, "passband")):
+        doubtful |= {part for part in faults.parts - {"passband"} if not _outweighs_clutter(found, part)}
+    # In a dense channel a passband is one more spread in delay, which the diffuse part takes up at no loss.
+    lone = faults.parts - doubtful == {"passband"}
+    if lone and (found.leaves_signal or not (len(found.fit.paths) == 1 or _is_confirmed(found, "passband"))):
+        doubtful.add("passband")
+    if found.leaves_signal and "passband" in faults.parts and not _is_confirmed(found, "passband"):
         doubtful.add("passband")
     return doubtful
 
 
+def _clutter(found: Found, paths: PathSet) -> float:
+    """The residual's level around these paths' delays, weighted by their power."""
+    if not found.leaves_signal:
+        return found.noise
+    reach, weights = OVERSAMPLING + int(OVERSAMPLING * found.fit.waves.swing / np.pi), power(paths.gains)
+    near = delay_indices(replace(found.fit, paths=paths))[:, None] + np.arange(-reach, reach + 1)
+    return float(found.survey.by_delay.take(near, mode="wrap").max(axis=1) @ weights / weights.sum())
+
+
 def _outweighs_clutter(found: Found, part: Part) -> bool:
-    """Whether a part's faults explain more than as many unknowns would of the clutter at the paths' delays."""
+    """Whether a part's faults explain more than as many unknowns would of the clutter."""
     fit, faults = found.fit, found.fit.faults
     assert faults is not None
-    chosen, weights = faults.layout.of_kind(part), power(fit.paths.gains)
-    reach = OVERSAMPLING + int(OVERSAMPLING * fit.waves.swing / np.pi)
-    near = delay_indices(fit)[:, None] + np.arange(-reach, reach + 1)
-    clutter = found.survey.by_delay.take(near, mode="wrap").max(axis=1) @ weights / weights.sum()
-    unknowns = (chosen & faults.active).sum() / 2
-    return bool(
-        fit.moved(faults=faults.without(chosen)).cost - fit.cost > clutter * unknowns * mean_level(unknowns, _ODDS)
-    )
+    chosen = faults.layout.of_kind(part)
+    unknowns = min((chosen & faults.active).sum() / 2, found.problem.rows)
+    explained = fit.moved(faults=faults.without(chosen)).cost - fit.cost
+    return bool(explained > _clutter(found, fit.paths) * unknowns * mean_level(unknowns, _ODDS))
 
 
 def _is_confirmed(found: Found, part: Part) -> bool:
-    """Whether the paths that this part could not have absorbed are strong enough to show its faults too."""
+    """Whether the paths that this part could not have absorbed show its faults too."""
     fit, faults = found.fit, found.fit.faults
     assert faults is not None
-    gaps = fit.paths.rows - fit.paths.rows[np.abs(fit.paths.gains).argmax()]
-    across = sum(np.abs(gaps[:, end.direction]).max(axis=1) * end.wavenumber for end in fit.waves.ends)
-    others = fit.paths[np.abs(gaps[:, DELAY]) > 1 if part == "antennas" else np.asarray(across) > np.pi]
+    gaps = np.abs(fit.paths.rows - fit.paths.rows[np.abs(fit.paths.gains).argmax()]) * fit.waves.resolutions
+    across = gaps[:, np.flatnonzero(fit.waves.essential)[1:]].max(axis=1)
+    others = fit.paths[(gaps[:, DELAY] if part == "antennas" else across) > _APART]
     if not len(others):
         return False
     bare = faults.without(faults.layout.of_kind(part)).waves
     change = fit.waves.received(others.rows, others.gains) - bare.received(others.rows, others.gains)
-    return energy(change) > _CONFIRMING * found.noise
+    shown = 1 + float(np.vdot(change, fit.residual).real) / max(energy(change), 1e-30)
+    return energy(change) > _CONFIRMING * _clutter(found, others) and shown > _SHOWN

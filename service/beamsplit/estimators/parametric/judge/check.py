@@ -33,14 +33,15 @@ _FEWEST_ROWS = 3
 class Judged:
     """An outcome and its `error` energy in the units of Y.
 
-    The model may have `failed` on held-out rows, left a `structured` residual, or had too many unknowns for its paths
-    to be more than features of the channel.
+    Held-out rows gave the model the weight `trust`. It may have `failed` on them, left a `structured` residual, or had
+    too many unknowns for its paths to be more than features of the channel.
     """
 
     found: Found
     outcome: Outcome
     error: float
     load: float
+    trust: float = 1.0
     failed: bool = False
     structured: bool = False
     undetermined: bool = False
@@ -99,7 +100,7 @@ def _by_held_rows(judged: Judged, plan: Plan) -> Judged:
     if checked.trust < _TRUSTED or checked.error > _BLENDED_NMSE[found.dense] * energy(checked.channel):
         outcome = replace(outcome, channel=checked.channel)
     error = checked.error if checked.trust < _TRUSTED else max(judged.error, checked.error / _MORE_ROWS_GAIN[sound])
-    return replace(judged, outcome=outcome, error=error, failed=checked.optimism > _FOLDS_REFUTE)
+    return replace(judged, outcome=outcome, error=error, trust=checked.trust, failed=checked.optimism > _FOLDS_REFUTE)
 
 
 def _refit(whole: Found, plan: Plan, measurement: Measurement) -> tuple[ComplexArray, float, Found]:

@@ -27,7 +27,7 @@ _RIDGE = 1e-4
 _LESS_SHRUNK = 0.8
 # A weight within the root of this many standard errors of zero is taken for zero. Folds share rows, so theirs is
 # larger than it seems, and a false weight makes the estimate worse than one with no model at all.
-_SCEPTICISM = 6.0
+_SCEPTICISM = 9.0
 # Standard errors added to the error, which is itself estimated from few samples.
 _CAUTION = 1.3
 

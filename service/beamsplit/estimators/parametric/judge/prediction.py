@@ -10,6 +10,7 @@ import numpy as np
 
 from beamsplit.arrays import ComplexArray, energy
 from beamsplit.estimators.parametric.diffuse import Diffuse
+from beamsplit.estimators.parametric.faults.system import damped_inverse
 from beamsplit.estimators.parametric.judge.faint import Faint, weak_paths
 from beamsplit.estimators.parametric.paths.fit import Fit
 from beamsplit.estimators.parametric.paths.search import Found
@@ -20,6 +21,8 @@ _LEARNED_PRIOR, _MISSED_PER_FAINT = 2.0, 3.0
 _DRAWS = 16
 # Draws are shrunk by this, to stay where the model is linear and yet above single precision's rounding.
 _SMALL_CHANGE = 0.1
+# Twin paths can trade far with no effect to first order. Draws are kept from going that far.
+_TWIN_DAMPING = 2e-3
 
 
 def error_of_paths(found: Found, faint: Faint) -> float:
@@ -60,7 +63,7 @@ def _absorbed(found: Found, noise: float) -> float:
     rng, centre = np.random.default_rng(0), channel_of(fit)
     roots = [
         np.linalg.cholesky(inverse + 1e-9 * np.diag(inverse.diagonal()))
-        for inverse in (found.linear.inverse, done.inverse)
+        for inverse in (damped_inverse(found.linear.normal, _TWIN_DAMPING), done.inverse)
     ]
     total = 0.0
     for _ in range(_DRAWS):
@@ -71,4 +74,4 @@ def _absorbed(found: Found, noise: float) -> float:
         paths = replace(fit.paths, rows=fit.paths.rows + rows, gains=fit.paths.gains + gains)
         faults = replace(done, step=of_faults).follow(fit.faults, of_paths)
         total += energy(channel_of(replace(fit, waves=faults.waves, paths=paths, faults=faults)) - centre)
-    return total / _DRAWS / _SMALL_CHANGE**2
+    return max(total / _DRAWS / _SMALL_CHANGE**2, at_antennas(found, noise * fit.paths.unknowns))
