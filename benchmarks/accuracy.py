@@ -14,7 +14,7 @@ from beamsplit.analysis.crb import cramer_rao_bound
 from beamsplit.arrays import decibels
 from beamsplit.physics import Band, Combiner, LinearArray, Paths
 from benchmarks import channels
-from benchmarks.common import heading, literal_bspd_ms, mean_db, row, share
+from benchmarks.common import heading, mean_db, row, share
 from tests import reference
 
 BAND = Band.uniform(100e9, 15e9, 512)
@@ -63,10 +63,11 @@ def hard_cases(seeds):
     report(f"{label}: NMSE, tracked", walk, lambda rs: mean_db([r.nmse_db for r in rs]), track_slot_phase=True)
 
     def warned(results):
-        return share(["track_slot_phase" in str(result.warnings) for result in results])
+        return share([bool(result.warnings) for result in results])
 
-    # Untracked drift passes for dozens of paths, which take seconds to fit.
+    # In `gridless`, untracked drift passes for dozens of paths, which take seconds to fit.
     report(f"{label}: warned, untracked", walk, warned, seeds[::10])
+    report(f"{label}: NMSE, untracked", walk, lambda rs: mean_db([r.nmse_db for r in rs]), seeds[::10])
     quiet = [
         [blind(capture, name).num_paths == 0 for name in PARAMETRIC]
         for capture in (beamsplit.simulate(seed=seed, gains=[0]) for seed in range(5 * seeds.start, 5 * seeds.stop))
@@ -75,12 +76,7 @@ def hard_cases(seeds):
 
 
 def outside_sets(folder, rng):
-    paper = [beamsplit.simulate(seed=seed) for seed in range(5)]
-    literal_ms = literal_bspd_ms([capture.Y for capture in paper], paper[0].A, BAND.ratios)
-    heading(
-        "Set", "`bspd`", "`gsomp`", "`gridless`", "`auto`", "Least gain on `bspd`",
-        "Predicted within 3 dB", "Median time over literal BSPD",
-    )  # fmt: skip
+    heading("Set", "`bspd`", "`gsomp`", "`gridless`", "`auto`", "Least gain on `bspd`", "Predicted within 3 dB")
     # With 24 rows, bspd's three windows fit only if Delta is cut to 2.
     settings = dict.fromkeys(channels.RADIO_SETS, (10, 10, 15e9, 4)) | {"ultrasound_measured": (3, 30, 60e9, 2)}
     for name, (slots, snr_db, bandwidth_hz, window) in settings.items():
@@ -89,10 +85,10 @@ def outside_sets(folder, rng):
             Y, A = reference.observe(rng, h, 8, slots, 10 ** (-snr_db / 10))
             given = {"H_true": h, "carrier_hz": 100e9, "bandwidth_hz": bandwidth_hz, "rf_chains": 8, "window": window}
             results = [beamsplit.estimate(Y, A, algorithm=each, **given) for each in ("bspd", "gsomp", *PARAMETRIC)]
-            trials.append([*(r.nmse_db for r in results), results[-1].predicted_nmse_db, results[-1].elapsed_ms])
-        *errors, predicted, times = np.transpose(trials)
+            trials.append([*(r.nmse_db for r in results), results[-1].predicted_nmse_db])
+        *errors, predicted = np.transpose(trials)
         gain, close = float((errors[0] - errors[-1]).min()), share(np.abs(predicted - errors[-1]) <= 3)
-        row(f"`{name}`", *map(mean_db, errors), gain, close, float(np.median(times)) / literal_ms)
+        row(f"`{name}`", *map(mean_db, errors), gain, close)
 
 
 def main():

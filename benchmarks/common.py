@@ -8,7 +8,6 @@ import numpy as np
 
 from beamsplit import cache
 from beamsplit.native import one_blas_thread
-from tests import reference
 from tests.service import alive
 
 
@@ -21,12 +20,6 @@ def median_ms(run, inputs):
         run(item)
         times.append(time.perf_counter() - started)
     return float(np.median(times)) * 1e3
-
-
-def literal_bspd_ms(Ys, A, ratios):
-    """Algorithm 1 subcarrier by subcarrier, with A-bar and the patterns already built."""
-    A_bar, table = A @ reference.dft(A.shape[1]).conj().T, reference.patterns(A.shape[1], ratios)
-    return median_ms(lambda Y: reference.bspd(Y, A_bar, table), Ys)
 
 
 @functools.cache

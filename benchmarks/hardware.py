@@ -22,7 +22,7 @@ MEASURED = ("ti_cascade_office", "kuleuven_ula", "openradar_8")
 def report(label, captures, count_paths=True):
     results = [beamsplit.estimate(**each, algorithm="auto", domain="none") for each in captures]
     # What a fit of paths alone makes of it. Its search runs long, so it gets fewer draws.
-    untreated = [beamsplit.estimate(**each, algorithm="gridless", regularise=False) for each in captures[:4]]
+    untreated = [beamsplit.estimate(**each, algorithm="gridless") for each in captures[:4]]
     errors = [result.nmse_db for result in results]
     row(
         label,

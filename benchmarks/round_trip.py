@@ -6,6 +6,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import beamsplit
+from beamsplit.formats import json
 from beamsplit_client import Client
 from benchmarks.common import heading, median_ms, row
 from benchmarks.speed import BAND, captures
@@ -20,6 +21,11 @@ def main():
     A, inputs = captures(12)
     Ys, adjoint = [Y for Y, _ in inputs], (A @ reference.dft(256).conj().T).conj().T.copy()
     with tempfile.TemporaryDirectory() as folder, serve(folder) as service, Client(service.url) as client:
+
+        def as_json(Y):
+            reply = service.http.post("/v1/estimate", content=json.encode({"Y": Y, "A": A, **BAND}))
+            return json.decode(reply.raise_for_status().content, beamsplit.Limits())
+
         calls = {
             "in process": lambda Y: beamsplit.estimate(Y, A, **BAND),
             "by the SDK, whole channel back": lambda Y: client.estimate(Y, A, **BAND),
@@ -27,6 +33,7 @@ def main():
             "by the SDK, `domain=antenna`": lambda Y: client.estimate(Y, A, **BAND, domain="antenna"),
             "by the SDK, `precision=single`": lambda Y: client.estimate(Y, A, **BAND, precision="single"),
             "by the SDK, `domain=none`": lambda Y: client.estimate(Y, A, **BAND, domain="none"),
+            "as JSON, whole channel back": as_json,
         }
         times = {name: [] for name in calls}
         for _ in range(ROUNDS):

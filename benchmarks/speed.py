@@ -1,20 +1,17 @@
-"""Speed and memory of the estimators, against their literal forms in the same run: python -m benchmarks.speed"""
+"""Speed and memory of the estimators, in products A-bar^H Y timed in turn: python -m benchmarks.speed [FOLDER]"""
 
-import tempfile
-import tracemalloc
+import argparse
+from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 import beamsplit
-from beamsplit import cache
-from beamsplit.formats import json
 from beamsplit.physics import Combiner
 from beamsplit.physics.pilots import receive
-from beamsplit_client import Client
-from benchmarks.common import heading, literal_bspd_ms, median_ms, row
+from benchmarks import channels
+from benchmarks.common import cost, heading, median_ms, row
 from tests import reference
-from tests.service import serve
 
 BAND = {"carrier_hz": 100e9, "bandwidth_hz": 15e9}
 RATIOS = reference.frequencies(100e9, 15e9, 512) / 100e9
@@ -35,75 +32,51 @@ def estimator(A, algorithm):
     return run
 
 
-def peak_mb(run, capture):
-    """NumPy's and Python's allocations in a first call, tables included."""
-    cache.reset()
-    tracemalloc.start()
-    run(capture)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 1e6
-
-
-def in_process(A, inputs, literal_ms):
+def in_process(A, inputs):
     F = reference.dft(256)
-    A_bar = A @ F.conj().T
+    A_bar, table = A @ F.conj().T, reference.patterns(256, RATIOS)
     literal = {
+        "bspd": lambda capture: reference.bspd(capture[0], A_bar, table),
         "somp": lambda capture: reference.somp(capture[0], A_bar),
         "omp": lambda capture: reference.omp(capture[0], A_bar),
         "oracle_ls": lambda capture: reference.oracle_ls(capture[0], A_bar, F @ capture[1]),
         "ls": lambda capture: reference.ls(capture[0], A_bar),
     }
-    heading("In process", "ms", "Against", "its ms", "Times faster", "Peak MB")
-    for name in ("bspd", *literal, "gsomp", "gridless", "auto"):
-        ms = median_ms(estimator(A, name), inputs)
-        base = median_ms(literal[name], inputs[:3]) if name in literal else literal_ms
-        against = "its literal form" if name in literal else "literal BSPD"
-        row(f"`{name}`", ms, against, base, base / ms, peak_mb(estimator(A, name), inputs[0]))
-    clustered = beamsplit.simulate(seed=1, rays_per_path=150, angle_spread_deg=5, snr_db=10)
-    for name in ("gridless", "auto"):
-        run, capture = estimator(clustered.A, name), (clustered.Y,)
-        ms = median_ms(run, [capture] * 3)
-        row(f"`{name}`, 450 rays", ms, "literal BSPD", literal_ms, literal_ms / ms, peak_mb(run, capture))
-    adjoint = A_bar.conj().T.copy()
-    runs = (lambda capture: adjoint @ capture[0], estimator(A, "bspd"))
-    floor_ms, bspd_ms = np.median([[median_ms(run, inputs) for run in runs] for _ in range(7)], axis=0)
-    print(f"\nOne product A-bar^H Y takes {floor_ms:.2f} ms; bspd takes {bspd_ms / floor_ms:.2f} times that.")
+    heading("Three paths", "Products", "ms", "Peak MB", "Times faster than its literal form")
+    for name in (*literal, "gsomp", "gridless", "auto"):
+        products, megabytes = cost(estimator(A, name), inputs)
+        faster = cost(literal[name], inputs[:3], memory=False)[0] / products if name in literal else ""
+        row(f"`{name}`", products, median_ms(estimator(A, name), inputs), megabytes, faster)
+    fresh = [beamsplit.simulate(seed=seed) for seed in range(100, 121)]
+    products, _ = cost(lambda new: beamsplit.estimate(new.Y, new.A, **BAND), fresh, memory=False)
+    print(f"\n`bspd` with a new combiner takes {products:.1f} products.")
 
 
-def whole_calls(A, inputs, literal_ms):
-    heading("`bspd`", "ms", "Times faster than literal BSPD")
-
-    def report(label, ms):
-        row(label, ms, literal_ms / ms)
-
-    fresh = [beamsplit.simulate(seed=seed) for seed in range(100, 120)]
-    report("first call with a new combiner", median_ms(lambda new: beamsplit.estimate(new.Y, new.A, **BAND), fresh))
-    with tempfile.TemporaryDirectory() as folder, serve(folder, workers=2) as service, Client(service.url) as client:
-        report("npz round trip, by the SDK", median_ms(lambda capture: client.estimate(capture[0], A, **BAND), inputs))
-
-        def as_json(capture):
-            reply = service.http.post("/v1/estimate", content=json.encode({"Y": capture[0], "A": A, **BAND}))
-            return json.decode(reply.raise_for_status().content, beamsplit.Limits())
-
-        report("JSON round trip", median_ms(as_json, inputs[:10]))
+def outside(folder, A):
+    heading("`auto`, 10 dB", "Median products", "Peak MB, first link")
+    rng = np.random.default_rng(0)
+    for name in channels.RADIO_SETS:
+        inputs = [(receive(rng, Combiner(A, 8), h, 0.1),) for h in channels.links(folder / f"channels/{name}.npz")]
+        row(f"`{name}`", *(f"{each:.0f}" for each in cost(estimator(A, "auto"), inputs)))
 
 
 def scaling():
     heading("M = 5120 over M = 512", "Time", "Peak memory")
     sizes = [captures(8, num_subcarriers=count) for count in (512, 5120)]
     for name in ("bspd", "somp", "omp", "oracle_ls", "ls", "gsomp", "gridless"):
-        memory = [peak_mb(estimator(A, name), inputs[0]) for A, inputs in sizes]
-        times = [median_ms(estimator(A, name), inputs) for A, inputs in sizes]
-        row(f"`{name}`", times[1] / times[0], memory[1] / memory[0])
+        small, large = np.array([cost(estimator(A, name), inputs) for A, inputs in sizes])
+        row(f"`{name}`", *map(float, large / small))
 
 
 def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, nargs="?", help="holds channels/raytraced_paths.npz and the other sets")
+    folder = parser.parse_args().folder
     threadpool_limits(1)
-    A, inputs = captures(40)
-    literal_ms = literal_bspd_ms([Y for Y, _ in inputs[:7]], A, RATIOS)
-    in_process(A, inputs, literal_ms)
-    whole_calls(A, inputs, literal_ms)
+    A, inputs = captures(60)
+    in_process(A, inputs)
+    if folder:
+        outside(folder, A)
     scaling()
 
 

@@ -61,7 +61,7 @@ def patterns(count, ratios, wrap=True):
 
 def fit(A_bar, support, y):
     h = np.zeros(A_bar.shape[1], complex)
-    h[support] = np.linalg.pinv(A_bar[:, support], rcond=1e-9) @ y
+    h[support] = np.linalg.lstsq(A_bar[:, support], y, rcond=1e-9)[0]
     return h
 
 

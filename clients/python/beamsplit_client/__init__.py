@@ -18,7 +18,7 @@ from beamsplit_client.errors import (
 )
 from beamsplit_client.results import Calibration, Result, Simulation, Sweep
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "AsyncClient",
     "AuthenticationError",

@@ -10,7 +10,7 @@ from beamsplit.estimators.parametric.explain import explain
 from beamsplit.estimators.parametric.faults.scope import Scope
 from beamsplit.estimators.parametric.faults.suspect import unfitted_faults
 from beamsplit.estimators.parametric.judge.check import Judged, judge
-from beamsplit.estimators.parametric.paths.search import Plan
+from beamsplit.estimators.parametric.paths.found import Plan
 from beamsplit.estimators.types import Estimate, Measurement, Options
 
 _POOR_NMSE = 0.15

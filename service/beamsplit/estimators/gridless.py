@@ -11,7 +11,7 @@ from beamsplit.estimators.parametric.faults.suspect import unfitted_faults
 from beamsplit.estimators.parametric.judge import doubt
 from beamsplit.estimators.parametric.judge.load import load_of
 from beamsplit.estimators.parametric.model.nodes import num_nodes, phase_swing
-from beamsplit.estimators.parametric.paths.search import MAX_FOUND_PATHS, Plan
+from beamsplit.estimators.parametric.paths.found import MAX_FOUND_PATHS, Plan
 from beamsplit.estimators.parametric.survey.paired import MAX_LISTED_PAIRS, num_sub_bands
 from beamsplit.estimators.transforms.delays import num_delays
 from beamsplit.estimators.transforms.steering import grid_shape, steering_size

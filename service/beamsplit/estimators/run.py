@@ -23,7 +23,7 @@ def run(name: str, measurement: Measurement, options: Options) -> Estimate:
         rows = damage.swamped_rows  # An empty row is then a dead antenna, which belongs in H.
     if damage.uneven_rows.any() and not calibrates:
         noted.append(findings.UnevenRows(tuple(np.flatnonzero(damage.uneven_rows).tolist())))
-    if not (algorithm.finds_paths or options.regularise) and (subcarriers.any() or rows.any()):
+    if "regularise" in algorithm.options and not options.regularise and (subcarriers.any() or rows.any()):
         noted.append(findings.Damaged(int(subcarriers.sum()), int(rows.sum()), left_out=False))
         subcarriers, rows = np.zeros_like(subcarriers), np.zeros_like(rows)
     if algorithm.finds_paths:

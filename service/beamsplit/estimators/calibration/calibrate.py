@@ -13,10 +13,12 @@ from beamsplit.estimators.calibration.start import COHERENT, first_fits, stronge
 from beamsplit.estimators.calibration.types import Calibration, Reference
 from beamsplit.estimators.parametric.assemble import DEAD_GAIN
 from beamsplit.estimators.parametric.faults.scope import fittable_parts
-from beamsplit.estimators.parametric.faults.system import FaultSystem, damped_inverse
+from beamsplit.estimators.parametric.faults.system import FaultSystem
+from beamsplit.estimators.parametric.inverse import damped_inverse
 from beamsplit.estimators.parametric.model.faults import Faults, Layout
 from beamsplit.estimators.parametric.model.problem import Problem
-from beamsplit.estimators.parametric.paths.search import Found, Plan, find_paths
+from beamsplit.estimators.parametric.paths.found import Found, Plan
+from beamsplit.estimators.parametric.paths.search import find_paths
 from beamsplit.estimators.screen import screen
 from beamsplit.estimators.types import Measurement
 from beamsplit.physics import Hardware, Response

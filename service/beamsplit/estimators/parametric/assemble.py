@@ -12,7 +12,7 @@ from beamsplit.estimators.parametric.judge.doubt import has_wild_antennas, no_do
 from beamsplit.estimators.parametric.judge.load import delay_indices
 from beamsplit.estimators.parametric.judge.prediction import channel_of
 from beamsplit.estimators.parametric.judge.rivals import has_rival
-from beamsplit.estimators.parametric.paths.search import Found
+from beamsplit.estimators.parametric.paths.found import Found
 from beamsplit.estimators.parametric.report import describe
 from beamsplit.estimators.parametric.survey.full import FullSurvey
 from beamsplit.estimators.transforms.steering import grid_directions

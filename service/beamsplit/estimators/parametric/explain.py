@@ -8,7 +8,8 @@ from beamsplit.estimators.parametric.faults.noise import reweighted
 from beamsplit.estimators.parametric.faults.scope import Scope
 from beamsplit.estimators.parametric.faults.search import carried_over, with_faults
 from beamsplit.estimators.parametric.model.problem import Problem
-from beamsplit.estimators.parametric.paths.search import Found, Plan, find_paths
+from beamsplit.estimators.parametric.paths.found import Found, Plan
+from beamsplit.estimators.parametric.paths.search import find_paths
 from beamsplit.estimators.types import Measurement
 
 _REWEIGHTINGS = 3

@@ -4,7 +4,7 @@ import numpy as np
 
 from beamsplit.arrays import BoolArray, RealArray, phasor
 from beamsplit.estimators.parametric.model.end import DELAY, End
-from beamsplit.estimators.parametric.paths.search import Found
+from beamsplit.estimators.parametric.paths.found import Found
 from beamsplit.estimators.types import PathErrors
 from beamsplit.physics import Paths
 from beamsplit.physics.array import SPEED_OF_LIGHT_M_S

@@ -16,7 +16,8 @@ from beamsplit.estimators.parametric.judge.length import description_length, len
 from beamsplit.estimators.parametric.judge.load import HEAVY_LOAD, load_of
 from beamsplit.estimators.parametric.model.end import DELAY
 from beamsplit.estimators.parametric.model.problem import Problem
-from beamsplit.estimators.parametric.paths.search import Found, Plan, find_paths
+from beamsplit.estimators.parametric.paths.found import Found, Plan
+from beamsplit.estimators.parametric.paths.search import find_paths
 from beamsplit.estimators.parametric.survey.chance import detection_threshold
 from beamsplit.estimators.types import Measurement
 from beamsplit.interrupt import checkpoint

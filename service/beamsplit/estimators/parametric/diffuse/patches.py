@@ -16,7 +16,7 @@ from beamsplit.estimators.parametric.judge.load import OVERLOAD, load_of
 from beamsplit.estimators.parametric.model.grid import FullGrid, Grid
 from beamsplit.estimators.parametric.model.smoothing import box
 from beamsplit.estimators.parametric.paths.fit import Fit
-from beamsplit.estimators.parametric.paths.search import Found
+from beamsplit.estimators.parametric.paths.found import Found
 from beamsplit.estimators.parametric.survey.chance import patch_level
 from beamsplit.estimators.parametric.survey.full import PATCH_DELAYS
 from beamsplit.estimators.transforms import OVERSAMPLING

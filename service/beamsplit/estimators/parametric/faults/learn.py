@@ -10,7 +10,8 @@ import numpy as np
 from scipy.special import gammainccinv
 
 from beamsplit.arrays import BoolArray, RealArray
-from beamsplit.estimators.parametric.faults.system import RIDGE, FaultSystem, factorise
+from beamsplit.estimators.parametric.faults.system import FaultSystem
+from beamsplit.estimators.parametric.inverse import RIDGE, factorise
 from beamsplit.estimators.parametric.model.faults import Family, Faults
 from beamsplit.estimators.parametric.model.problem import Problem
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import median_filter, uniform_filter1d
 
 from beamsplit.arrays import BoolArray, RealArray, power
-from beamsplit.estimators.parametric.paths.search import Found
+from beamsplit.estimators.parametric.paths.found import Found
 from beamsplit.estimators.parametric.survey.chance import mean_level
 from beamsplit.estimators.types import Measurement
 

@@ -18,7 +18,7 @@ from beamsplit.estimators.parametric.judge.load import delay_indices
 from beamsplit.estimators.parametric.model.faults import passband_shapes
 from beamsplit.estimators.parametric.model.problem import Problem
 from beamsplit.estimators.parametric.paths.fit import Fit
-from beamsplit.estimators.parametric.paths.search import Found, Round
+from beamsplit.estimators.parametric.paths.found import Found, Round
 from beamsplit.estimators.parametric.survey.chance import mean_level
 from beamsplit.estimators.transforms import OVERSAMPLING
 from beamsplit.physics import Array

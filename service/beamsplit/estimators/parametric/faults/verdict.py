@@ -15,7 +15,8 @@ from beamsplit.estimators.parametric.judge.load import OVERLOAD, delay_indices, 
 from beamsplit.estimators.parametric.model.end import DELAY
 from beamsplit.estimators.parametric.model.problem import Problem
 from beamsplit.estimators.parametric.paths.fit import Fit, PathSet
-from beamsplit.estimators.parametric.paths.search import Found, Plan, find_paths
+from beamsplit.estimators.parametric.paths.found import Found, Plan
+from beamsplit.estimators.parametric.paths.search import find_paths
 from beamsplit.estimators.parametric.survey.chance import mean_level
 from beamsplit.estimators.transforms import OVERSAMPLING
 from beamsplit.physics.receiver import Part

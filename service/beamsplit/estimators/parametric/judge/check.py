@@ -12,7 +12,8 @@ from beamsplit.estimators.parametric.judge import doubt, holdout, prediction
 from beamsplit.estimators.parametric.judge.faint import faint_paths
 from beamsplit.estimators.parametric.judge.load import OVERLOAD, load_of
 from beamsplit.estimators.parametric.model.problem import Problem
-from beamsplit.estimators.parametric.paths.search import Found, Plan, find_paths
+from beamsplit.estimators.parametric.paths.found import Found, Plan
+from beamsplit.estimators.parametric.paths.search import find_paths
 from beamsplit.estimators.sight import is_directional
 from beamsplit.estimators.types import Measurement, Options
 

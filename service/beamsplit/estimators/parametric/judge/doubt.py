@@ -7,7 +7,7 @@ from beamsplit.estimators.parametric.faults.system import WILD_VARIANCE
 from beamsplit.estimators.parametric.judge.load import HEAVY_LOAD, OVERLOAD
 from beamsplit.estimators.parametric.model.end import DELAY
 from beamsplit.estimators.parametric.paths.fit import Fit
-from beamsplit.estimators.parametric.paths.search import Found
+from beamsplit.estimators.parametric.paths.found import Found
 
 # With fewer rows than this, a wrong choice of directions fits at a lighter load.
 _MANY_ROWS = 80

@@ -10,8 +10,8 @@ import numpy as np
 
 from beamsplit.arrays import power
 from beamsplit.estimators.parametric.paths.fit import PathSet
+from beamsplit.estimators.parametric.paths.found import Found
 from beamsplit.estimators.parametric.paths.propose import with_gain
-from beamsplit.estimators.parametric.paths.search import Found
 from beamsplit.estimators.parametric.survey.chance import FALSE_ALARM, detection_threshold, noise_peaks_above
 from beamsplit.estimators.parametric.survey.nearness import Nearness
 

@@ -13,7 +13,7 @@ import numpy as np
 from beamsplit.arrays import ComplexArray, RealArray, energy, power
 from beamsplit.estimators.parametric.model.problem import Problem
 from beamsplit.estimators.parametric.model.smoothing import box
-from beamsplit.estimators.parametric.paths.search import Found
+from beamsplit.estimators.parametric.paths.found import Found
 from beamsplit.estimators.parametric.survey.chance import quiet_level
 from beamsplit.estimators.transforms import OVERSAMPLING
 from beamsplit.estimators.transforms.delays import delay_transform

@@ -10,10 +10,10 @@ import numpy as np
 
 from beamsplit.arrays import ComplexArray, energy
 from beamsplit.estimators.parametric.diffuse import Diffuse
-from beamsplit.estimators.parametric.faults.system import damped_inverse
+from beamsplit.estimators.parametric.inverse import damped_inverse
 from beamsplit.estimators.parametric.judge.faint import Faint, weak_paths
 from beamsplit.estimators.parametric.paths.fit import Fit
-from beamsplit.estimators.parametric.paths.search import Found
+from beamsplit.estimators.parametric.paths.found import Found
 
 # The posterior treats its learned prior as known, and leaves out the rays that were too faint to raise a
 # patch, which go with the faint ones that did. Both factors are empirical: docs/methods/auto.md has the check.

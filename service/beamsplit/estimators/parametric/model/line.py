@@ -9,8 +9,9 @@ import math
 import numpy as np
 import scipy.fft
 
-from beamsplit.arrays import ComplexArray, RealArray, blocks, single_phasor
+from beamsplit.arrays import BoolArray, ComplexArray, RealArray, blocks, single_phasor
 from beamsplit.cache import cached
+from beamsplit.estimators.parametric.model.end import End
 from beamsplit.estimators.parametric.model.observer import Observer
 from beamsplit.physics import LinearArray
 
@@ -36,7 +37,30 @@ def _table(observer: Observer) -> ComplexArray:
     return np.tile(scipy.fft.fft(A.T.astype(np.complex64), size, axis=0), (2, 1)) * centred
 
 
-def responses(observer: Observer, steps: RealArray, orders: int) -> ComplexArray:
+def responses(
+    observer: Observer, end: End, rows: RealArray, wanted: BoolArray | None, ratios: RealArray, of_delay: ComplexArray
+) -> ComplexArray:
+    """As `Waves.responses`. `of_delay`, shape (K, 1), is the derivative of a wave's log by its delay."""
+    assert isinstance(end.array, LinearArray)
+    count, directions, rates = len(rows), rows[:, end.first], np.pi * end.array.stretch * ratios[:, None]
+    values = _looked_up(observer, rates * directions, 1 if wanted is None else 2 + int(wanted[:, end.curvature].any()))
+    if wanted is None:
+        return np.ascontiguousarray(values[:, :, 0])
+    paths, which = np.nonzero(wanted)
+    result = np.empty((len(rates), count + len(paths), values.shape[3]), np.complex64)
+    result[:, :count] = values[:, :, 0]
+    # A curvature bends the wave by x^2 (1 - direction^2) / 2, and tilts its amplitude by -x direction.
+    size, curved = end.wavenumber / (np.pi * end.array.stretch), which == end.curvature
+    factors = np.hstack([of_delay, rates, 0.5j * rates / size])[:, which]
+    factors[:, curved] *= 1 - directions[paths[curved]] ** 2
+    np.multiply(values[:, paths, which], factors.astype(np.complex64)[:, :, None], out=result[:, count:])
+    if curved.any():
+        tilts = (-1j * directions[paths[curved]] / size).astype(np.complex64)[:, None]
+        result[:, count + np.flatnonzero(curved)] += values[:, paths[curved], 1] * tilts
+    return result
+
+
+def _looked_up(observer: Observer, steps: RealArray, orders: int) -> ComplexArray:
     """The response to each phase step between antennas, and its first derivatives by it: (..., orders, Q)."""
     table = _table(observer)
     per_radian = len(table) / (4 * np.pi)

@@ -136,26 +136,7 @@ class Waves:
         return fixed and line.table_entries(self.observer) <= line.MAX_TABLE
 
     def _from_the_table(self, rows: RealArray, wanted: BoolArray | None) -> ComplexArray:
-        end, count = self.ends[0], len(rows)
-        assert isinstance(end.array, LinearArray)
-        directions, rates = rows[:, end.first], np.pi * end.array.stretch * self._ratios[:, None]
-        orders = 1 if wanted is None else 2 + int(wanted[:, end.curvature].any())
-        values = line.responses(self.observer, rates * directions, orders)
-        if wanted is None:
-            return np.ascontiguousarray(values[:, :, 0])
-        paths, which = np.nonzero(wanted)
-        result = np.empty((len(rates), count + len(paths), values.shape[3]), np.complex64)
-        result[:, :count] = values[:, :, 0]
-        # A curvature bends the wave by x^2 (1 - direction^2) / 2, and tilts its amplitude by -x direction.
-        size = end.wavenumber / (np.pi * end.array.stretch)
-        factors = np.hstack([self._node_rates, rates, 0.5j * rates / size])[:, which]
-        curved = which == end.curvature
-        factors[:, curved] *= 1 - directions[paths[curved]] ** 2
-        np.multiply(values[:, paths, which], factors.astype(np.complex64)[:, :, None], out=result[:, count:])
-        if curved.any():
-            tilts = (-1j * directions[paths[curved]] / size).astype(np.complex64)[:, None]
-            result[:, count + np.flatnonzero(curved)] += values[:, paths[curved], 1] * tilts
-        return result
+        return line.responses(self.observer, self.ends[0], rows, wanted, self._ratios, self._node_rates)
 
     @cached_property
     def _node_rates(self) -> ComplexArray:

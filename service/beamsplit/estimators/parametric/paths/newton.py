@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from beamsplit.arrays import BoolArray, ComplexArray, IndexArray, RealArray, blocks
-from beamsplit.estimators.parametric.faults.system import RIDGE, Elimination, FaultSystem, damped_inverse
+from beamsplit.estimators.parametric.faults.system import Elimination, FaultSystem
+from beamsplit.estimators.parametric.inverse import RIDGE, damped_inverse
 from beamsplit.estimators.parametric.model.waves import Waves
 from beamsplit.estimators.parametric.paths.fit import Fit
 
@@ -116,8 +117,10 @@ def step(fit: Fit, linear: Linearisation, enough: float) -> tuple[Fit, bool]:
         paths = replace(fit.paths, rows=fit.waves.clip(fit.paths.rows + rows), gains=_stepped(fit, gains))
         faults, done = fit.faults, linear.eliminated
         faults = None if faults is None or done is None else done.follow(faults, change, 1 / (1 + damping))
-        trial = fit.moved(paths, faults)
-        if (gained := fit.objective - trial.objective) > 0:
+        with np.errstate(over="ignore", invalid="ignore"):  # A wild step fails the test like any other.
+            trial = fit.moved(paths, faults)
+            gained = fit.objective - trial.objective
+        if gained > 0:
             landed = damping == RIDGE and abs(promised - gained) < enough and promised < _LANDED * enough
             return trial, landed or gained < enough
     return fit, True
