@@ -12,7 +12,7 @@ from beamsplit.errors import InputError
 from beamsplit.settings import read_settings
 from tests.http.calls import QUICK
 from tests.service import serve
-from tests.web.test_page import CHROMIUM, FLAGS
+from tests.web.conftest import CHROMIUM, FLAGS
 
 FIREFOX = {"User-Agent": "Mozilla/5.0 (X11; Linux x86_64; rv:140.0) Gecko/20100101 Firefox/140.0"}
 PROXY = {"Host": "beamsplit", "X-Forwarded-For": "10.0.0.7"}

@@ -126,3 +126,10 @@ def test_auto_draws_on_paths_too_faint_to_report():
         auto, gridless = (beamsplit.estimate(**request, algorithm=name).nmse_db for name in ("auto", "gridless"))
         gains_db.append(gridless - auto)
     assert np.mean(gains_db) > 0.3
+
+
+def test_gsomp_is_exact_for_a_wave_on_a_rectangles_grid():
+    receiver, _, fields = GEOMETRIES["rectangle"]
+    wave = {"vectors": (reference.unit_vectors([5 / 16], [-3 / 12]), None), "delays_s": [1e-9], "gains": [1]}
+    request = capture(0, receiver, None, **wave, noise_power=0) | fields
+    assert beamsplit.estimate(**request, algorithm="gsomp", sparsity=1).nmse_db < -100

@@ -141,3 +141,23 @@ def test_chains_are_found_under_clusters():
     )
     assert faulty.chain_gains is not None
     assert faulty.nmse_db < sound.nmse_db + 3
+
+
+@pytest.mark.parametrize("algorithm", samples.ALGORITHMS)
+@pytest.mark.parametrize("digital", [False, True])
+def test_every_algorithm_honours_known_antennas_or_says_that_it_cannot(algorithm, digital):
+    bench = replace(SMALL, antennas=48, chains=48, slots=1) if digital else replace(SMALL, antennas=48, slots=9)
+    rng, A = np.random.default_rng(6), np.eye(48) if digital else None
+    h, ideal = bench.channel(bench.paths(rng)), bench.hardware(rng, ())
+    gains = {"antenna_gains": np.exp(2j * np.pi * rng.random(48))}
+
+    def run(known):
+        capture = bench.capture(np.random.default_rng(7), h, ideal | known, A=A)
+        return beamsplit.estimate(**capture, **known, algorithm=algorithm, window=2)
+
+    sound, turned, delayed = map(run, ({}, gains, gains | {"antenna_delays_s": 1e-10 * rng.standard_normal(48)}))
+    assert turned.nmse_db < sound.nmse_db + 3
+    if digital or algorithm in ("ls", "gsomp", "gridless", "auto"):
+        assert (delayed.nmse_db < sound.nmse_db + 3, "hardware" in delayed.warning_codes) == (True, False)
+    else:
+        assert any("antenna_delays_s" in warning for warning in delayed.warnings)
