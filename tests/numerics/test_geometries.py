@@ -107,12 +107,12 @@ def test_auto_fits_clusters_on_a_plane(geometry):
 
 def test_a_reflection_within_the_paths_own_cell_is_split_off():
     receiver, _, fields = GEOMETRIES["rectangle"]
-    twins = {"vectors": (ARRIVALS[[0, 0]], None), "delays_s": [1e-9, 1.03e-9], "gains": [1, 0.13]}
+    twins = {"vectors": (ARRIVALS[[0, 0]], None), "delays_s": [1e-9, 1.03e-9], "gains": [1, 0.1]}
     counts = [
         beamsplit.estimate(**capture(seed, receiver, None, **twins), **fields, algorithm="gridless").num_paths
-        for seed in range(8)
+        for seed in range(12)
     ]
-    assert counts.count(2) >= 6
+    assert counts.count(2) >= 9
 
 
 def test_auto_draws_on_paths_too_faint_to_report():

@@ -75,8 +75,15 @@ def test_slots_of_any_phase_and_several_samples_of_timing_are_found():
 
 @pytest.mark.parametrize(
     "spec",
-    [{}, {"snr_db": 60}, {"num_paths": 9}, {"distances_m": [0.3, 0.6, 2]}, {"rays_per_path": 20, "delay_spread_s": 0}],
-    ids=["plain", "high SNR", "rich", "near", "clusters"],
+    [
+        {},
+        {"snr_db": 60},
+        {"num_paths": 9},
+        {"distances_m": [0.3, 0.6, 2]},
+        {"rays_per_path": 20, "delay_spread_s": 0},
+        {"rays_per_path": 20, "delay_spread_s": 0.1e-9, "angle_spread_deg": 0.3},
+    ],
+    ids=["plain", "high SNR", "rich", "near", "clusters", "echoes"],
 )
 def test_a_sound_receiver_gets_no_fault(spec):
     size = {"num_antennas": 64, "num_subcarriers": 64, "rf_chains": 8, "pilot_slots": 6, "max_delay_s": 4e-9}

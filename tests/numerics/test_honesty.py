@@ -58,6 +58,15 @@ def test_rich_sound_channels_get_no_cause():
         assert beamsplit.estimate(**capture, algorithm="gridless").warnings == []
 
 
+@pytest.mark.parametrize("seed", [6, 43, 49, 93])
+def test_a_reading_that_is_only_lucky_with_its_first_paths_is_not_named(seed):
+    spec = {"num_antennas": 16, "num_subcarriers": 64, "bandwidth_hz": 2e9, "rf_chains": 4, "pilot_slots": 2}
+    result = beamsplit.estimate(
+        simulation=spec | {"max_delay_s": 8e-9, "num_paths": 8, "seed": seed}, algorithm="gridless"
+    )
+    assert set(result.warning_codes) <= {"poor_fit"}
+
+
 @pytest.mark.parametrize(("antennas", "rows", "taps"), [(32, 16, 1), (32, 8, 2), (8, 4, 3)])
 def test_a_channel_with_no_geometry_is_no_worse_than_ls_and_says_so(antennas, rows, taps):
     """Each tap is white over the antennas, so any set of paths that fits the rows is false."""

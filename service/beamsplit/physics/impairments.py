@@ -15,7 +15,7 @@ _RIPPLE_CYCLES = (2.0, 5.0)
 
 @dataclass(frozen=True)
 class Impairments:
-    """How large each fault is. `docs/hardware.md` defines them; 0 means none."""
+    """How large each fault is. `docs/api.md` defines them; 0 means none."""
 
     antenna_gain_std_db: float = 0.0
     antenna_phase_std_deg: float = 0.0

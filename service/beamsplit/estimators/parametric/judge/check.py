@@ -21,12 +21,12 @@ from beamsplit.estimators.types import Measurement, Options
 _UNSURE_NMSE = 0.03
 # A model is sound if its folds miss the held rows by under this times what they predicted, and those rows give it
 # nearly all the weight. It has failed if they miss by far more.
-_FOLDS_AGREE, _WHOLLY_TRUSTED, _FOLDS_REFUTE = 3.0, 0.98, 10.0
+_FOLDS_AGREE, _WHOLLY_TRUSTED, _FOLDS_REFUTE = 3.0, 0.998, 10.0
 # Its channel gives way to the blend under this weight, or past this error. A dense channel has no exact fit to
 # lose by that, and a sparse one may.
 _TRUSTED, _BLENDED_NMSE = 0.85, {True: 0.03, False: 0.15}
 # What a third more rows than a fold's are worth, as a ratio of errors, to a model that is sound and one that is not.
-_MORE_ROWS_GAIN = {True: 4.0, False: 1.5}
+_MORE_ROWS_GAIN = {True: 3.0, False: 1.5}
 _FEWEST_ROWS = 3
 
 

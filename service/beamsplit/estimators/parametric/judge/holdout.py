@@ -26,8 +26,9 @@ _RIDGE = 1e-4
 # The blend has had more rows than a fold, and averages several, so it is shrunk by this power of their weight.
 _LESS_SHRUNK = 0.8
 # A weight within the root of this many standard errors of zero is taken for zero. Folds share rows, so theirs is
-# larger than it seems, and a false weight makes the estimate worse than one with no model at all.
-_SCEPTICISM = 9.0
+# larger than it seems, and a false weight makes the estimate worse than one with no model at all. With this few
+# rows the standard error is itself unsure, and counts double.
+_SCEPTICISM, _FEW_ROWS = 9.0, 12
 # Standard errors added to the error, which is itself estimated from few samples.
 _CAUTION = 1.3
 
@@ -168,4 +169,4 @@ def _trust(rows: _Rows, new: ComplexArray, claim: ComplexArray) -> float:
         return 0.0
     claimed, missed = rows.profile(claim).astype(float), rows.profile(new - slope * claim).astype(float)
     variance = 1.5 * OVERSAMPLING * (claimed @ missed) / claimed.sum() ** 2 / (2 * new.shape[1])
-    return float(np.clip(slope - _SCEPTICISM * variance / slope, 0, 1))
+    return float(np.clip(slope - _SCEPTICISM * (1 + _FEW_ROWS / new.shape[1]) * variance / slope, 0, 1))
