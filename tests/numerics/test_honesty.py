@@ -106,3 +106,31 @@ def test_a_direction_that_two_beams_see_alike_is_warned_of():
         reference.received(rng, A, h, 1, 3.0), A, carrier_hz=100e9, bandwidth_hz=1e8, algorithm="gridless"
     )
     assert "ambiguous" in result.warning_codes
+
+
+@pytest.mark.parametrize("count", [1, 3])
+def test_pilot_symbols_left_in_y_are_warned_of(count):
+    rng = np.random.default_rng(count)
+    capture = BENCH.capture(rng, BENCH.channel(BENCH.paths(rng, count)), BENCH.hardware(rng, ()))
+    result = beamsplit.estimate(**capture | {"Y": capture["Y"] * 1j ** rng.integers(4, size=48)}, algorithm="gridless")
+    assert any("send pilots" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("seed", [0, 1, 4])
+def test_a_wrong_element_order_is_named_for_a_single_source(seed):
+    rng, f = np.random.default_rng(seed), reference.frequencies(100e9, 10e9, 64)
+    source = reference.rectangle(4, 8), reference.unit_vectors(rng.uniform(-0.6, 0.6, 1), rng.uniform(-0.5, 0.5, 1))
+    Y, A = reference.observe(rng, reference.array_channel(f, 100e9, [2e-9], [1], source), 4, 6, 0.01)
+    fields = {"carrier_hz": 100e9, "bandwidth_hz": 10e9, "rf_chains": 4, "algorithm": "gridless"}
+    assert (
+        "4x8 with element_order by_row"
+        in beamsplit.estimate(Y, A, **fields, array_shape="4x8", element_order="by_column").warnings[0]
+    )
+
+
+@pytest.mark.parametrize("slip", [None, "no rf_chains", "A conjugated"])
+def test_a_calibration_that_leaves_signal_says_so(slip):
+    rng, bench = np.random.default_rng(0), replace(BENCH, slots=18)
+    source = bench.reference_capture(rng, bench.wild_hardware(rng), 0) | {"H_true": None}
+    source |= {"no rf_chains": {"rf_chains": None}, "A conjugated": {"A": source["A"].conj()}}.get(slip, {})
+    assert ("poor_fit" in beamsplit.calibrate(**source, reference_angles_deg=0).warning_codes) == (slip is not None)

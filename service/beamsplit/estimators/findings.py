@@ -207,3 +207,8 @@ class CalibratedWithout(Finding):
 
     subcarriers: int
     rows: int
+
+
+@dataclass(frozen=True)
+class EveryDelay(Finding):
+    """The signal is spread over all the delays, as a channel's is not."""

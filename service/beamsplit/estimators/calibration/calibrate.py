@@ -19,7 +19,9 @@ from beamsplit.estimators.parametric.model.faults import Faults, Layout
 from beamsplit.estimators.parametric.model.problem import Problem
 from beamsplit.estimators.parametric.paths.found import Found, Plan
 from beamsplit.estimators.parametric.paths.search import find_paths
+from beamsplit.estimators.parametric.survey.chance import quiet_level
 from beamsplit.estimators.screen import screen
+from beamsplit.estimators.transforms.delays import delay_transform
 from beamsplit.estimators.types import Measurement
 from beamsplit.physics import Hardware, Response
 
@@ -29,8 +31,8 @@ _PATHS_BY_ROUND = (3, 8, 24)
 _STANDS_OUT = 6.0
 # Mean square errors of the antennas' gains: past the first they are warned of, and past the second refused.
 _LOOSE, _UNDETERMINED = 0.01, 0.1
-# The share of the signal that a fit may leave without a warning.
-_LEFT_OVER = 0.03
+# The share of the signal that a fit may leave without a warning, and the residual that noise may account for.
+_LEFT_OVER, _OVER_NOISE = 0.03, 1.5
 
 
 def calibrate(measurements: Sequence[Measurement], references: Sequence[Reference | None]) -> Calibration:
@@ -127,10 +129,16 @@ def _findings(ends: Sequence[Found], antennas: Response, error: float, reference
         yield findings.ReferenceMismatch(float(np.linalg.norm(offset)))
     if error > _LOOSE:
         yield findings.LooseCalibration(error)
-    quiet = [min(each.survey.quiet * each.problem.samples, each.fit.cost) for each in ends]
-    shares = [
-        (each.fit.cost - low) / max(each.problem.samples - low, 1e-30) * each.leaves_signal
-        for each, low in zip(ends, quiet, strict=True)
-    ]
-    if max(shares) > _LEFT_OVER:
-        yield findings.CalibrationLeavesPower(max(shares))
+    if (share := max(map(_left_over, ends))) > _LEFT_OVER:
+        yield findings.CalibrationLeavesPower(share)
+
+
+def _left_over(found: Found) -> float:
+    """The share of the signal in the residual. It is read from the rows, as the map shows only channels."""
+    problem, residual = found.problem, found.fit.residual
+    window = np.hanning(len(residual) + 2)[1:-1, None].astype(np.float32)
+    profile = power(delay_transform(problem.measurement.band).correlate(residual * window)).sum(axis=1) / np.mean(
+        window**2
+    )
+    noise = min(quiet_level(profile, problem.rows), found.fit.cost)
+    return (found.fit.cost - noise) / max(problem.samples - noise, 1e-30) * (found.fit.cost > _OVER_NOISE * noise)

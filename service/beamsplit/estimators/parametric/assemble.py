@@ -23,7 +23,9 @@ from beamsplit.physics.receiver import PARTS, Part
 
 _NOISE_MISMATCH = 2.0
 # Of the data, whose power is 1.
-_MOSTLY_NOISE = 0.9
+_MOSTLY_NOISE, _MOSTLY_SIGNAL = 0.9, 0.25
+# Random symbols on one path fill half of the delays, in the sense of `Problem.share_of_delays`.
+_EVERY_DELAY = 0.38
 # Faults that change the signal by less than this, a degree or 0.15 dB, are reported with no warning. A ray tracer's
 # rounding makes as much.
 _SLIGHT = 0.0175
@@ -138,6 +140,8 @@ def _of_fit(found: Found, noise: float, seen: BoolArray) -> Iterator[findings.Fi
     problem, given = found.problem, found.problem.given_noise
     if not seen.all():
         yield findings.UnseenPower()
+    if noise < _MOSTLY_SIGNAL and not found.is_simple and problem.share_of_delays > _EVERY_DELAY:
+        yield findings.EveryDelay()
     if has_rival(found):
         yield findings.RivalDirection()
     if given is not None and noise > _NOISE_MISMATCH * problem.noise_level(0, 0):

@@ -65,7 +65,8 @@ def _of_calibration(finding: findings.Finding) -> Notice | None:
             return Notice(
                 "poor_fit",
                 f"Poor fit: {share:.0%} of the signal is neither a path nor a fault, and some of it is in this "
-                "calibration. Take the capture with fewer echoes, and check A and the band with algorithm auto.",
+                "calibration. Check rf_chains, the band, and that A is as applied (already conjugated); or take the "
+                "capture with fewer echoes.",
             )
         case findings.CalibratedWithout(subcarriers, rows):
             text = (

@@ -35,6 +35,7 @@ def _cause(finding: Misread) -> tuple[Code, str, str]:
             return "band", f"with {abs(first):.3g} times the beam split of the band given", remedy
         case "conjugated":
             remedy = "A must be the combiner as applied: if Y = W^H h, send W^H, not the transpose of W."
+            remedy += " Swapped I and Q look the same, and then it is Y that must be conjugated."
             return "combiner", "with A conjugated", remedy
         case "conjugated_precoder":
             return "combiner", "with the precoder conjugated", "Send the transmit weights as they were applied."

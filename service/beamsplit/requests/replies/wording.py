@@ -6,8 +6,8 @@ from beamsplit.requests.notice import Notice
 from beamsplit.requests.replies import hardware_wording, misreadings
 
 _CHECK_THE_CAPTURE = (
-    "check that A is the combiner as applied (already conjugated), the band, the pilots, and the order of "
-    "the rows and the subcarriers."
+    "check that A is the combiner as applied (already conjugated), rf_chains, the band, the pilots, and the "
+    "order of the rows and the subcarriers."
 )
 
 
@@ -55,6 +55,11 @@ def _poor_fit(finding: findings.Finding) -> str:
                 f"paths are only features of the channel. The predicted NMSE is {decibels(nmse):.1f} dB. Use more "
                 f"pilot slots, calibrate the array, or {_CHECK_THE_CAPTURE}"
             )
+        case findings.EveryDelay():
+            return (
+                "Poor fit: Y has signal at every delay, as when the pilot symbols are still in it. If they are, send "
+                "pilots. Otherwise the subcarriers are too far apart for the channel's delays."
+            )
         case findings.Unsettled():
             return (
                 "Poor fit: many of the paths are false, and that cause may not be the only one. Check too that the "
@@ -81,7 +86,7 @@ def _poor_fit(finding: findings.Finding) -> str:
         case findings.PoorPrediction(nmse):
             return (
                 f"Poor fit: the predicted NMSE is {decibels(nmse):.1f} dB. Use more pilot slots or more "
-                f"power, and {_CHECK_THE_CAPTURE}"
+                f"power, calibrate the array if it has not been, and {_CHECK_THE_CAPTURE}"
             )
         case findings.FewRows():
             return (

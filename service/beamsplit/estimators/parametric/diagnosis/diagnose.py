@@ -99,6 +99,12 @@ def _shortlist(found: Found) -> list[Reading]:
     for reading in (*readings.of_combiner(sent), *readings.of_array(sent)) if smeared > _SMEARED else ():
         checkpoint()
         ranked.append((sharpness(reading.measurement) / as_sent / _SHARPER, reading))
+    if as_sent and len(sent.array.shape) == 2:
+        # The other element order is the likeliest slip of all, and can smear a wave too little to show here.
+        swapped = (each for each in readings.of_array(sent) if each.detail == sent.array.shape[::-1])
+        ranked = [pair for pair in ranked if pair[1].detail != sent.array.shape[::-1]] + [
+            (np.inf, each) for each in swapped
+        ]
     if as_sent:
         ranked += [(score / as_sent / _SHARPER_BAND, each) for score, each in _squints(sent, as_sent, found.dense)]
     if sent.band.num_subcarriers >= _MIN_SUBCARRIERS and break_in_the_middle(sent) > _BREAK:

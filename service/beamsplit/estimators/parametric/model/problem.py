@@ -16,7 +16,7 @@ from beamsplit.physics.combiner import whiten, whitener
 
 # Single precision leaves a misfit of about 1e-13 of the data's energy, which must not pass for a path.
 _PRECISION_FLOOR = 1e-12
-_MAX_TESTED_SIDE, _FEW_DELAYS = 512, 8
+_MAX_TESTED_SIDE, _FEW_DELAYS, _MANY_SUBCARRIERS = 512, 8, 48
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,9 +94,23 @@ class Problem:
         return max(int(self.live_rows.sum()), 1)
 
     @cached_property
+    def _delay_profile(self) -> RealArray:
+        return power(delay_transform(self.measurement.band).correlate(self.data)).sum(axis=1, dtype=float)
+
+    @property
+    def share_of_delays(self) -> float:
+        """The share of the delays that the power would fill at its typical level; 0 if there are too few to tell."""
+        profile = self._delay_profile
+        return (
+            float(profile.mean() ** 2 / (profile**2).mean())
+            if len(self.data) >= _MANY_SUBCARRIERS and profile.any()
+            else 0.0
+        )
+
+    @cached_property
     def signal_profile(self) -> RealArray:
         """The share of the data's power, less the floor, at each of the grid's delays."""
-        profile = power(delay_transform(self.measurement.band).correlate(self.data)).sum(axis=1)
+        profile = self._delay_profile
         profile = np.maximum(profile - (np.quantile(profile, 0.1) if len(profile) > _FEW_DELAYS else 0), 0)
         return profile / max(profile.sum(), 1e-30)
 
