@@ -6,6 +6,7 @@ import numpy as np
 from scipy.ndimage import median_filter, uniform_filter1d
 
 from beamsplit.arrays import BoolArray, RealArray, power
+from beamsplit.estimators.parametric.judge.load import OVERLOAD, load_of
 from beamsplit.estimators.parametric.paths.found import Found
 from beamsplit.estimators.parametric.survey.chance import mean_level
 from beamsplit.estimators.types import Measurement
@@ -26,6 +27,8 @@ def reweighted(found: Found) -> Measurement | None:
     problem, fit, measurement = found.problem, found.fit, found.problem.measurement
     if not len(fit.paths) or found.noise <= problem.precision_floor * _LEFT_OUT:
         return None
+    if not found.is_simple and load_of(problem, fit) > OVERLOAD:
+        return None  # Such a fit shapes its own residual.
     powers, columns, rows = power(fit.residual), problem.live_subcarriers, problem.live_rows
     by_subcarrier = np.ones(len(columns))
     by_row: RealArray = np.ones(len(rows))
