@@ -15,6 +15,9 @@ class Algorithm:
     `slow` ones can take seconds, so the service queues them apart. One that builds arrays larger than
     the channel gives their `table_size` for an array, a band, Q rows and any transmit array, to be checked
     beforehand. Without `any_geometry` it takes a full line or rectangle at one end.
+
+    One that `self_calibrates` fits faults unasked. Known antennas are folded into the combiner, which cannot hold
+    their delays, unless the estimator `reads_antennas` itself. A `least_norm` channel is the same whatever the delays.
     """
 
     run: Callable[[Measurement, Options], Estimate]
@@ -25,6 +28,9 @@ class Algorithm:
     slow: bool = False
     table_size: Callable[[Array, Band, int, Options, Array | None], int] | None = None
     any_geometry: bool = False
+    self_calibrates: bool = False
+    reads_antennas: bool = False
+    least_norm: bool = False
 
     def serves(self, arrays: Sequence[Array]) -> bool:
         """Whether it takes this receive array, and any transmit array after it."""
@@ -47,12 +53,14 @@ ALGORITHMS: dict[str, Algorithm] = {
         ("num_paths", "regularise"),
         table_size=peaks.table_size,
         any_geometry=True,
+        least_norm=True,
     ),
     "gsomp": Algorithm(
         gsomp.gsomp,
         "SOMP on a dictionary steered for each subcarrier.",
         ("num_paths", "sparsity"),
         table_size=gsomp.table_size,
+        reads_antennas=True,
     ),
     "gridless": Algorithm(
         gridless.gridless,
@@ -62,6 +70,7 @@ ALGORITHMS: dict[str, Algorithm] = {
         slow=True,
         table_size=gridless.table_size,
         any_geometry=True,
+        reads_antennas=True,
     ),
     "auto": Algorithm(
         auto.auto,
@@ -71,5 +80,7 @@ ALGORITHMS: dict[str, Algorithm] = {
         slow=True,
         table_size=gridless.table_size,
         any_geometry=True,
+        self_calibrates=True,
+        reads_antennas=True,
     ),
 }

@@ -6,7 +6,7 @@ import numpy as np
 
 from beamsplit.arrays import BoolArray, IndexArray, phasor
 from beamsplit.estimators import findings
-from beamsplit.estimators.registry import ALGORITHMS
+from beamsplit.estimators.registry import ALGORITHMS, Algorithm
 from beamsplit.estimators.screen import screen
 from beamsplit.estimators.types import Estimate, Measurement, Options
 from beamsplit.physics import to_angle, to_antenna
@@ -16,20 +16,22 @@ def run(name: str, measurement: Measurement, options: Options) -> Estimate:
     """Estimate with the algorithm of this name, leaving out the subcarriers and rows that are damaged."""
     algorithm, damage = ALGORITHMS[name], screen(measurement)
     subcarriers, rows, noted = damage.subcarriers, damage.empty_rows | damage.swamped_rows, list[findings.Finding]()
-    calibrates = algorithm.finds_paths and (
-        name == "auto" if options.self_calibrate is None else options.self_calibrate
-    )
-    if calibrates and measurement.combiner.is_digital and "antennas" in (options.self_calibrate or ["antennas"]):
+    asked = options.self_calibrate
+    calibrates = algorithm.self_calibrates if asked is None else algorithm.finds_paths and bool(asked)
+    if calibrates and measurement.combiner.is_digital and "antennas" in (asked or ["antennas"]):
         rows = damage.swamped_rows  # An empty row is then a dead antenna, which belongs in H.
     if damage.uneven_rows.any() and not calibrates:
         noted.append(findings.UnevenRows(tuple(np.flatnonzero(damage.uneven_rows).tolist())))
-    if "regularise" in algorithm.options and not options.regularise and (subcarriers.any() or rows.any()):
+    damaged = bool(subcarriers.any() or rows.any())
+    if damaged and "regularise" in algorithm.options and not options.regularise:
         noted.append(findings.Damaged(int(subcarriers.sum()), int(rows.sum()), left_out=False))
-        subcarriers, rows = np.zeros_like(subcarriers), np.zeros_like(rows)
-    if algorithm.finds_paths:
-        estimate = algorithm.run(measurement.without(subcarriers, rows), options)
+        subcarriers, rows, damaged = np.zeros_like(subcarriers), np.zeros_like(rows), False
+    if not damaged:
+        estimate = _with_known_antennas(algorithm, measurement, options)
+    elif algorithm.finds_paths:
+        estimate = _with_known_antennas(algorithm, measurement.without(subcarriers, rows), options)
     else:
-        estimate = _on_subcarriers(name, measurement.without(rows=rows), options, ~subcarriers)
+        estimate = _on_subcarriers(algorithm, measurement.without(rows=rows), options, ~subcarriers)
     ignored = _joined(subcarriers, estimate.ignored_subcarriers), _joined(rows, estimate.ignored_rows)
     if any(map(len, ignored)):
         noted.append(findings.Damaged(len(ignored[0]), len(ignored[1]), left_out=True, filled=algorithm.finds_paths))
@@ -42,26 +44,27 @@ def run(name: str, measurement: Measurement, options: Options) -> Estimate:
 
 
 def _joined(flags: BoolArray, more: IndexArray | None) -> IndexArray:
-    return np.flatnonzero(flags) if more is None else np.union1d(np.flatnonzero(flags), more)
+    flagged = flags.nonzero()[0]
+    return flagged if more is None else np.union1d(flagged, more)
 
 
-def _on_subcarriers(name: str, measurement: Measurement, options: Options, kept: BoolArray) -> Estimate:
+def _on_subcarriers(algorithm: Algorithm, measurement: Measurement, options: Options, kept: BoolArray) -> Estimate:
     """H is zero on the others."""
     if kept.all():
-        return _with_known_antennas(name, measurement, options)
+        return _with_known_antennas(algorithm, measurement, options)
     truth = None if measurement.truth is None else measurement.truth[:, kept]
     band = measurement.band.part(np.flatnonzero(kept))
     part = replace(measurement, Y=measurement.Y[:, kept], band=band, truth=truth, noise_shape=None)
-    estimate = _with_known_antennas(name, part, options)
+    estimate = _with_known_antennas(algorithm, part, options)
     H = np.zeros((len(estimate.H), len(kept)), complex)
     H[:, kept] = estimate.H
     return replace(estimate, H=H)
 
 
-def _with_known_antennas(name: str, measurement: Measurement, options: Options) -> Estimate:
+def _with_known_antennas(algorithm: Algorithm, measurement: Measurement, options: Options) -> Estimate:
     """The gains go into A. A delay cannot, unless each row reads one antenna and can be turned back."""
-    algorithm, known, combiner = ALGORITHMS[name], measurement.antennas, measurement.combiner
-    if known is None or name == "gsomp":
+    known, combiner = measurement.antennas, measurement.combiner
+    if known is None or algorithm.reads_antennas:
         return algorithm.run(measurement, options)
     Y, shape, response = measurement.Y, measurement.shape, known.gains[:, None]
     if combiner.is_digital:
@@ -76,6 +79,5 @@ def _with_known_antennas(name: str, measurement: Measurement, options: Options) 
     )
     estimate = algorithm.run(folded, options)
     estimate = replace(estimate, H=to_angle(to_antenna(estimate.H, shape) * response, shape))
-    # The least-norm channel is the same whatever the delays are.
-    unheeded = np.ptp(known.delays_s) > 0 and not combiner.is_digital and name != "ls"
+    unheeded = np.ptp(known.delays_s) > 0 and not combiner.is_digital and not algorithm.least_norm
     return estimate.noting(findings.UnheededDelays()) if unheeded else estimate
