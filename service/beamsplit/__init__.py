@@ -31,5 +31,5 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     # Loaded on first use: the supervisor and the file readers' child processes need no SciPy.
     if name in __all__:
-        return getattr(importlib.import_module("beamsplit.library"), name)
+        return globals().setdefault(name, getattr(importlib.import_module("beamsplit.library"), name))
     raise AttributeError(f"module 'beamsplit' has no attribute {name!r}")

@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 import threading
+from collections import deque
 from collections.abc import Callable, Hashable
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
@@ -15,6 +16,8 @@ T = TypeVar("T")
 
 DEFAULT_BYTES = 128 * 2**20
 _ENTRY_OVERHEAD_BYTES = 1024
+# The sizes in bytes of the arrays whose last few digests are remembered, beside the store.
+_SHORTEST_KEPT, _LONGEST_KEPT = 2**15, 2**21
 
 
 def _size(value: object) -> int:
@@ -33,6 +36,7 @@ def _new_store(max_bytes: int) -> LRUCache[Hashable, Any]:
 
 _lock = threading.Lock()
 _store = _new_store(DEFAULT_BYTES)
+_recent: deque[tuple[bytes, bytes]] = deque(maxlen=4)
 
 
 def reset(max_bytes: int = DEFAULT_BYTES) -> None:
@@ -40,6 +44,7 @@ def reset(max_bytes: int = DEFAULT_BYTES) -> None:
     global _store
     with _lock:
         _store = _new_store(max_bytes)
+        _recent.clear()
 
 
 def stored_bytes() -> int:
@@ -47,8 +52,22 @@ def stored_bytes() -> int:
 
 
 def digest(array: np.ndarray) -> Hashable:
-    """A key that two arrays share only when their contents are the same."""
-    return array.shape, array.dtype.str, hashlib.sha256(np.ascontiguousarray(array).data).digest()
+    """A key that two arrays share only when their contents are the same.
+
+    The same combiner comes again and again, and comparing it with a copy is ten times quicker than hashing it.
+    """
+    content = np.ascontiguousarray(array)
+    if not _SHORTEST_KEPT <= content.nbytes <= _LONGEST_KEPT:
+        return array.shape, array.dtype.str, hashlib.sha256(content.data).digest()
+    with _lock:
+        alike = [(kept, hashed) for kept, hashed in _recent if len(kept) == content.nbytes]
+    hashed = next((hashed for kept, hashed in alike if kept.startswith(content.data)), None)
+    if hashed is None:
+        given = content.tobytes()
+        hashed = hashlib.sha256(given).digest()
+        with _lock:
+            _recent.appendleft((given, hashed))
+    return array.shape, array.dtype.str, hashed
 
 
 def cached(build: Callable[P, T]) -> Callable[P, T]:

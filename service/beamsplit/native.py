@@ -34,7 +34,11 @@ def one_blas_thread() -> Iterator[None]:
     global _users
     with _lock:
         if not _users:
-            _restore.enter_context(_prepare().limit(limits=1))
+            # Not by `limit`, which first describes every library, and takes several times as long.
+            for library in _prepare().lib_controllers:
+                if (threads := library.get_num_threads()) not in (1, None):
+                    library.set_num_threads(1)
+                    _restore.callback(library.set_num_threads, threads)
         _users += 1
     try:
         yield

@@ -10,6 +10,7 @@ from beamsplit import cache
 from beamsplit.interrupt import interruptible
 from beamsplit.physics import Band, Combiner, LinearArray, Paths, split_patterns, synthesize, to_angle, to_antenna
 from beamsplit.physics.combiner import angle_adjoint, whiten
+from beamsplit.physics.patterns import pattern_table
 from beamsplit.physics.pilots import complex_normal, receive
 from tests import reference
 from tests.samples import SMALL
@@ -100,3 +101,26 @@ def test_cache_stays_within_its_bytes_and_tells_combiners_apart():
             assert 0 < cache.stored_bytes() <= 100_000
     finally:
         cache.reset()
+
+
+def test_a_remembered_digest_is_of_the_contents_as_they_are_now():
+    A = complex_normal(np.random.default_rng(0), 40, 128)
+    first, kept = cache.digest(A), A.copy()
+    A[-1, -1] += 1e-12
+    assert cache.digest(A) != first
+    assert cache.digest(A[:20]) == cache.digest(kept[:20]) != first
+    assert cache.digest(kept) == cache.digest(np.asfortranarray(kept)) == first != cache.digest(kept.reshape(128, 40))
+    shorter = cache.digest(A[:20])
+    cache.reset()
+    assert cache.digest(A[:20]) == shorter
+
+
+@pytest.mark.parametrize("subcarriers", [1, 7, 8, 61, 256])
+@pytest.mark.parametrize("wrap", [True, False])
+@pytest.mark.parametrize(("antennas", "spacing"), [(1, 0.5), (9, 0.8), (64, 0.5), (64, 0.3)])
+def test_power_along_the_patterns_is_the_plain_sum(antennas, spacing, wrap, subcarriers):
+    array, band = LinearArray(antennas, spacing), Band.uniform(100e9, 40e9, subcarriers)
+    H = complex_normal(np.random.default_rng(0), antennas, subcarriers)
+    plain = (np.abs(H[split_patterns(array, band, wrap), np.arange(subcarriers)]) ** 2).sum(axis=1)
+    assert_allclose(pattern_table(array, band, wrap).power(H.T), plain, rtol=1e-12)
+    assert_allclose(pattern_table(array, band, wrap).power(H.T.astype(np.complex64)), plain, rtol=1e-6)

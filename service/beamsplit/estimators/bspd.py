@@ -1,5 +1,6 @@
 """Beam split pattern detection: Algorithm 1 of Tan and Dai."""
 
+import math
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -16,7 +17,7 @@ from beamsplit.estimators.types import Estimate, Measurement, Options
 from beamsplit.interrupt import checkpoint
 from beamsplit.physics import Array
 from beamsplit.physics.combiner import Combiner, angle_adjoint, angle_gram, bin_gains
-from beamsplit.physics.patterns import pattern_directions, pattern_offsets, pattern_power, window_bins
+from beamsplit.physics.patterns import PatternTable, pattern_directions, pattern_table, window_bins
 
 _MAX_TABLE_ELEMENTS = 2**22
 _MIN_WINDOW_EIGENVALUE = 0.02
@@ -27,33 +28,29 @@ _SAFE_LEAD = 2e-5
 def bspd(measurement: Measurement, options: Options) -> Estimate:
     """Find L directions one by one, then fit each subcarrier on the union of their windows."""
     wrap = options.pattern_edge == "wrap"
-    offsets = pattern_offsets(measurement.array, measurement.band, wrap)
-    found = _detect_through_gram(measurement, options, offsets) or _detect(measurement, options, offsets)
-    fit = final_fit(measurement, options, *_windows(measurement, options, offsets, found))
+    patterns = pattern_table(measurement.array, measurement.band, wrap)
+    found = _detect_through_gram(measurement, options, patterns) or _detect(measurement, options, patterns)
+    fit = final_fit(measurement, options, *_windows(measurement, options, patterns.bins[found].T))
     seen = patterns_in_sight(measurement.combiner, measurement.array, measurement.band, wrap)[found]
     noted = fit.findings if seen.all() else (*fit.findings, UnseenPower())
     return Estimate(fit.H, pattern_directions(measurement.array)[found][seen], fit.residual_energy, findings=noted)
 
 
-def _windows(
-    measurement: Measurement, options: Options, offsets: IndexArray, patterns: list[int]
-) -> tuple[IndexArray, IndexArray]:
-    """The runs of subcarriers over which the patterns stand still, and the bins around them."""
-    count = measurement.array.num_antennas
-    centres = offsets[:, patterns] % count
+def _windows(measurement: Measurement, options: Options, centres: IndexArray) -> tuple[IndexArray, IndexArray]:
+    """The runs of subcarriers over which the `centres`, shape (M, patterns), stand still, and the bins around them."""
     starts = run_starts(centres)
     return starts, window_bins(measurement.array, centres[starts], options.window).reshape(len(starts), -1)
 
 
-def _detect(measurement: Measurement, options: Options, offsets: IndexArray) -> list[int]:
+def _detect(measurement: Measurement, options: Options, patterns: PatternTable) -> list[int]:
     """Steps 3 to 12 as written, for any combiner."""
     adjoint, residual = angle_adjoint(measurement.combiner), measurement.Y
     found: list[int] = []
     for _ in range(options.assumed_paths):
         if found:
-            windows = _windows(measurement, options, offsets, found[-1:])
+            windows = _windows(measurement, options, patterns.bins[found[-1:]].T)
             residual = residual - adjoint.conj().T @ fit_supports(residual, measurement.combiner, *windows).H
-        found.append(int(pattern_power(residual.T @ adjoint.T, offsets).argmax()))
+        found.append(int(patterns.power(residual.T @ adjoint.T).argmax()))
     return found
 
 
@@ -86,7 +83,7 @@ def _gram_tables(combiner: Combiner, array: Array, window: int) -> _GramTables |
     return _GramTables(correlator.astype(single), gram.astype(single), bins, np.linalg.inv(windows).astype(single))
 
 
-def _detect_through_gram(measurement: Measurement, options: Options, offsets: IndexArray) -> list[int] | None:
+def _detect_through_gram(measurement: Measurement, options: Options, patterns: PatternTable) -> list[int] | None:
     """The choices of `_detect` from one single-precision product, or None if one is too close to call.
 
     Removing a window's fit from the residual changes the correlations by a few rows of the Gram matrix.
@@ -103,18 +100,22 @@ def _detect_through_gram(measurement: Measurement, options: Options, offsets: In
     for _ in range(options.assumed_paths):
         checkpoint()
         if found:
-            centres = offsets[:, found[-1:]] % count
-            starts = run_starts(centres)
-            bins, inverses = tables.bins[centres[starts, 0]], tables.window_inverses[centres[starts, 0]]
-            in_window = correlations.take(offsets[:, found[-1:]] - centres + tables.bins[centres[:, 0]])
-            for run, (start, stop) in enumerate(pairwise([*starts.tolist(), len(centres)])):
-                fitted, leaks = in_window[start:stop].dot(inverses[run]), tables.gram.take(bins[run], axis=0)
-                # correlations -= fitted @ leaks, in one pass and in place.
-                blas.cgemm(-1, leaks.T, fitted.T, 1, correlations[start:stop].T, overwrite_c=1)
-        scores = pattern_power(correlations, offsets)
-        runner_up, best = np.sort(np.append(scores, 0))[-2:]
-        first_score = first_score or best
-        if not best - runner_up > _SAFE_LEAD * np.sqrt(best * first_score) or best < 1e-8 * first_score:
-            return None
+            _remove_window(correlations, patterns.bins[found[-1]], tables)
+        scores = patterns.power(correlations)
         found.append(int(scores.argmax()))
+        best, scores[found[-1]] = float(scores[found[-1]]), 0
+        first_score = first_score or best
+        if not best - scores.max() > _SAFE_LEAD * math.sqrt(best * first_score) or best < 1e-8 * first_score:
+            return None
     return found
+
+
+def _remove_window(correlations: ComplexArray, centres: IndexArray, tables: _GramTables) -> None:
+    """Takes the fit on the window around each subcarrier's centre out of the (M, N) correlations, in place."""
+    starts, count = run_starts(centres[:, None]), correlations.shape[1]
+    in_window = correlations.take(tables.bins[centres] + np.arange(0, correlations.size, count)[:, None])
+    for centre, (start, stop) in zip(centres[starts].tolist(), pairwise([*starts.tolist(), len(centres)]), strict=True):
+        fitted = in_window[start:stop].dot(tables.window_inverses[centre])
+        leaks = tables.gram.take(tables.bins[centre], axis=0)
+        # correlations -= fitted @ leaks, in one pass.
+        blas.cgemm(-1, leaks.T, fitted.T, 1, correlations[start:stop].T, overwrite_c=1)

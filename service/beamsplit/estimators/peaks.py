@@ -11,7 +11,7 @@ from beamsplit.estimators.support_fit import SupportFit
 from beamsplit.estimators.types import Estimate, Measurement, Options
 from beamsplit.physics import Array, Band, Combiner, to_antenna
 from beamsplit.physics.geometry import direction_grid, lattice_points
-from beamsplit.physics.patterns import pattern_offsets, pattern_power
+from beamsplit.physics.patterns import pattern_table
 
 
 def table_size(array: Array, band: Band, rows: int, options: Options, transmitter: Array | None = None) -> int:
@@ -31,7 +31,7 @@ def strongest_paths(H: ComplexArray, measurement: Measurement, count: int) -> li
     ends, band, combiner = measurement.ends, measurement.band, measurement.combiner
     grids = [_grid(end) for end in ends]
     if len(ends) == 1 and ends[0].lines:
-        scores = pattern_power(H.T, pattern_offsets(ends[0], band, True))
+        scores = pattern_table(ends[0], band, True).power(H.T)
     else:
         scores = _steered_power(H, ends, band)
     seen = _visible(combiner, ends[0], band)
@@ -67,7 +67,7 @@ def _steering(array: Array, ratios: RealArray) -> ComplexArray:
 def _steered_power(H: ComplexArray, ends: tuple[Array, ...], band: Band) -> RealArray:
     """The power toward each direction, or each pair of the two ends' directions."""
     sizes, counts = [end.num_antennas for end in ends], [math.prod(map(len, _grid(end))) for end in ends]
-    patterns = [pattern_offsets(end, band, True) % end.num_antennas if end.lines else None for end in ends]
+    patterns = [pattern_table(end, band, True).bins.T if end.lines else None for end in ends]
     scratch = [size * count for end, size, count in zip(ends, sizes, counts, strict=True) if not end.lines]
     total = np.zeros(counts)
     for block in blocks(H.shape[1], max([len(H), total.size, *scratch])):

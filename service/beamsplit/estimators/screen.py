@@ -60,7 +60,10 @@ def _odd_subcarriers(Y: ComplexArray, powers: RealArray, rows: int) -> BoolArray
     if len(live) < _FEWEST or not powers[live].max() > _CLIFF * powers[live].min():
         return odd
     levels, cliff = powers[live], max(_CLIFF, float(fdtri(2 * rows, 2 * rows, 1 - _COLUMN_ODDS)))
-    usual = np.quantile(levels, 0.6)
+    usual = np.sort(levels)[round(0.6 * (len(levels) - 1))]
+    steps = levels[1:] / levels[:-1]
+    if levels.max() <= cliff * usual / 1.5 and 1 / cliff <= steps.min() and steps.max() <= cliff:
+        return odd  # Fades alone, as in many sound captures.
     strong, weak = levels > usual * _CLIFF / 2, levels < usual * 2 / _CLIFF
     for start, stop, beside in _runs(strong):
         run, around = levels[start:stop], levels[beside].max()
@@ -99,7 +102,7 @@ def _runs(flags: BoolArray) -> Iterator[tuple[int, int, list[int]]]:
 
 def _odd_rows(Y: ComplexArray, energies: RealArray, combiner: Combiner) -> tuple[BoolArray, BoolArray, BoolArray]:
     gains = _row_gains(combiner)
-    if gains.all() and (energies / gains).max() <= _FAR_FROM_USUAL * (energies / gains).min():
+    if gains.all() and (levels := energies / gains).max() <= _FAR_FROM_USUAL * levels.min():
         none = np.zeros(len(Y), bool)
         return none, none, none
     empty = (energies == 0) & (gains > 0) & energies.any()

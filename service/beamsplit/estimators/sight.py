@@ -7,7 +7,7 @@ from beamsplit.arrays import BoolArray, ComplexArray, RealArray, power
 from beamsplit.cache import cached
 from beamsplit.physics import Array, Band, Combiner, to_angle
 from beamsplit.physics.combiner import bin_gains
-from beamsplit.physics.patterns import pattern_offsets
+from beamsplit.physics.patterns import pattern_table
 
 # Below this share of the mean gain a direction reaches Y only through sidelobes, which look much
 # alike from any direction. Random phases stay well above it; the back of a sector of beams does not.
@@ -29,7 +29,7 @@ def in_sight(gains: RealArray, mean_gain: float) -> BoolArray:
 def patterns_in_sight(combiner: Combiner, array: Array, band: Band, wrap: bool) -> BoolArray:
     """`in_sight` for the split pattern of each grid direction of a line or a rectangle."""
     gains = bin_gains(combiner)
-    along = gains.take(pattern_offsets(array, band, wrap) % len(gains)).mean(axis=0)
+    along = gains.take(pattern_table(array, band, wrap).bins).mean(axis=1)
     return in_sight(along, float(gains.mean()))
 
 

@@ -16,7 +16,7 @@ _MIN_RECIPROCAL_CONDITION = 1e-7
 # A system this small whose Cholesky pivots are all this healthy needs no condition estimate.
 _SAFE_SIZE, _SAFE_PIVOT = 48, 0.2
 _MAX_GRAM_ANTENNAS = 512
-_RUNS_A_PRODUCT = 16
+_RUNS_A_PRODUCT = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +113,7 @@ def _correlate(Y: ComplexArray, adjoint: ComplexArray, edges: IndexArray, bins: 
     for first in range(0, len(bins), _RUNS_A_PRODUCT):
         start, stop = edges[first], edges[min(first + _RUNS_A_PRODUCT, len(bins))]
         shared = np.flatnonzero(np.bincount(bins[first : first + _RUNS_A_PRODUCT].ravel()))
-        places[shared] = np.arange(len(shared))
-        product, span = Y.T[start:stop] @ adjoint[shared].T, slice(start - edges[0], stop - edges[0])
-        correlations[span] = product.take(places[wanted[span]] + np.arange(0, product.size, len(shared))[:, None])
+        places[shared] = np.arange(len(shared)) * (stop - start)
+        product, span = adjoint.take(shared, axis=0) @ Y[:, start:stop], slice(start - edges[0], stop - edges[0])
+        correlations[span] = product.take(places.take(wanted[span]) + np.arange(stop - start)[:, None], mode="clip")
     return correlations

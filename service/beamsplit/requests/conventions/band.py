@@ -26,7 +26,7 @@ def uniform_band(carrier_hz: float, bandwidth_hz: float, num_subcarriers: int) -
             + _HZ_NOT_GHZ
         )
     band = Band.uniform(carrier_hz, bandwidth_hz, num_subcarriers)
-    if not (np.diff(band.frequencies_hz) > 0).all():
+    if not (band.frequencies_hz[1:] > band.frequencies_hz[:-1]).all():
         raise InputError(
             f"bandwidth_hz is {bandwidth_hz:g}, too narrow to tell the subcarriers apart at a carrier_hz of "
             f"{carrier_hz:g}. {_HZ_NOT_GHZ}"
@@ -79,18 +79,19 @@ def used_band(
 ) -> tuple[IndexArray | slice, Band]:
     """The used columns from the lowest up, and their band."""
     assert request.carrier_hz is not None
-    columns = np.flatnonzero(used)
+    columns = used.nonzero()[0]
+    whole = len(columns) == len(used)
     if request.frequencies_hz is None:
         band = Band(request.carrier_hz, frequencies_hz[columns])
     else:
         columns = columns[np.argsort(frequencies_hz[columns], kind="stable")]
         band = listed_band(request.carrier_hz, frequencies_hz[columns], single)
-    whole = np.array_equal(columns, np.arange(len(used)))
+        whole = whole and bool((np.diff(columns) > 0).all())
     return slice(None) if whole else columns, band if request.beam_squint else replace(band, squint=0.0)
 
 
 def unit_warnings(band: Band) -> list[Notice]:
-    span_hz = float(np.ptp(band.frequencies_hz))
+    span_hz = float(band.frequencies_hz[-1] - band.frequencies_hz[0])
     if band.carrier_hz < _LOWEST_USUAL_CARRIER_HZ:
         return [
             Notice(

@@ -29,6 +29,8 @@ def read_calibration(
     """The receiver's known parts, from `calibration` or field by field. The passband follows `columns_hz`."""
     assert request.carrier_hz is not None
     whole, fields = request.calibration, request.calibration or request
+    if fields.model_fields_set.isdisjoint(CalibrationFields.model_fields) and whole is None:
+        return Hardware(), []
     for name in CalibrationFields.model_fields if whole else ():
         if getattr(request, name) is not None:
             blamed = "calibration" if request.is_stray("calibration") and not request.is_stray(name) else name

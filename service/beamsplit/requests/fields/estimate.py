@@ -19,6 +19,8 @@ from beamsplit.requests.fields.base import (
 from beamsplit.requests.fields.capture import CaptureFields
 from beamsplit.requests.fields.hardware import PartList, parts_named
 
+_OPTION_NAMES = [field.name for field in dataclasses.fields(Options)]
+
 
 def _known_algorithm(name: str) -> str:
     if name not in ALGORITHMS:
@@ -58,7 +60,7 @@ class EstimatorOptions(Model):
     regularise: Flag = Field(True, description="False keeps least squares literal even where it amplifies the noise.")
 
     def options(self) -> Options:
-        given = {field.name: getattr(self, field.name) for field in dataclasses.fields(Options)}
+        given = {name: getattr(self, name) for name in _OPTION_NAMES}
         return Options(**given | {"self_calibrate": parts_named(self.self_calibrate)})
 
 
