@@ -14,6 +14,7 @@ from scipy.special import fdtri, gammainc, gammaincc
 from beamsplit.arrays import BoolArray, ComplexArray, RealArray, energy, power
 from beamsplit.cache import cached
 from beamsplit.estimators.sight import is_directional
+from beamsplit.estimators.transforms.delays import row_profiles
 from beamsplit.estimators.types import Measurement
 from beamsplit.physics.combiner import Combiner
 
@@ -135,7 +136,7 @@ def _odd_rows(Y: ComplexArray, energies: RealArray, combiner: Combiner) -> tuple
 
 
 def _is_noise_like(rows: ComplexArray) -> bool:
-    profiles = power(np.fft.fft(rows * np.hanning(rows.shape[1] + 2)[1:-1]))
+    profiles = row_profiles(rows)
     return bool((np.median(profiles, axis=1) / profiles.mean(axis=1)).mean() > _NOISE_LIKE)
 
 

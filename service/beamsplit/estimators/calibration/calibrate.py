@@ -21,7 +21,7 @@ from beamsplit.estimators.parametric.paths.found import Found, Plan
 from beamsplit.estimators.parametric.paths.search import find_paths
 from beamsplit.estimators.parametric.survey.chance import quiet_level
 from beamsplit.estimators.screen import screen
-from beamsplit.estimators.transforms.delays import delay_transform
+from beamsplit.estimators.transforms.delays import windowed_profile
 from beamsplit.estimators.types import Measurement
 from beamsplit.physics import Hardware, Response
 
@@ -135,10 +135,7 @@ def _findings(ends: Sequence[Found], antennas: Response, error: float, reference
 
 def _left_over(found: Found) -> float:
     """The share of the signal in the residual. It is read from the rows, as the map shows only channels."""
-    problem, residual = found.problem, found.fit.residual
-    window = np.hanning(len(residual) + 2)[1:-1, None].astype(np.float32)
-    profile = power(delay_transform(problem.measurement.band).correlate(residual * window)).sum(axis=1) / np.mean(
-        window**2
-    )
+    problem = found.problem
+    profile = windowed_profile(problem.measurement.band, found.fit.residual)
     noise = min(quiet_level(profile, problem.rows), found.fit.cost)
     return (found.fit.cost - noise) / max(problem.samples - noise, 1e-30) * (found.fit.cost > _OVER_NOISE * noise)

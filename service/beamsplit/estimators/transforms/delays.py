@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
-from beamsplit.arrays import ComplexArray, IndexArray, RealArray, single_phasor
+from beamsplit.arrays import ComplexArray, IndexArray, RealArray, power, single_phasor
 from beamsplit.cache import cached
 from beamsplit.estimators.transforms import OVERSAMPLING
 from beamsplit.physics import Band
@@ -57,6 +57,22 @@ class DelayTransform:
             strip = by_delay[:, start : start + _STRIP].copy()
             result[:, start : start + _STRIP] = scipy.fft.fft(strip, axis=0, overwrite_x=True)[self.rows]
         return result
+
+
+def hann(count: int) -> RealArray:
+    """A window of unit mean power and no zeros. It keeps strong delays' sidelobes out of the quiet ones."""
+    window = np.hanning(count + 2)[1:-1]
+    return (window / np.sqrt(np.mean(window**2))).astype(np.float32)
+
+
+def row_profiles(rows: ComplexArray) -> RealArray:
+    """The windowed power of each of these rows of Y by delay, taking the columns as evenly spaced."""
+    return power(np.fft.fft(rows * hann(rows.shape[1])))
+
+
+def windowed_profile(band: Band, by_subcarrier: ComplexArray) -> RealArray:
+    """The windowed power of an (M, any) array at each of the grid's delays, summed over its columns."""
+    return power(delay_transform(band).correlate(by_subcarrier * hann(len(by_subcarrier))[:, None])).sum(axis=1)
 
 
 @cached

@@ -8,7 +8,7 @@ from beamsplit.arrays import ComplexArray, power
 from beamsplit.estimators.parametric.model.problem import Problem
 from beamsplit.estimators.parametric.survey import survey_of
 from beamsplit.estimators.transforms import OVERSAMPLING
-from beamsplit.estimators.transforms.delays import delay_transform
+from beamsplit.estimators.transforms.delays import delay_transform, row_profiles
 from beamsplit.estimators.transforms.steering import in_view, steering_for
 from beamsplit.estimators.types import Measurement
 from beamsplit.physics.geometry import resolving_lines
@@ -45,10 +45,7 @@ def break_in_the_middle(measurement: Measurement) -> float:
     rows = Y[:: max(len(Y) // _ROWS, 1)]
     centre = (len(Y.T) - half) // 2
     lower, middle, upper = (
-        np.log(
-            power(np.fft.fft(rows[:, start : start + half] * np.hanning(half + 2)[1:-1])).sum(axis=0) + 1e-300
-        ).mean()
-        for start in (0, centre, half)
+        np.log(row_profiles(rows[:, start : start + half]).sum(axis=0) + 1e-300).mean() for start in (0, centre, half)
     )
     return float(np.exp(middle - max(lower, upper)))
 

@@ -9,6 +9,7 @@ from beamsplit.arrays import BoolArray, RealArray, power
 from beamsplit.estimators.parametric.judge.load import OVERLOAD, load_of
 from beamsplit.estimators.parametric.paths.found import Found
 from beamsplit.estimators.parametric.survey.chance import mean_level
+from beamsplit.estimators.transforms.delays import row_profiles
 from beamsplit.estimators.types import Measurement
 
 # The odds that even noise is taken for uneven.
@@ -77,7 +78,7 @@ def _row_shape(found: Found, columns: BoolArray) -> RealArray:
     residual = problem.unwhitened(found.fit.residual)[:, columns]
     if measurement.noise_shape is not None:
         residual /= np.sqrt(np.broadcast_to(measurement.noise_shape, measurement.Y.shape)[:, columns])
-    profiles = power(np.fft.fft(residual * np.hanning(residual.shape[1] + 2)[1:-1]))
+    profiles = row_profiles(residual)
     levels, live = np.median(profiles, axis=1) / np.where(gains > 0, gains, 1), gains > 0
     levels = levels / max(np.median(levels[live]), 1e-300)
     # The window halves the independent samples.

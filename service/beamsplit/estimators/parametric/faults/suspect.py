@@ -76,7 +76,7 @@ def _raised(found: Found, parts: Collection[Part]) -> Iterator[_Score]:
         if fit is not found.fit and excess < _OVER_A_PATH * top:
             continue
         # The antennas' test is the dearest, and needs power at the delays of the paths.
-        reach = OVERSAMPLING + int(OVERSAMPLING * fit.waves.swing / np.pi)
+        reach = fit.waves.delay_reach
         near = np.unique((delay_indices(fit)[:, None] + np.arange(-reach, reach + 1)) % len(by_delay))
         beside = (by_delay[near] - noise).sum() * problem.rows / OVERSAMPLING
         tested = [part for part in parts if part != "antennas" or beside > _OVER_A_PATH * top]

@@ -18,7 +18,6 @@ from beamsplit.estimators.parametric.paths.fit import Fit, PathSet
 from beamsplit.estimators.parametric.paths.found import Found, Plan
 from beamsplit.estimators.parametric.paths.search import find_paths
 from beamsplit.estimators.parametric.survey.chance import mean_level
-from beamsplit.estimators.transforms import OVERSAMPLING
 from beamsplit.physics.receiver import Part
 
 # Nats by which the faults must win: when they leave only noise, and when they leave clutter, which is cruder.
@@ -86,7 +85,7 @@ def _clutter(found: Found, paths: PathSet) -> float:
     """The residual's level around these paths' delays, weighted by their power."""
     if not found.leaves_signal:
         return found.noise
-    reach, weights = OVERSAMPLING + int(OVERSAMPLING * found.fit.waves.swing / np.pi), power(paths.gains)
+    reach, weights = found.fit.waves.delay_reach, power(paths.gains)
     near = delay_indices(replace(found.fit, paths=paths))[:, None] + np.arange(-reach, reach + 1)
     return float(found.survey.by_delay.take(near, mode="wrap").max(axis=1) @ weights / weights.sum())
 

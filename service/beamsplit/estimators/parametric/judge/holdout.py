@@ -16,7 +16,7 @@ from beamsplit.estimators.parametric.model.smoothing import box
 from beamsplit.estimators.parametric.paths.found import Found
 from beamsplit.estimators.parametric.survey.chance import quiet_level
 from beamsplit.estimators.transforms import OVERSAMPLING
-from beamsplit.estimators.transforms.delays import delay_transform
+from beamsplit.estimators.transforms.delays import delay_transform, hann
 from beamsplit.estimators.types import Measurement
 
 # Each fold holds out one row in four. With many rows, fewer folds already give a steady figure.
@@ -83,8 +83,7 @@ class _Rows:
         """In the units of Y; the `fitted` one is in those of the data. A window keeps paths from the quiet delays."""
         if found.problem.noise_power is not None:
             return found.problem.noise_power
-        window = np.hanning(len(self.Y) + 2)[1:-1, None]
-        quiet = quiet_level(self.profile(self.Y * window), len(self.B)) / float(np.mean(window**2))
+        quiet = quiet_level(self.profile(self.Y * hann(len(self.Y))[:, None]), len(self.B))
         return min(quiet, fitted * found.problem.scale**2)
 
     def agreeing(self, channel: ComplexArray, noise: float) -> tuple[ComplexArray, float]:

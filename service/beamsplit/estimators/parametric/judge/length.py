@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from beamsplit.arrays import power
 from beamsplit.estimators.parametric.model.problem import Problem
 from beamsplit.estimators.parametric.model.smoothing import box
 from beamsplit.estimators.parametric.paths.fit import Fit
 from beamsplit.estimators.parametric.paths.settle import PARAMETER_THRESHOLD
 from beamsplit.estimators.parametric.survey.chance import detection_threshold
-from beamsplit.estimators.transforms.delays import delay_transform
+from beamsplit.estimators.transforms.delays import windowed_profile
 
 
 def description_length(problem: Problem, fit: Fit) -> float:
@@ -20,10 +19,7 @@ def description_length(problem: Problem, fit: Fit) -> float:
 
 def length_with_clutter(problem: Problem, fit: Fit) -> float:
     """The same with a level for each delay, so that soaking up part of a cluster earns no more than it should."""
-    # Without a window, the strong delays' sidelobes would set the level of all the quiet ones.
-    window = np.hanning(len(fit.residual) + 2)[1:-1, None].astype(np.float32)
-    profile = power(delay_transform(problem.measurement.band).correlate(fit.residual * window)).sum(axis=1)
-    profile /= problem.samples * np.mean(window**2)
+    profile = windowed_profile(problem.measurement.band, fit.residual) / problem.samples
     levels = np.maximum(box(profile, 3, 0), problem.precision_floor)
     return float(problem.samples * np.log(levels, dtype=float).mean()) + _model(problem, fit)
 

@@ -27,6 +27,6 @@ def load_of(problem: Problem, fit: Fit, diffuse: RealArray | None = None) -> flo
     """`diffuse` are further unknowns by delay. A path has a sample in each row at each delay that it splits over."""
     size, each = len(delay_transform(fit.waves.observer.band).delays_s), 1 + fit.paths.free.sum(axis=1) / 2
     spent = np.bincount(delay_indices(fit), each, size) + (0 if diffuse is None else diffuse)
-    width = min(OVERSAMPLING + int(OVERSAMPLING * fit.waves.swing / np.pi), size) | 1
+    width = min(fit.waves.delay_reach, size) | 1
     loads = box(spent.astype(float), width, 0) * min(OVERSAMPLING, size) / problem.rows
     return float(loads.max() if loads.max() < _LIGHT_LOAD else loads @ problem.signal_profile)

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from beamsplit.arrays import ComplexArray, RealArray, power
+from beamsplit.arrays import ComplexArray, RealArray, blocks, power, single_phasor
 from beamsplit.cache import digest
-from beamsplit.physics import Band, Response
+from beamsplit.physics import Array, Band, Response
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +58,17 @@ class Observer:
         if self.antennas is None:
             return None
         return np.ascontiguousarray(self.antennas.at(frequencies_hz - self.band.carrier_hz).T, np.complex64)
+
+    def steered(self, end: int, array: Array, directions: RealArray, frequencies_hz: RealArray) -> ComplexArray:
+        """The conjugate of each plane wave behind one end's weights, shape (directions, frequencies, Q)."""
+        weights, antennas = (self.A, self.precoder)[end], None if end else self.antennas_at(frequencies_hz)
+        assert weights is not None
+        rates = -np.pi * self.band.ratios_at(frequencies_hz)[:, None]
+        table = np.empty((len(directions), len(rates), len(weights)), np.complex64)
+        for block in blocks(len(directions), len(rates) * array.num_antennas):
+            fronts = single_phasor(rates * (directions[block] @ array.coordinates.T)[:, None])
+            table[block] = ((fronts if antennas is None else fronts * antennas) @ weights.T).conj()
+        return table
 
     @cached_property
     def path_energy(self) -> float:

@@ -16,6 +16,7 @@ from beamsplit.estimators.parametric.model import line
 from beamsplit.estimators.parametric.model.end import DELAY, End
 from beamsplit.estimators.parametric.model.nodes import Nodes, chebyshev_nodes, num_nodes, phase_swing
 from beamsplit.estimators.parametric.model.observer import Observer
+from beamsplit.estimators.transforms import OVERSAMPLING
 from beamsplit.physics import Array, LinearArray
 from beamsplit.physics.geometry import resolving_lines
 
@@ -47,6 +48,11 @@ class Waves:
     def swing(self) -> float:
         reach = sum(end.wavenumber for end in self.ends) / np.pi
         return phase_swing(reach, self.observer.band, self.observer.antennas)
+
+    @property
+    def delay_reach(self) -> int:
+        """The grid's delays, to either side, over which a wave spreads at the elements."""
+        return OVERSAMPLING + int(OVERSAMPLING * self.swing / np.pi)
 
     @cached_property
     def nodes(self) -> Nodes:

@@ -6,7 +6,7 @@ there and favour a lookalike elsewhere.
 
 import numpy as np
 
-from beamsplit.arrays import ComplexArray, RealArray, blocks, power, single_phasor
+from beamsplit.arrays import ComplexArray, RealArray, power
 from beamsplit.cache import cached
 from beamsplit.estimators.parametric.model.nodes import chebyshev_nodes
 from beamsplit.estimators.parametric.model.observer import Observer
@@ -21,19 +21,11 @@ _OVERSAMPLINGS, _MAX_TABLE = (16, 8, 4), 2**22
 @cached
 def _table(observer: Observer, index: int, array: Array, band: Band, nodes: int) -> tuple[RealArray, ComplexArray]:
     """One end's directions, and their conjugate responses (directions, K, Q); none if too many."""
-    weights, f = (observer.A, observer.precoder)[index], chebyshev_nodes(band, nodes).frequencies_hz
-    assert weights is not None
     grids = (lattice_points(direction_grid(array, each)) for each in _OVERSAMPLINGS)
-    directions = next((grid for grid in grids if len(grid) * nodes * len(weights) <= _MAX_TABLE), array.coordinates[:0])
+    small = (grid for grid in grids if len(grid) * nodes * len(observer.A) <= _MAX_TABLE)
+    directions = next(small, array.coordinates[:0])
     directions = directions[np.linalg.norm(directions, axis=1) <= 1]
-    known = (
-        1 if index or observer.antennas is None else observer.antennas.at(f - band.carrier_hz).T.astype(np.complex64)
-    )
-    table = np.empty((len(directions), nodes, len(weights)), np.complex64)
-    for block in blocks(len(directions), nodes * array.num_antennas):
-        phases = -np.pi * band.ratios_at(f)[:, None] * (directions[block] @ array.coordinates.T)[:, None]
-        table[block] = ((single_phasor(phases) * known) @ weights.T).conj()
-    return directions, table
+    return directions, observer.steered(index, array, directions, chebyshev_nodes(band, nodes).frequencies_hz)
 
 
 def lookalikes(waves: Waves, residual: ComplexArray, row: RealArray, count: int, own: bool) -> list[RealArray]:
