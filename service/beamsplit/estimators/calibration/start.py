@@ -17,8 +17,7 @@ from beamsplit.estimators.parametric.model.end import DELAY, End
 from beamsplit.estimators.parametric.model.faults import Faults
 from beamsplit.estimators.parametric.model.problem import Problem
 from beamsplit.estimators.parametric.model.smoothing import box
-from beamsplit.estimators.parametric.paths.fit import Fit
-from beamsplit.estimators.parametric.paths.propose import with_gain
+from beamsplit.estimators.parametric.paths.fit import Fit, with_gain
 from beamsplit.estimators.transforms import OVERSAMPLING
 from beamsplit.estimators.transforms.delays import delay_transform
 from beamsplit.estimators.transforms.steering import grid_directions, in_view

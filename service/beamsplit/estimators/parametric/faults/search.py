@@ -13,10 +13,9 @@ from beamsplit.estimators.parametric.judge.doubt import has_wild_antennas
 from beamsplit.estimators.parametric.judge.length import description_length, length_with_clutter
 from beamsplit.estimators.parametric.model.faults import Faults, Layout
 from beamsplit.estimators.parametric.model.problem import Problem
-from beamsplit.estimators.parametric.paths.fit import Fit
+from beamsplit.estimators.parametric.paths.fit import Fit, with_gain
 from beamsplit.estimators.parametric.paths.found import Found, Plan
 from beamsplit.estimators.parametric.paths.growth import needed_energy
-from beamsplit.estimators.parametric.paths.propose import with_gain
 from beamsplit.estimators.parametric.paths.search import find_paths
 from beamsplit.estimators.parametric.paths.settle import settle
 from beamsplit.estimators.parametric.survey import survey_of

@@ -16,8 +16,7 @@ from beamsplit.estimators.parametric.model.faults import Faults
 from beamsplit.estimators.parametric.model.problem import Problem
 from beamsplit.estimators.parametric.model.smoothing import box
 from beamsplit.estimators.parametric.model.waves import Waves
-from beamsplit.estimators.parametric.paths.fit import Fit, PathSet
-from beamsplit.estimators.parametric.paths.propose import with_gain
+from beamsplit.estimators.parametric.paths.fit import Fit, PathSet, with_gain
 from beamsplit.estimators.parametric.survey.peaks import vertex
 from beamsplit.estimators.transforms import OVERSAMPLING
 from beamsplit.estimators.transforms.delays import delay_transform

@@ -3,9 +3,9 @@
 import numpy as np
 
 from beamsplit.estimators.parametric.paths.fine_scan import lookalikes
+from beamsplit.estimators.parametric.paths.fit import with_gain
 from beamsplit.estimators.parametric.paths.found import Found
 from beamsplit.estimators.parametric.paths.newton import refine
-from beamsplit.estimators.parametric.paths.propose import with_gain
 from beamsplit.estimators.sight import is_directional
 from beamsplit.physics.geometry import alias_shifts
 

@@ -78,3 +78,13 @@ class Fit:
     def channel(self) -> ComplexArray:
         """Of the paths behind the antennas, shape (M, N) or (M, N N_t)."""
         return self.waves.channel(self.paths.rows, self.paths.gains)
+
+
+def with_gain(waves: Waves, residual: ComplexArray, row: RealArray) -> Fit:
+    """The least-squares fit of one wave."""
+    rows = row.reshape(1, -1)
+    wave = waves.received(rows, np.ones(1, complex))
+    gain = np.vdot(wave, residual) / np.float32(max(energy(wave), 1e-30))
+    wave *= -gain
+    wave += residual
+    return Fit(waves, residual, PathSet(rows, waves.essential | (rows != 0), np.array([gain], complex)), wave)

@@ -8,6 +8,7 @@ from beamsplit.arrays import phasor
 from beamsplit.estimators.parametric.model.end import DELAY
 from beamsplit.estimators.parametric.model.grid import num_cells
 from beamsplit.estimators.parametric.model.problem import Problem
+from beamsplit.estimators.parametric.paths.aliases import on_best_aliases
 from beamsplit.estimators.parametric.paths.fit import Fit, PathSet
 from beamsplit.estimators.parametric.paths.found import Plan
 from beamsplit.estimators.parametric.paths.growth import Growth
@@ -40,4 +41,5 @@ def head_start(problem: Problem, plan: Plan) -> Fit | None:
     delays_s = paths.rows[:, DELAY] / part.waves.span_hz
     paths.rows[:, DELAY] = delays_s * waves.span_hz
     gains = paths.gains * phasor(2 * np.pi * (part.waves.middle_hz - waves.middle_hz) * delays_s)
-    return Fit.of(waves, problem.data, replace(paths, gains=gains))
+    # A part of the band has too little beam split to tell aliases apart.
+    return on_best_aliases(Fit.of(waves, problem.data, replace(paths, gains=gains)), 0)

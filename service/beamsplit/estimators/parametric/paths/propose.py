@@ -7,15 +7,15 @@ import numpy as np
 from beamsplit.arrays import ComplexArray, RealArray, blocks, energy, power, single_phasor
 from beamsplit.estimators.parametric.model.end import MAX_CURVATURE, End
 from beamsplit.estimators.parametric.model.waves import Waves
+from beamsplit.estimators.parametric.paths.aliases import aliases
 from beamsplit.estimators.parametric.paths.fine_scan import lookalikes
-from beamsplit.estimators.parametric.paths.fit import Fit, PathSet
+from beamsplit.estimators.parametric.paths.fit import Fit, with_gain
 from beamsplit.estimators.parametric.survey.peaks import Peak
-from beamsplit.physics.geometry import alias_shifts
 
 # Radians at the array's rim: the most bend that is searched for, by the number of axes, and the search's steps.
 _MAX_BEND_RAD = {1: 128.0, 2: 32.0}
 _BEND_STEP_RAD, _TILT_STEP_RAD = 1.0, 0.8
-_MAX_ALIASES, _LOOKALIKES = 64, 2
+_LOOKALIKES = 2
 
 
 def starts(waves: Waves, residual: ComplexArray, peak: Peak, margin: float, least: float, beams: bool) -> Iterator[Fit]:
@@ -24,7 +24,7 @@ def starts(waves: Waves, residual: ComplexArray, peak: Peak, margin: float, leas
     Aliases look the same in mid-band, and a narrow band parts them only once each has been refined.
     A start is curved if that explains `margin` more energy. That is not tried if the plane wave gains under `least`.
     """
-    rows = list(_aliases(waves, peak.row))
+    rows = list(aliases(waves, peak.row))
     for row in rows + (lookalikes(waves, residual, rows[0], _LOOKALIKES, own=True) if beams else []):
         best = with_gain(waves, residual, row)
         for index in range(len(waves.ends) if peak.smeared and energy(residual) - best.cost >= least else 0):
@@ -32,28 +32,6 @@ def starts(waves: Waves, residual: ComplexArray, peak: Peak, margin: float, leas
             curved = best if focused is None else with_gain(waves, residual, focused)
             best = curved if curved.cost < best.cost - margin else best
         yield best
-
-
-def with_gain(waves: Waves, residual: ComplexArray, row: RealArray) -> Fit:
-    """The least-squares fit of one wave."""
-    rows = row.reshape(1, -1)
-    wave = waves.received(rows, np.ones(1, complex))
-    gain = np.vdot(wave, residual) / np.float32(max(energy(wave), 1e-30))
-    wave *= -gain
-    wave += residual
-    return Fit(waves, residual, PathSet(rows, waves.essential | (rows != 0), np.array([gain], complex)), wave)
-
-
-def _aliases(waves: Waves, row: RealArray) -> RealArray:
-    rows, ratio = row[None], waves.observer.band.ratios_at(np.array(waves.middle_hz))
-    for end in waves.ends:
-        shifts = alias_shifts(end.array) / ratio
-        shifts = shifts[np.linalg.norm(row[end.direction] + shifts, axis=1) <= end.max_direction]
-        if len(shifts):
-            moves = np.zeros((1 + len(shifts), len(row)))
-            moves[1:, end.direction] = shifts[np.argsort(np.linalg.norm(shifts, axis=1))]
-            rows = (rows[:, None] + moves).reshape(-1, len(row))
-    return waves.clip(rows[:_MAX_ALIASES])
 
 
 def _focus(waves: Waves, index: int, residual: ComplexArray, rows: RealArray, margin: float) -> RealArray | None:

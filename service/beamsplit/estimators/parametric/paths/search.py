@@ -7,6 +7,7 @@ import numpy as np
 from beamsplit.arrays import power
 from beamsplit.estimators.parametric.judge.load import OVERLOAD, load_of
 from beamsplit.estimators.parametric.model.problem import Problem
+from beamsplit.estimators.parametric.paths.aliases import on_best_aliases
 from beamsplit.estimators.parametric.paths.fit import Fit, PathSet
 from beamsplit.estimators.parametric.paths.found import Found, Plan, Round
 from beamsplit.estimators.parametric.paths.growth import PROMISE_SLACK, Growth, needed_energy
@@ -62,6 +63,8 @@ def find_paths(problem: Problem, plan: Plan, start: Fit | None = None) -> Found:
     if not (dense or (crowded and plan.rough)):
         if hasty or not state.converged or len(state.fit.paths) > _FEW_PATHS:
             state = _settle(growth, state.fit, _FINAL)
+        if not plan.rough and (moved := on_best_aliases(state.fit, growth.noise(state.fit))) is not state.fit:
+            state = _settle(growth, moved, _FINAL)
         state = state if growth.forced else _split(growth, _merged(growth, state))
     return Found(problem, state.fit, survey, crowded, dense, tuple(rounds), state.linear)
 

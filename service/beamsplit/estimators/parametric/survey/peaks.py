@@ -1,6 +1,7 @@
 """Local maxima of a map, placed between its cells."""
 
 import itertools
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -11,6 +12,8 @@ from beamsplit.arrays import BoolArray, IndexArray, RealArray
 STRADDLE = 0.81
 # A plane wave has its first null two cells away. A peak that is still this high there may be a near source.
 _SMEARED = 0.2
+# The amplitudes on either side of a wave's highest cell add up to about this many times that cell's.
+_NEIGHBOURS = 4 / np.pi
 
 
 class Peak(NamedTuple):
@@ -49,7 +52,8 @@ def local_maxima(surface: RealArray, candidates: IndexArray, circular: bool) -> 
         around = beside(steps)
         cells = cells[around[0] >= around.max(axis=0)]
     heights = beside(0 * units[:1])[0]
-    offsets, rises = vertex(beside(-units), heights, beside(units))
+    sides = [np.inf if mode == "wrap" else side for mode, side in zip(modes, surface.shape, strict=True)]
+    offsets, rises = vertex_on_grid(beside(-units), heights, beside(units), cells, sides)
     across = 2 * units[int(circular) :]
     smeared = (beside(np.vstack([across, -across])) > _SMEARED * heights).any(axis=0)
     return Maxima(cells, offsets.T, heights * np.minimum(rises, 1 / STRADDLE).prod(axis=0), smeared)
@@ -60,6 +64,20 @@ def vertex(before: RealArray, top: RealArray, after: RealArray) -> tuple[RealArr
     low, high = (np.sqrt(side / np.maximum(top, 1e-30)) for side in (before, after))
     offset = ((high - low) / (2 * np.maximum(2 - low - high, 1e-6))).clip(-0.5, 0.5)
     return offset, (1 + (high - low) * offset / 4) ** 2
+
+
+def vertex_on_grid(
+    before: RealArray, top: RealArray, after: RealArray, cells: IndexArray, sides: Sequence[float]
+) -> tuple[RealArray, RealArray]:
+    """`vertex` along each axis, shape (axes, cells). An axis that wraps has an infinite side.
+
+    Beyond the grid's edge the power is taken to be what a lone wave would have there.
+    """
+    counts = np.array(sides)[:, None]
+    edged, scale = np.isfinite(counts) & (counts > 1), np.maximum(top, 1e-30)
+    left, right = (top * (_NEIGHBOURS - np.sqrt(inner / scale)).clip(0, 1) ** 2 for inner in (after, before))
+    first, last = edged & (cells.T == 0), edged & (counts - 1 == cells.T)
+    return vertex(np.where(first, left, before), top, np.where(last, right, after))
 
 
 def positions_on(axes: list[RealArray], cells: IndexArray, offsets: RealArray) -> RealArray:
