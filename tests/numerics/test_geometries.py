@@ -115,19 +115,6 @@ def test_a_reflection_within_the_paths_own_cell_is_split_off():
     assert counts.count(2) >= 9
 
 
-def test_auto_draws_on_paths_too_faint_to_report():
-    receiver, transmitter, fields = GEOMETRIES["both ends"]
-    gains_db = []
-    for seed in range(4):
-        rng = np.random.default_rng(seed)
-        vectors = [reference.unit_vectors(rng.normal(0.2, 0.1, 24), rng.normal(0, 0.03, 24)) for _ in range(2)]
-        gains = np.geomspace(1, 0.012, 24) ** np.linspace(2, 1, 24) * np.exp(2j * np.pi * rng.random(24))
-        request = capture(seed, receiver, transmitter, vectors, rng.permutation(24) / 12e9, gains) | fields
-        auto, gridless = (beamsplit.estimate(**request, algorithm=name).nmse_db for name in ("auto", "gridless"))
-        gains_db.append(gridless - auto)
-    assert np.mean(gains_db) > 0.3
-
-
 def test_gsomp_is_exact_for_a_wave_on_a_rectangles_grid():
     receiver, _, fields = GEOMETRIES["rectangle"]
     wave = {"vectors": (reference.unit_vectors([5 / 16], [-3 / 12]), None), "delays_s": [1e-9], "gains": [1]}

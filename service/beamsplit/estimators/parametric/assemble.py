@@ -12,6 +12,7 @@ from beamsplit.estimators.parametric.judge.doubt import has_wild_antennas, no_do
 from beamsplit.estimators.parametric.judge.load import delay_indices
 from beamsplit.estimators.parametric.judge.prediction import channel_of
 from beamsplit.estimators.parametric.judge.rivals import has_rival
+from beamsplit.estimators.parametric.paths.fit import PathSet
 from beamsplit.estimators.parametric.paths.found import Found
 from beamsplit.estimators.parametric.report import describe
 from beamsplit.estimators.parametric.survey.full import FullSurvey
@@ -43,9 +44,12 @@ class Outcome:
     doubts: RealArray
 
 
-def paths_alone(found: Found) -> Outcome:
-    """Takes everything that the paths leave for noise. Those out of the combiner's sight stay out of the channel."""
-    fit, seen = found.fit, in_sight(found)
+def paths_alone(found: Found, drawn: PathSet | None = None) -> Outcome:
+    """Takes everything that the paths leave for noise. Those out of the combiner's sight stay out of the channel.
+
+    The channel is made of the same paths as `drawn`, if they are given.
+    """
+    fit, seen = found.fit if drawn is None else replace(found.fit, paths=drawn), in_sight(found)
     channel = channel_of(fit if seen.all() else replace(fit, paths=fit.paths[seen])) * found.problem.scale
     return Outcome(channel, fit.residual, found.problem.residual_power(fit.cost, fit.unknowns), no_doubts(found))
 

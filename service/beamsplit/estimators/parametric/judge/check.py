@@ -75,13 +75,13 @@ def judge(found: Found, plan: Plan, suspect: bool) -> Judged:
 def _by_the_model(found: Found) -> Judged:
     problem = found.problem
     if not found.leaves_signal:
-        faint, outcome = faint_paths(found), paths_alone(found)
+        faint = faint_paths(found)
+        outcome = paths_alone(found, faint.drawn)
         if len(faint.paths):
             more = prediction.channel_of(replace(found.fit, paths=faint.paths)) * problem.scale
             outcome = replace(outcome, channel=outcome.channel + more)
-        return Judged(
-            found, outcome, prediction.error_of_paths(found, faint) * problem.scale**2, load_of(problem, found.fit)
-        )
+        error = prediction.error_of_paths(found, faint) * problem.scale**2
+        return Judged(found, outcome, error, load_of(problem, found.fit))
     part = fit_diffuse(found)
     found = found.with_fit(part.fit)
     outcome, diffuse = paths_alone(found), prediction.with_passband(found.fit, part.channel) * problem.scale

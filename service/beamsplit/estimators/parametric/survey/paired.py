@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamsplit.arrays import BoolArray, ComplexArray, IndexArray, RealArray, blocks, power, single_phasor
+from beamsplit.arrays import BoolArray, ComplexArray, IndexArray, RealArray, power, single_phasor
 from beamsplit.cache import cached
 from beamsplit.estimators.parametric.model.end import DELAY
 from beamsplit.estimators.parametric.model.grid import ListedGrid, unit_weights
@@ -22,7 +22,7 @@ from beamsplit.estimators.parametric.model.waves import Waves
 from beamsplit.estimators.parametric.survey.chance import FALSE_ALARM, mean_level, quiet_level
 from beamsplit.estimators.parametric.survey.full import PATCH_DELAYS
 from beamsplit.estimators.parametric.survey.nearness import Nearness
-from beamsplit.estimators.parametric.survey.peaks import Peak, local_maxima, positions_on, vertex
+from beamsplit.estimators.parametric.survey.peaks import Peak, local_maxima, positions_on, vertex, vertex_on_grid
 from beamsplit.estimators.transforms import OVERSAMPLING
 from beamsplit.estimators.transforms.delays import delay_transform
 from beamsplit.estimators.transforms.steering import grid_directions, grid_shape, in_view
@@ -58,20 +58,14 @@ def _tables(
 ) -> tuple[ComplexArray, ComplexArray, RealArray]:
     """Each end's conjugate response, (sub-bands, directions, Q), and the weights (U, V) that give pairs unit energy."""
     centres_hz = np.array([part.mean() for part in np.array_split(band.frequencies_hz, count)])
-    tables = []
-    for array, weights, antennas in zip(ends, (observer.A, observer.precoder), (observer.antennas, None), strict=True):
-        assert weights is not None
-        directions = grid_directions(array)
-        table = np.empty((count, len(directions), len(weights)), np.complex64)
-        known = 1 if antennas is None else antennas.at(centres_hz - band.carrier_hz).T[:, None].astype(np.complex64)
-        for block in blocks(len(directions), count * array.num_antennas):
-            phases = -np.pi * band.ratios_at(centres_hz)[:, None, None] * (directions[block] @ array.coordinates.T)
-            table[:, block] = ((single_phasor(phases) * known) @ weights.T).conj()
-        tables.append(table * in_view(array)[:, None])
-    energies = ((power(tables[0]) * np.frombuffer(row_strengths, np.float32)) @ power(tables[1]).swapaxes(1, 2)).mean(
-        axis=0
+    arrivals, departures = (
+        observer.steered(end, array, grid_directions(array), centres_hz) * in_view(array)[:, None, None]
+        for end, array in enumerate(ends)
     )
-    return tables[0], tables[1], unit_weights(energies, float(energies.mean())) ** 2
+    arrivals, departures = (np.ascontiguousarray(table.swapaxes(0, 1)) for table in (arrivals, departures))
+    strengths = np.frombuffer(row_strengths, np.float32)
+    energies = ((power(arrivals) * strengths) @ power(departures).swapaxes(1, 2)).mean(axis=0)
+    return arrivals, departures, unit_weights(energies, float(energies.mean())) ** 2
 
 
 class PairedSurvey:
@@ -161,14 +155,16 @@ class PairedSurvey:
     def _near(self, nearness: Nearness) -> _Proposals:
         arrivals, departures, weights = self._responses
         first, second = (grid_directions(end.array) for end in self.waves.ends)
-        axes = list(range(1, 1 + first.shape[1] + second.shape[1]))
-        prior = nearness.kernels(first, axes[: first.shape[1]]) @ nearness.kernels(second, axes[first.shape[1] :]).T
-        pairs = np.argsort(-prior * (weights > 0), axis=None)[:_NEAR_PAIRS]
+        split = 1 + first.shape[1]
+        arriving, leaving = nearness.on_grid(first, slice(1, split)), nearness.on_grid(second, slice(split, None))
+        prior = (arriving @ leaving.T) * (weights > 0)
+        pairs = np.argpartition(prior, -min(_NEAR_PAIRS, prior.size), axis=None)[-_NEAR_PAIRS:]
         u, v = np.unravel_index(pairs, weights.shape)
         parts = zip(np.array_split(self._residual, self._sub_bands), arrivals, departures, strict=True)
         surface = power(self._delays.correlate(np.vstack([part @ (a[u] * d[v]).T for part, a, d in parts])))
         surface *= weights[u, v] / (len(self._residual) * self.quiet + 1e-30)
-        surface += np.log(prior[u, v] + 1e-30).astype(np.float32)
+        later = nearness.on_grid(self._delays.delays_s[:, None] * self.waves.span_hz, slice(DELAY, DELAY + 1))
+        surface += np.log(later @ (arriving[u] * leaving[v]).T + 1e-30)
         high = np.argpartition(surface, -min(_CELLS_EXAMINED, surface.size), axis=None)[-_CELLS_EXAMINED:]
         delays, chosen = np.unravel_index(high[np.argsort(-surface.take(high))], surface.shape)
         cells = np.c_[delays, np.array(np.unravel_index(pairs[chosen], self._shape)).T]
@@ -178,7 +174,8 @@ class PairedSurvey:
         u, v = np.unravel_index(np.ravel_multi_index(tuple(around.T), self._shape, mode="clip"), weights.shape)
         sums = np.array([self._by_sub_band(delay) for delay in cells[:, 0]])
         heights = power(np.einsum("sncq,csq->nc", arrivals[:, u] * departures[:, v], sums)) * weights[u, v]
-        offsets, plain = vertex(*np.split(heights, 3))[0].T, np.zeros(len(cells), bool)
+        before, top, after = np.split(heights, 3)
+        offsets, plain = vertex_on_grid(before, top, after, cells[:, 1:], self._shape)[0].T, np.zeros(len(cells), bool)
         return _Proposals(self._rows(cells[:, 1:], offsets), cells[:, 0], np.ones(len(cells), np.intp), plain)
 
     def _with_exact_delays(self, proposals: _Proposals) -> list[Peak]:
