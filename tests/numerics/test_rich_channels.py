@@ -155,3 +155,19 @@ def test_auto_draws_on_paths_too_faint_to_report():
         auto, gridless = (beamsplit.estimate(**request, algorithm=name).nmse_db for name in ("auto", "gridless"))
         gains_db.append(gridless - auto)
     assert np.mean(gains_db) > 0.3
+
+
+@pytest.mark.parametrize("algorithm", ["gridless", "auto"])
+def test_a_path_is_on_the_right_endfire_or_says_that_it_may_not_be(algorithm):
+    spec = {"num_antennas": 8, "num_subcarriers": 16, "rf_chains": 2, "pilot_slots": 3, "max_delay_s": 1e-9}
+    spec |= {"directions": [0.995], "gains": [1]}
+
+    def outcomes(**changes):
+        results = [beamsplit.estimate(simulation=spec | changes | {"seed": s}, algorithm=algorithm) for s in range(30)]
+        return [(result.directions[0] > 0, "aliasing" in result.warning_codes) for result in results]
+
+    narrow = outcomes(bandwidth_hz=1e8, snr_db=5)
+    assert (False, True) in narrow
+    assert (False, False) not in narrow
+    assert set(outcomes(bandwidth_hz=15e9, snr_db=30)) == {(True, False)}
+    assert set(outcomes(bandwidth_hz=1e8, snr_db=5, directions=[0.9])) == {(True, False)}

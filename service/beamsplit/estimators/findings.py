@@ -123,6 +123,13 @@ class RivalDirection(Finding):
 
 
 @dataclass(frozen=True)
+class EitherEndfire(Finding):
+    """So many paths near endfire fit about as well from the opposite one."""
+
+    count: int
+
+
+@dataclass(frozen=True)
 class FailedCheck(Finding):
     """The model fits Y but could not foretell rows held out of it. `nmse` is what they showed."""
 

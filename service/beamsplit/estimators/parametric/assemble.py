@@ -11,7 +11,7 @@ from beamsplit.estimators.parametric.faults.scope import SLOT_PHASE, Scope, fitt
 from beamsplit.estimators.parametric.judge.doubt import has_wild_antennas, no_doubts
 from beamsplit.estimators.parametric.judge.load import delay_indices
 from beamsplit.estimators.parametric.judge.prediction import channel_of
-from beamsplit.estimators.parametric.judge.rivals import has_rival
+from beamsplit.estimators.parametric.judge.rivals import either_endfire, has_rival
 from beamsplit.estimators.parametric.paths.fit import PathSet
 from beamsplit.estimators.parametric.paths.found import Found
 from beamsplit.estimators.parametric.report import describe
@@ -148,6 +148,8 @@ def _of_fit(found: Found, noise: float, seen: BoolArray) -> Iterator[findings.Fi
         yield findings.EveryDelay()
     if has_rival(found):
         yield findings.RivalDirection()
+    if doubtful := int(seen[either_endfire(found)].sum()):
+        yield findings.EitherEndfire(doubtful)
     if given is not None and noise > _NOISE_MISMATCH * problem.noise_level(0, 0):
         yield findings.NoiseMismatch(noise / given if given else float("inf"))
     # Pilots undone on the wrong rows scramble most of the signal into what no test can tell from noise.

@@ -42,6 +42,13 @@ def word(finding: findings.Finding) -> Notice:
                 "A path fits almost as well from quite another direction, which these rows of A see nearly alike. "
                 "Add beams between those of the codebook, or rows of random phases.",
             )
+        case findings.EitherEndfire(count):
+            return Notice(
+                "aliasing",
+                f"{count} of the paths near endfire would fit about as well from the opposite side: sines of 1 and -1 "
+                "look the same at the carrier, and the beam split is too small to part them at this SNR. Their "
+                "standard errors do not show that.",
+            )
         case findings.Misread():
             return misreadings.word(finding)
     return hardware_wording.word(finding) or Notice("poor_fit", _poor_fit(finding))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from beamsplit.estimators.parametric.paths.aliases import contest, with_aliases
 from beamsplit.estimators.parametric.paths.fine_scan import lookalikes
 from beamsplit.estimators.parametric.paths.fit import with_gain
 from beamsplit.estimators.parametric.paths.found import Found
@@ -9,8 +10,8 @@ from beamsplit.estimators.parametric.paths.newton import refine
 from beamsplit.estimators.sight import is_directional
 from beamsplit.physics.geometry import alias_shifts
 
-# A rival within this many nats has odds of better than 1 in 400.
-_CLOSE = 6.0
+# A rival within this many nats has odds of better than 1 in 400, and of 1 in 20.
+_CLOSE, _EVEN = 6.0, 3.0
 _PATHS_CHECKED = 8
 
 
@@ -33,3 +34,14 @@ def has_rival(found: Found) -> bool:
             if max(gaps) > np.pi / 2 and rival.cost < fit.cost + _CLOSE * found.noise:
                 return True
     return False
+
+
+def either_endfire(found: Found) -> list[int]:
+    """The paths that fit nearly as well from the opposite endfire.
+
+    Any other array than a close-spaced line or rectangle has aliases that follow from its geometry alone.
+    """
+    if not all(end.array.lines and max(line.stretch for line in end.array.lines) <= 1 for end in found.fit.waves.ends):
+        return []
+    contests = {index: contest(found.fit, index)[2] for index in with_aliases(found.fit)}
+    return [index for index, energies in contests.items() if energies[1:].max() > energies[0] - _EVEN * found.noise]
