@@ -171,3 +171,30 @@ def test_a_path_is_on_the_right_endfire_or_says_that_it_may_not_be(algorithm):
     assert (False, False) not in narrow
     assert set(outcomes(bandwidth_hz=15e9, snr_db=30)) == {(True, False)}
     assert set(outcomes(bandwidth_hz=1e8, snr_db=5, directions=[0.9])) == {(True, False)}
+
+
+def weak_clusters(seed):
+    spec = {"num_antennas": 64, "num_subcarriers": 128, "rf_chains": 4, "pilot_slots": 8, "max_delay_s": 6e-9}
+    spec |= {"rays_per_path": 40, "snr_db": -10, "seed": seed}
+    return beamsplit.estimate(**beamsplit.simulate(**spec).fields() | {"noise_power": None}, algorithm="auto")
+
+
+def test_held_rows_that_drown_in_noise_do_not_lower_the_prediction():
+    results = [weak_clusters(seed) for seed in range(12)]
+    assert max(result.nmse_db - result.predicted_nmse_db for result in results if result.num_paths > 3) < 5
+
+
+def test_faint_paths_stand_in_for_a_diffuse_part_only_where_they_leave_noise():
+    def fits(rays, snr_db):
+        spec = {"num_antennas": 64, "num_subcarriers": 128, "max_delay_s": 6e-9, "rays_per_path": rays}
+        for seed in range(8):
+            sent = beamsplit.simulate(**spec, snr_db=snr_db, angle_spread_deg=6, seed=seed)
+            parts = Combiner(sent.A, 8), LinearArray(64), Band.uniform(100e9, 15e9, 128)
+            yield find_paths(Problem.of(Measurement(sent.Y, *parts)), Plan(stop_if_dense=True))
+
+    def served(found):
+        patchy = (each for each in found if each.leaves_signal and not (each.dense or each.crowded))
+        return [faint.faint_paths(each) is not None for each in patchy if len(each.fit.paths) > 4]
+
+    assert any(served(fits(20, -10)))
+    assert not all(served(fits(400, -10)))

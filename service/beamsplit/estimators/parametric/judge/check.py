@@ -74,8 +74,7 @@ def judge(found: Found, plan: Plan, suspect: bool) -> Judged:
 
 def _by_the_model(found: Found) -> Judged:
     problem = found.problem
-    if not found.leaves_signal:
-        faint = faint_paths(found)
+    if faint := faint_paths(found):
         outcome = paths_alone(found, faint.drawn)
         if len(faint.paths):
             more = prediction.channel_of(replace(found.fit, paths=faint.paths)) * problem.scale
@@ -100,7 +99,8 @@ def _by_held_rows(judged: Judged, plan: Plan) -> Judged:
         outcome = replace(outcome, doubts=doubt.doubts_of_folds(found, checked.folds))
     if checked.trust < _TRUSTED or checked.error > _BLENDED_NMSE[found.dense] * energy(checked.channel):
         outcome = replace(outcome, channel=checked.channel)
-    error = checked.error if checked.trust < _TRUSTED else max(judged.error, checked.error / _MORE_ROWS_GAIN[sound])
+    # Far under the noise the held rows show no error at all, so the model's own figure is always a floor.
+    error = max(judged.error, checked.error / (1 if checked.trust < _TRUSTED else _MORE_ROWS_GAIN[sound]))
     return replace(judged, outcome=outcome, error=error, trust=checked.trust, failed=checked.optimism > _FOLDS_REFUTE)
 
 

@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from beamsplit.arrays import RealArray, power
-from beamsplit.estimators.parametric.paths.fit import PathSet, with_gain
+from beamsplit.estimators.parametric.paths.fit import Fit, PathSet, with_gain
 from beamsplit.estimators.parametric.paths.found import Found
 from beamsplit.estimators.parametric.paths.polish import polished
+from beamsplit.estimators.parametric.survey import survey_of
 from beamsplit.estimators.parametric.survey.chance import FALSE_ALARM, detection_threshold, noise_peaks_above
 from beamsplit.estimators.parametric.survey.mirror import Mirror, readings
 from beamsplit.estimators.parametric.survey.nearness import Belief, Nearness
@@ -60,16 +61,21 @@ def weak_paths(found: Found, noise: float) -> tuple[float, float]:
     return float(trust * (weak + 1) / np.log(_WEAK_RANGE)), threshold + float(np.log(FALSE_ALARM))
 
 
-def faint_paths(found: Found) -> Faint:
+def faint_paths(found: Found) -> Faint | None:
+    """None if they cannot account for the signal that the found paths leave, which then calls for a diffuse part."""
     waves, noise = found.fit.waves, found.noise
     density, hidden = weak_paths(found, noise)
+    if found.leaves_signal and (found.dense or found.crowded or found.fit.faults is not None or not density):
+        return None
     if not density:
         return Faint(None, PathSet.empty(waves), 0.0)
     variances = found.linear.unpack(found.linear.inverse.diagonal())[1] * waves.resolutions**2 * (noise / 2)
     nearness = Nearness.of(waves, found.fit.paths.rows, variances[:, waves.essential].clip(0, 1))
     prior = _Prior(nearness, Mirror.of(waves, nearness.known, nearness.variances))
     added, doubtful = _weighted_peaks(found, prior, density, max(hidden - _DEEPER * waves.essential.sum(), 1))
-    return Faint(_drawn(found, prior), added, noise * (_STILL_HIDDEN * density * hidden + doubtful))
+    if found.leaves_signal and survey_of(found.problem, waves, added.residual).is_patchy(noise):
+        return None
+    return Faint(_drawn(found, prior), added.paths, noise * (_STILL_HIDDEN * density * hidden + doubtful))
 
 
 def _drawn(found: Found, prior: _Prior) -> PathSet | None:
@@ -87,12 +93,13 @@ def _drawn(found: Found, prior: _Prior) -> PathSet | None:
     return drawn.paths if drawn.cost - found.fit.cost < found.noise * linear.free.sum() / 2 else None
 
 
-def _weighted_peaks(found: Found, prior: _Prior, density: float, lowest: float) -> tuple[PathSet, float]:
+def _weighted_peaks(found: Found, prior: _Prior, density: float, lowest: float) -> tuple[Fit, float]:
     """The likeliest peaks, each scaled by its odds, and the error in noise powers that the doubt leaves."""
     waves, noise, added = found.fit.waves, found.noise, PathSet.empty(found.fit.waves)
+    residual = found.fit.residual
     peaks = found.survey.peaks(lowest * noise, _EXAMINED, shadowed=False)
     if not peaks:
-        return added, 0.0
+        return Fit(waves, residual, added, residual), 0.0
     rows, heights = np.array([peak.row for peak in peaks]), np.array([peak.energy for peak in peaks]) / noise
     promise = heights + np.log(prior.at_peaks(rows[:, waves.essential], heights)[0].density)
     # The more axes, the further a peak that was read between cells is from its top.
@@ -104,10 +111,11 @@ def _weighted_peaks(found: Found, prior: _Prior, density: float, lowest: float) 
     signal = _LIFTED * density * belief.density / heights
     odds = signal / (signal + noise_peaks_above(found.problem, heights) + 1e-300)
     # A fitted wave takes in noise through each of its unknowns.
-    absorbed, residual = 1 + waves.essential.sum() / 2, found.fit.residual
+    absorbed = 1 + waves.essential.sum() / 2
     for index in np.argsort(-odds)[: np.count_nonzero(odds > _LEAST_ODDS)]:
         single = with_gain(waves, residual, waves.clip(rows[[index]]))
         share = odds[index] * max(1 - absorbed / heights[index], 0)
         added += PathSet(single.paths.rows, single.paths.free, share * single.paths.gains)
         residual = residual - np.float32(share) * single.model
-    return added, float(odds @ ((1 - odds) * heights + odds * absorbed))
+    doubtful = float(odds @ ((1 - odds) * heights + odds * absorbed))
+    return Fit(waves, found.fit.residual, added, residual), doubtful
