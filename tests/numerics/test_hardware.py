@@ -168,3 +168,11 @@ def test_every_algorithm_honours_known_antennas_or_says_that_it_cannot(algorithm
         assert (delayed.nmse_db < sound.nmse_db + 3, "hardware" in delayed.warning_codes) == (True, False)
     else:
         assert any("antenna_delays_s" in warning for warning in delayed.warnings)
+
+
+def test_slots_do_not_lock_on_a_paths_echo():
+    rng = np.random.default_rng(8)
+    directions = rng.uniform(-1, 1, 6)[[0, 0, 2, 3, 4, 5]]
+    gains = np.array([1, 0.9, 0.6, 0.5, 0.5, 0.4]) * np.exp(2j * np.pi * rng.random(6))
+    h = BENCH.channel((directions, np.array([5, 5.21, 2, 3.1, 2.3, 8]) * 1e-9, gains / np.linalg.norm(gains)))
+    assert auto(BENCH.draw(8, ("chains", "slots", "slot timing", "passband"), h)[0]).nmse_db < -33

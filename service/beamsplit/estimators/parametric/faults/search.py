@@ -87,7 +87,8 @@ def _trial(plain: Found, plan: Plan, scope: Scope, suspected: set[Part]) -> Foun
     pinned, antennas = faults.layout.of_kind(*SLOT_PHASE) & scope.tracked, faults.layout.of_kind("antennas")
     waiting = antennas | faults.layout.of_kind("passband")
     faults = replace(faults, variances=_ANY_PHASE * pinned, pinned=pinned, barred=waiting)
-    start = _best_start(plain, problem, faults, bool(suspected & set(ROW_PARTS)))
+    scrambled, timing = bool(suspected & set(ROW_PARTS)), _timing(faults)
+    start = _best_start(plain, problem, faults, scrambled)
     if start is None:
         return None
     plan, trials = replace(plan, stop_if_dense=False, most=_TRIAL_PATHS, rough=True), list[Found]()
@@ -96,7 +97,15 @@ def _trial(plain: Found, plan: Plan, scope: Scope, suspected: set[Part]) -> Foun
         first = trials[0].fit.faults
         if first is None or "passband" not in first.parts or not trials[0].leaves_signal or len(first.parts) == 1:
             break
+    # Among paths of like strength a slot can lock on another one than the rest. So the delays also get to come last.
+    if start.faults is not None and (np.abs(start.faults.values[timing]) > 1).any() and trials[0].leaves_signal:
+        still = _best_start(plain, problem, replace(faults, barred=waiting | timing), scrambled)
+        trials += [] if still is None else [_staged(problem, plan, still, scope, "antennas" in suspected)]
     return min(trials, key=lambda found: length_with_clutter(problem, found.fit))
+
+
+def _timing(faults: Faults) -> BoolArray:
+    return np.any([faults.layout.of_kind(part, "delay") for part in ROW_PARTS], axis=0)
 
 
 def _staged(problem: Problem, plan: Plan, start: Fit, scope: Scope, with_antennas: bool) -> Found:
@@ -105,7 +114,7 @@ def _staged(problem: Problem, plan: Plan, start: Fit, scope: Scope, with_antenna
     antennas = start.faults.layout.of_kind("antennas")
     found = find_paths(problem, replace(plan, contrast=min(_STANDS_OUT, problem.rows / 3) * antennas.any()), start)
     # With several paths in the model, a slot that settled on a wrong lobe shows.
-    relocked = relock(found.fit)
+    relocked = relock(_barring(found.fit, antennas))
     fit = _barring(relocked if relocked.cost < found.fit.cost - MARGIN * found.noise else found.fit, antennas)
     if antennas.any() and (with_antennas or suspicions(found, {"antennas"})):
         freed = find_paths(problem, plan, _barring(fit, None))

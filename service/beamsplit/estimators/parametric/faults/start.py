@@ -54,7 +54,7 @@ def relock(fit: Fit) -> Fit:
         members = np.vstack([1 - bundle.members.sum(axis=0), bundle.members]).astype(np.complex64)
         sums = overlaps @ members.T
         delays: RealArray = np.zeros(len(members))
-        if len(bundle.profiles) > 1:
+        if (faults.layout.of_kind(part, "delay") & ~faults.barred).any():
             delays = best_lags(fit.waves, power(delay_transform(fit.waves.observer.band).correlate(sums)), _LEAP)
         phases = np.angle((sums * np.exp(-1j * np.outer(bundle.profiles[-1], delays))).sum(axis=0))
         faults = shifted(faults, part, "delay", delays[1:] - delays[0])
