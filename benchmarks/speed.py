@@ -13,6 +13,7 @@ from benchmarks import channels
 from benchmarks.common import cost, heading, median_ms, row
 from tests import reference
 
+ROUNDS = 7
 BAND = {"carrier_hz": 100e9, "bandwidth_hz": 15e9}
 RATIOS = reference.frequencies(100e9, 15e9, 512) / 100e9
 
@@ -43,8 +44,10 @@ def in_process(A, inputs):
         "ls": lambda capture: reference.ls(capture[0], A_bar),
     }
     heading("Three paths", "Products", "ms", "Peak MB", "Times faster than its literal form")
-    for name in (*literal, "gsomp", "gridless", "auto"):
-        products, megabytes = cost(estimator(A, name), inputs)
+    names = (*literal, "gsomp", "gridless", "auto")
+    # Taking turns spreads each algorithm's calls over the run, and so over a shared machine's busy and quiet spells.
+    rounds = [[cost(estimator(A, name), inputs) for name in names] for _ in range(ROUNDS)]
+    for name, (products, megabytes) in zip(names, np.median(rounds, axis=0).tolist(), strict=True):
         faster = cost(literal[name], inputs[:3], memory=False)[0] / products if name in literal else ""
         row(f"`{name}`", products, median_ms(estimator(A, name), inputs), megabytes, faster)
     fresh = [beamsplit.simulate(seed=seed) for seed in range(100, 121)]
