@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from beamsplit.arrays import ComplexArray, RealArray, power
+from beamsplit.arrays import ComplexArray, RealArray, blocks, power
 from beamsplit.estimators.parametric.model.waves import Waves
 
 # In resolution cells. A longer step could leave a weak peak for its neighbour.
@@ -11,6 +11,12 @@ _LONGEST_STEP = 0.3
 
 def polished(waves: Waves, residual: ComplexArray, rows: RealArray, steps: int) -> tuple[RealArray, RealArray]:
     """Plane waves after so many Gauss-Newton steps, and the energy that each then promises."""
+    each = len(waves.nodes.frequencies_hz) * len(waves.observer.A) * (1 + int(waves.essential.sum()))
+    parts = [_polished(waves, residual, rows[block], steps) for block in blocks(len(rows), each)]
+    return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
+
+
+def _polished(waves: Waves, residual: ComplexArray, rows: RealArray, steps: int) -> tuple[RealArray, RealArray]:
     (by_subcarrier, by_row), cells = waves.observer.strengths, waves.resolutions[waves.essential]
     at_nodes, weighted = by_subcarrier @ waves.nodes.interpolation, waves.observer.unshape(residual)
     count, energies = len(rows), np.zeros(len(rows))

@@ -13,7 +13,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.special import erf
 
-from beamsplit.arrays import RealArray
+from beamsplit.arrays import RealArray, blocks
 from beamsplit.estimators.parametric.model.end import DELAY
 from beamsplit.estimators.parametric.model.waves import Waves
 from beamsplit.estimators.parametric.survey.mirror import Reading
@@ -69,8 +69,11 @@ class Nearness:
 
     def on_grid(self, values: RealArray, axes: slice) -> RealArray:
         """Each known path's density at parameters (n, these axes), over a flat one's: shape (n, L)."""
-        kernels = self._kernels(values * self.cells[axes], np.full(values.shape, _GRID_VARIANCE), axes)[0]
-        return np.vecdot(kernels, self.shares[axes]).prod(axis=2).astype(np.float32)
+        places, densities = values * self.cells[axes], np.empty((len(values), len(self.known)), np.float32)
+        for block in blocks(len(places), self.known.size * len(_WIDTHS)):
+            kernels = self._kernels(places[block], np.full(places[block].shape, _GRID_VARIANCE), axes)[0]
+            densities[block] = np.vecdot(kernels, self.shares[axes]).prod(axis=2)
+        return densities
 
     def at(self, choices: list[Reading], own: bool = False) -> Belief:
         """For places that may be read in several ways. Their `own` are the known ones, each judged by the rest."""
