@@ -52,7 +52,7 @@ class EstimateJob:
         check_options(limits, request.algorithm, options, extent.arrays, extent.band, extent.rows)
         if request.include_maps and (oversize := oversize_warnings(limits, extent)):
             request, skipped = request.without("include_maps"), skipped + oversize
-        request = without_arrays(request).model_copy(update={"domain": domain_for(request, source.ends)})
+        request = without_arrays(request, domain=domain_for(request, source.ends))
         return cls(request, source, warnings + skipped, time.perf_counter() - started)
 
     @cached_property
@@ -88,12 +88,13 @@ class EstimateJob:
         started = time.perf_counter() - self.preparation_s
         capture, seed = capture_of(self.source, self.warnings)
         before_ms = (time.perf_counter() - started) * 1e3
-        result = estimate_capture(capture, self.request)
-        return replace(result, seed=seed, elapsed_ms=before_ms + result.elapsed_ms)
+        return estimate_capture(capture, self.request, seed, before_ms)
 
 
-def estimate_capture(capture: Capture, request: EstimateRequest) -> Result:
-    """Estimate each user's channel, and put the user's conventions back."""
+def estimate_capture(
+    capture: Capture, request: EstimateRequest, seed: int | None = None, before_ms: float = 0
+) -> Result:
+    """Estimate each user's channel, and put the user's conventions back. `before_ms` went on reading or drawing."""
     started = time.perf_counter()
     options = options_for(request, capture.arrays, capture.combiner.num_rows, capture.combiner.rf_chains)
     if options.noise_power is not None:
@@ -120,7 +121,8 @@ def estimate_capture(capture: Capture, request: EstimateRequest) -> Result:
         frequencies_hz=capture.frequencies_hz if request.domain != "none" or request.include_maps else None,
         delay_period_s=capture.band.delay_period_s if capture.band.num_subcarriers > 1 else None,
         **notices.as_fields(notices.of_estimates(capture, request, estimates)),
-        elapsed_ms=elapsed_ms,
+        seed=seed,
+        elapsed_ms=before_ms + elapsed_ms,
         **fields,
     )
 
@@ -131,6 +133,6 @@ def _estimate_user(
     if ALGORITHMS[name].needs_truth and truth is not None:
         measurement = replace(measurement, truth=truth[:, capture.columns])
     estimate = run(name, measurement, options)
-    if measurement.Y.any():
+    if measurement.Y[0, 0] or measurement.Y.any():
         return estimate
     return replace(estimate, directions=np.zeros(0), warnings=(), findings=(NoSignal(),))

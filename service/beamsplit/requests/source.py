@@ -87,13 +87,13 @@ def read_source(request: CaptureFields, limits: Limits) -> tuple[Source, tuple[N
     return job, tuple(skipped)
 
 
-def without_arrays(request: R) -> R:
+def without_arrays(request: R, **changes: object) -> R:
     """Once they have been read, the file need not be kept."""
 
     def is_bulky(name: str) -> bool:
         return isinstance(getattr(request, name), Deferred | CalibrationFields) or name.startswith("true_")
 
-    return request.model_copy(update=dict.fromkeys(filter(is_bulky, request.model_fields_set)))
+    return request.model_copy(update=dict.fromkeys(filter(is_bulky, request.model_fields_set)) | changes)
 
 
 def capture_of(source: Source, warnings: tuple[Notice, ...]) -> tuple[Capture, int | None]:
@@ -102,4 +102,4 @@ def capture_of(source: Source, warnings: tuple[Notice, ...]) -> tuple[Capture, i
         capture, seed = Capture.of_scene(draw_scene(source.scenario, source.seed), source.ends), source.seed
     else:
         capture, seed = source, None
-    return replace(capture, warnings=(*warnings, *capture.warnings)), seed
+    return replace(capture, warnings=(*warnings, *capture.warnings)) if warnings else capture, seed

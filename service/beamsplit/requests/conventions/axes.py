@@ -65,6 +65,8 @@ def _layout(
     shape: Shape, combiner: Shape, given: str | None, listed: int | None, truth: Shape | None
 ) -> tuple[Layout, list[Notice]]:
     rows, antennas = combiner
+    if given is None and len(shape) == 2 and shape[0] == rows and shape[1] not in (0, rows):
+        return Layout("qm", shape), []  # The usual case, which has no other reading.
     described = f"Y is {describe_shape(shape)}"
     if len(shape) not in _ORDERS or not math.prod(shape):
         raise InputError(f"{described}; expected Q x M, or K x Q x M for K users, with no empty axis.")

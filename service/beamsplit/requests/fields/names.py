@@ -3,6 +3,7 @@
 import difflib
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 
@@ -37,8 +38,7 @@ def match(items: Iterable[tuple[str, object]], known: Collection[str], workspace
     Two spellings of a field must agree, except in a saved `workspace`, where `y` and `Y` are simply
     two variables and the exact spelling is the one meant.
     """
-    folded = {name.lower(): name for name in known}
-    folded |= {short: name for short, name in SHORT_NAMES.items() if name in known}
+    folded = _folded(tuple(known))
     candidates: dict[str, list[tuple[str, object]]] = {}
     matched = Matched()
     for name, value in items:
@@ -59,6 +59,13 @@ def match(items: Iterable[tuple[str, object]], known: Collection[str], workspace
         if _inexactness(name, target) > 1:
             matched.renamed[name] = target
     return matched
+
+
+@lru_cache(32)
+def _folded(known: tuple[str, ...]) -> dict[str, str]:
+    return {name.lower(): name for name in known} | {
+        short: name for short, name in SHORT_NAMES.items() if name in known
+    }
 
 
 def _inexactness(name: str, target: str) -> int:

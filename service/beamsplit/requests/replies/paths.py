@@ -69,9 +69,10 @@ def _errors_in_space(end: End, own: RealArray, estimate: Estimate, index: int) -
 def alias_warnings(ends: tuple[End, ...], estimate: Estimate) -> list[Notice]:
     """For each end at which a reported path looks, at the carrier, like another direction in view."""
     warnings = []
-    for end, own in zip(ends, own_directions(ends, estimate), strict=True):
+    for index, end in enumerate(ends):
         if all(line.stretch <= 1 for line in end.array.lines) and end.array.lines:
             continue
+        own = own_directions(ends, estimate)[index]
         others = own[:, None] + alias_shifts(end.array)
         paths, shifts = np.nonzero((others**2).sum(axis=2) < 1)
         if len(paths):
