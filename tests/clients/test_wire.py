@@ -154,3 +154,12 @@ def test_a_refusal_that_comes_before_the_body_has_gone_is_read(tmp_path):
         with pytest.raises(sdk.TooLargeError, match="MAX_BODY_BYTES"):
             client.estimate(**FIELDS | {"Y": np.zeros(2**22)})
         assert client.estimate(**FIELDS).num_paths == 3
+
+
+@pytest.mark.parametrize("first", ["", "x"])
+def test_a_large_array_is_read_in_place_only_if_it_lies_aligned(first):
+    Y = np.arange(2**13) * (1 + 2j)
+    sent = ({first: np.array([1], np.uint8)} if first else {}) | {"Y": Y}
+    loaded = raw.decode(arrays.write(sent, raw=True)[0], beamsplit.Limits())["Y"].load()
+    assert (loaded.flags.aligned, loaded.flags.writeable) == (True, bool(first))
+    assert (loaded == Y).all()

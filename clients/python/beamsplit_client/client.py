@@ -34,7 +34,7 @@ class Client:
         direct = DirectTransport() if policy.is_direct(options) else None
         self._http = httpx.Client(**options, transport=direct)
         self._carry = partial(direct.send, self._http) if direct else self._http.send
-        self._retries, self._wire = retries, policy.Wire()
+        self._retries, self._wire, self._direct = retries, policy.Wire(), direct is not None
 
     def __enter__(self) -> Self:
         return self
@@ -120,7 +120,7 @@ class Client:
         retries = policy.Retries(self._retries, call.repeatable)
         while True:
             try:
-                response = self._carry(call.build(self._http, self._wire.raw))
+                response = self._carry(call.build(self._http, self._wire.raw, in_pieces=self._direct))
             except httpx.HTTPError as error:
                 time.sleep(retries.after_failure(error))
                 continue

@@ -42,7 +42,8 @@ class DirectTransport(httpx.BaseTransport):
                 for name, value in request.headers.raw:
                     connection.putheader(name.decode(), value)
                 with suppress(ConnectionError):  # A refusal may come, and the connection close, before the body ends.
-                    connection.endheaders(request.read())
+                    assert isinstance(request.stream, httpx.SyncByteStream)
+                    connection.endheaders(request.stream)
                 reply = connection.getresponse()
                 content = reply.read()
         except BaseException:

@@ -24,6 +24,7 @@ _KIND = "raw array"
 _HEADER_START, _MAX_HEADER_BYTES, _MAX_AXES = len(MAGIC) + 4, MIB, 32
 # An angle-domain channel from `bspd` is nine tenths zeros. The stride is a prime, so that it follows no axis.
 _SPARSE_BYTES, _SPARSE_SHARE, _SAMPLE_STRIDE = 2**16, 0.3, 251
+_IN_PLACE_BYTES = 2**16
 _TYPE = re.compile(r"[<>|][biufcSU][1-9][0-9]{0,8}")
 
 
@@ -50,8 +51,10 @@ def decode(data: bytes, limits: Limits) -> Fields:
 
 def _load(data: bytes, start: int, shape: tuple[int, ...], dtype: np.dtype, order: Literal["C", "F"]) -> np.ndarray:
     with reading(_KIND):
-        flat = np.frombuffer(data, np.uint8, math.prod(shape) * dtype.itemsize, start).copy().view(dtype)
-        return check_text(flat).reshape(shape, order=order)
+        flat = np.frombuffer(data, np.uint8, math.prod(shape) * dtype.itemsize, start).view(dtype)
+        # A large array that lies aligned is read where it is, and cannot be written to.
+        in_place = flat.nbytes >= _IN_PLACE_BYTES and flat.flags.aligned
+        return check_text(flat if in_place else flat.copy()).reshape(shape, order=order)
 
 
 def encode(fields: Fields) -> bytes:
