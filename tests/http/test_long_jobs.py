@@ -2,16 +2,23 @@
 
 import asyncio
 import threading
+import time
 from contextlib import ExitStack
 
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 
 import beamsplit
 from beamsplit.api.lanes import finish, lane_for, open_lanes
-from beamsplit.formats import codec
+from beamsplit.api.metrics import Ledger
+from beamsplit.api.queue import Queue
+from beamsplit.errors import InterruptError
+from beamsplit.formats import codec, raw
+from beamsplit.interrupt import checkpoint
 from beamsplit.requests.estimation import EstimateJob
 from beamsplit.requests.fields import EstimateRequest
+from beamsplit.settings import read_settings
 from tests import reference, samples
 from tests.http.calls import FACTORISING, LOOPING, QUICK, begun, helpers, wait_for_depth, wait_for_idleness
 from tests.service import alive, serve, wait_until
@@ -60,6 +67,34 @@ def test_a_job_that_was_taken_for_light_gives_way():
         return await asyncio.gather(lane.run(lambda: overtaken.wait(20)), lane.run(overtaken.set))
 
     assert asyncio.run(overtake())[0]
+
+
+def test_work_stays_on_the_event_loop_only_while_it_is_alone_and_brief():
+    queue = Queue(read_settings(), Ledger())
+
+    def endless():
+        for _ in range(2000):
+            time.sleep(0.001)
+            checkpoint()
+
+    async def run(*works):
+        async def admitted(work):
+            with queue.admit() as ticket:
+                return await queue.run_here(ticket, work)
+
+        return await asyncio.gather(*map(admitted, works), return_exceptions=True)
+
+    assert asyncio.run(run(threading.get_ident)) == [threading.get_ident()]
+    assert isinstance(asyncio.run(run(endless))[0], InterruptError)
+    assert isinstance(asyncio.run(run(threading.get_ident, threading.get_ident))[0], InterruptError)
+
+
+def test_raw_work_that_outlasts_its_moment_is_finished_in_a_lane(service):
+    # Light by its effort, but its calibration is read by a child process, which is slow to start.
+    fields = samples.capture() | {"calibration": samples.as_mat73({"antenna_gains": np.full(48, 2.0)})}
+    sent = raw.encode(fields | {"calibration": np.frombuffer(fields["calibration"], np.uint8)})
+    reply = service.http.post("/v1/estimate?format=npz", content=sent).raise_for_status()
+    assert_allclose(codec.decode(reply.content)[0]["H"].load(), beamsplit.estimate(**fields).H, atol=1e-9)
 
 
 def test_the_deadline_stops_a_loop_a_factorisation_and_a_stalled_upload(tmp_path):
