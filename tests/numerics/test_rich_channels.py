@@ -48,6 +48,12 @@ def street(rng, count, mirrored=True):
     return np.c_[rng.permutation(count) * 30 / count, rises[0], across[0], leaving, across[1]]
 
 
+def prior_of(places, variance):
+    problem, rows = problem_of(places, np.ones(len(places)))
+    nearness = Nearness.of(problem.waves, rows, np.full(places.shape, variance))
+    return nearness, Mirror.of(problem.waves, nearness.known, nearness.variances)
+
+
 def test_polishing_takes_each_peak_to_the_top():
     problem, rows = problem_of([[5, 0.2, -0.4, 0.1, 0.6]], [1])
     waves, rng = problem.waves, np.random.default_rng(0)
@@ -90,9 +96,7 @@ def test_a_start_from_part_of_the_band_is_on_the_right_endfire():
 @pytest.mark.parametrize("mirrored", [True, False])
 def test_the_priors_slope_is_that_of_its_density(mirrored):
     rng = np.random.default_rng(1)
-    problem, rows = problem_of(street(rng, 16, mirrored), np.ones(16))
-    nearness = Nearness.of(problem.waves, rows, np.full((16, 5), 1e-4))
-    mirror = Mirror.of(problem.waves, nearness.known, nearness.variances)
+    nearness, mirror = prior_of(street(rng, 16, mirrored), 1e-4)
     assert (mirror and (mirror.arrival, mirror.departure)) == ((1, 3) if mirrored else None)
     places, variances = nearness.known + rng.normal(0, 0.1, (16, 5)), np.full((16, 5), 0.01)
 
@@ -106,9 +110,7 @@ def test_the_priors_slope_is_that_of_its_density(mirrored):
 @pytest.mark.parametrize("mirrored", [True, False])
 def test_the_prior_is_a_density(mirrored):
     rng = np.random.default_rng(2)
-    problem, rows = problem_of(street(rng, 8, mirrored), np.ones(8))
-    nearness = Nearness.of(problem.waves, rows, np.full((8, 5), 1e-5))
-    mirror = Mirror.of(problem.waves, nearness.known, nearness.variances)
+    nearness, mirror = prior_of(street(rng, 8, mirrored), 1e-5)
     anywhere = rng.uniform(-0.5, 0.5, (20_000, 5)) * nearness.extents
     belief = nearness.at(readings(mirror, anywhere, np.full(anywhere.shape, 0.05)))
     assert belief.density.mean() == pytest.approx(1, abs=0.15)

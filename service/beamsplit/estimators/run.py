@@ -22,13 +22,10 @@ def run(name: str, measurement: Measurement, options: Options) -> Estimate:
         rows = damage.swamped_rows  # An empty row is then a dead antenna, which belongs in H.
     if damage.uneven_rows.any() and not calibrates:
         noted.append(findings.UnevenRows(tuple(np.flatnonzero(damage.uneven_rows).tolist())))
-    damaged = bool(subcarriers.any() or rows.any())
-    if damaged and "regularise" in algorithm.options and not options.regularise:
+    if not options.regularise and "regularise" in algorithm.options and (subcarriers.any() or rows.any()):
         noted.append(findings.Damaged(int(subcarriers.sum()), int(rows.sum()), left_out=False))
-        subcarriers, rows, damaged = np.zeros_like(subcarriers), np.zeros_like(rows), False
-    if not damaged:
-        estimate = _with_known_antennas(algorithm, measurement, options)
-    elif algorithm.finds_paths:
+        subcarriers, rows = np.zeros_like(subcarriers), np.zeros_like(rows)
+    if algorithm.finds_paths:
         estimate = _with_known_antennas(algorithm, measurement.without(subcarriers, rows), options)
     else:
         estimate = _on_subcarriers(algorithm, measurement.without(rows=rows), options, ~subcarriers)

@@ -107,6 +107,11 @@ def alias_shifts(array: Array) -> RealArray:
     return shifts[(sizes > 1e-9) & (sizes <= reach)]
 
 
+def is_close_spaced(array: Array) -> bool:
+    """Whether it is a line or a rectangle at half a wavelength or less, whose only aliases are its endfires."""
+    return bool(array.lines) and all(line.stretch <= 1 for line in array.lines)
+
+
 def alias_search_size(array: Array) -> int:
     """Entries in the largest table that `alias_shifts` builds."""
     if array.lines:

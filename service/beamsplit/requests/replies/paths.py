@@ -6,7 +6,7 @@ from beamsplit.arrays import IndexArray, RealArray
 from beamsplit.estimators import Estimate
 from beamsplit.formats.tree import Fields
 from beamsplit.physics import Array
-from beamsplit.physics.geometry import alias_shifts, num_axes
+from beamsplit.physics.geometry import alias_shifts, is_close_spaced, num_axes
 from beamsplit.requests.conventions.geometry import End
 from beamsplit.requests.notice import Notice
 
@@ -70,7 +70,7 @@ def alias_warnings(ends: tuple[End, ...], estimate: Estimate) -> list[Notice]:
     """For each end at which a reported path looks, at the carrier, like another direction in view."""
     warnings = []
     for index, end in enumerate(ends):
-        if all(line.stretch <= 1 for line in end.array.lines) and end.array.lines:
+        if is_close_spaced(end.array):
             continue
         own = own_directions(ends, estimate)[index]
         others = own[:, None] + alias_shifts(end.array)

@@ -8,7 +8,7 @@ from beamsplit.estimators.parametric.paths.fit import with_gain
 from beamsplit.estimators.parametric.paths.found import Found
 from beamsplit.estimators.parametric.paths.newton import refine
 from beamsplit.estimators.sight import is_directional
-from beamsplit.physics.geometry import alias_shifts
+from beamsplit.physics.geometry import alias_shifts, is_close_spaced
 
 # A rival within this many nats has odds of better than 1 in 400, and of 1 in 20.
 _CLOSE, _EVEN = 6.0, 3.0
@@ -22,7 +22,7 @@ def has_rival(found: Found) -> bool:
         return False
     for index in np.argsort(-np.abs(fit.paths.gains))[:_PATHS_CHECKED]:
         path = fit.paths[np.array([index])]
-        freed = fit.residual + waves.received(path.rows, path.gains)
+        freed = fit.residual_without(path)
         for row in lookalikes(waves, freed, path.rows[0], 1, own=False):
             rival = refine(with_gain(waves, freed, row), found.noise, steps=4)
             moves = (rival.paths.rows - path.rows)[0]
@@ -41,7 +41,7 @@ def either_endfire(found: Found) -> list[int]:
 
     Any other array than a close-spaced line or rectangle has aliases that follow from its geometry alone.
     """
-    if not all(end.array.lines and max(line.stretch for line in end.array.lines) <= 1 for end in found.fit.waves.ends):
+    if not all(is_close_spaced(end.array) for end in found.fit.waves.ends):
         return []
     contests = {index: contest(found.fit, index)[2] for index in with_aliases(found.fit)}
     return [index for index, energies in contests.items() if energies[1:].max() > energies[0] - _EVEN * found.noise]

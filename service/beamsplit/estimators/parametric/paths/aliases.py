@@ -63,6 +63,6 @@ def with_aliases(fit: Fit) -> list[int]:
 def contest(fit: Fit, index: int) -> tuple[ComplexArray, RealArray, RealArray]:
     """The residual without one path; that path and its aliases, each at its best within view; and their energies."""
     waves, path = fit.waves, fit.paths[np.array([index])]
-    freed = fit.residual + waves.received(path.rows, path.gains)
+    freed = fit.residual_without(path)
     real = replace(waves, ends=tuple(replace(end, max_direction=1) for end in waves.ends))
     return freed, *polished(real, freed, real.clip(aliases(waves, path.rows[0])), _STEPS)

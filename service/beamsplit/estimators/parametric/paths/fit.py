@@ -57,6 +57,10 @@ class Fit:
     def moved(self, paths: PathSet | None = None, faults: Faults | None = None) -> "Fit":
         return Fit.of(self.waves, self.data, self.paths if paths is None else paths, faults or self.faults)
 
+    def residual_without(self, paths: PathSet) -> ComplexArray:
+        """What would be left if these of its paths were taken out of the model."""
+        return self.residual + self.waves.received(paths.rows, paths.gains)
+
     @cached_property
     def cost(self) -> float:
         return energy(self.residual)

@@ -25,7 +25,7 @@ def with_twins(fit: Fit, linear: Linearisation, needed: float, noise: float) -> 
         if scores[index] < needed / 2:
             break
         path = fit.paths[np.array([index])]
-        freed = fit.residual + fit.waves.received(path.rows, path.gains)
+        freed = fit.residual_without(path)
         alone = Fit(fit.waves, freed, path, fit.residual)
         best = min((_pair(alone, move) for move in _moves(fit, linear.twinning[index])), key=lambda pair: pair.cost)
         best = refine(best, noise, _STEPS) if best.cost < fit.cost - needed / 3 else best
