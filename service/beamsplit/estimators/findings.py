@@ -16,6 +16,7 @@ Cause = Literal[
     "rectangle",
     "iq_image",
 ]
+Pattern = Literal["comb", "blocks"]
 
 
 @dataclass(frozen=True)
@@ -48,12 +49,17 @@ class DeficientSupport(Finding):
 
 @dataclass(frozen=True)
 class Damaged(Finding):
-    """So many `subcarriers` and `rows` are empty or disturbed. If they were `left_out`, H may be `filled` in there."""
+    """So many `subcarriers` and `rows` are empty or disturbed. If they were `left_out`, H may be `filled` in there.
+
+    `pattern` is that of the empty subcarriers. `delay_period_s` is set if leaving them out shortened it.
+    """
 
     subcarriers: int
     rows: int
     left_out: bool
     filled: bool = False
+    pattern: Pattern | None = None
+    delay_period_s: float | None = None
 
 
 @dataclass(frozen=True)

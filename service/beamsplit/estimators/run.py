@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from beamsplit.arrays import BoolArray, IndexArray, phasor
+from beamsplit.arrays import BoolArray, ComplexArray, IndexArray, phasor
 from beamsplit.estimators import findings
 from beamsplit.estimators.registry import ALGORITHMS, Algorithm
 from beamsplit.estimators.screen import screen
 from beamsplit.estimators.types import Estimate, Measurement, Options
-from beamsplit.physics import to_angle, to_antenna
+from beamsplit.physics import Band, to_angle, to_antenna
 
 
 def run(name: str, measurement: Measurement, options: Options) -> Estimate:
@@ -23,21 +23,34 @@ def run(name: str, measurement: Measurement, options: Options) -> Estimate:
     if damage.uneven_rows.any() and not calibrates:
         noted.append(findings.UnevenRows(tuple(np.flatnonzero(damage.uneven_rows).tolist())))
     if not options.regularise and "regularise" in algorithm.options and (subcarriers.any() or rows.any()):
-        noted.append(findings.Damaged(int(subcarriers.sum()), int(rows.sum()), left_out=False))
+        noted.append(findings.Damaged(int(subcarriers.sum()), int(rows.sum()), left_out=False, pattern=damage.pattern))
         subcarriers, rows = np.zeros_like(subcarriers), np.zeros_like(rows)
-    if algorithm.finds_paths:
+    # Between a comb's teeth the paths give no H: delays one short period apart fit alike, and differ there.
+    period_s = _shortened_period_s(measurement.band, ~subcarriers)
+    filled = algorithm.finds_paths and period_s is None
+    if period_s:  # A group keeps its width in frequency.
+        teeth = options.group_size * period_s / measurement.band.delay_period_s
+        options = replace(options, group_size=max(round(teeth), 1))
+    if filled:
         estimate = _with_known_antennas(algorithm, measurement.without(subcarriers, rows), options)
     else:
         estimate = _on_subcarriers(algorithm, measurement.without(rows=rows), options, ~subcarriers)
     ignored = _joined(subcarriers, estimate.ignored_subcarriers), _joined(rows, estimate.ignored_rows)
     if any(map(len, ignored)):
-        noted.append(findings.Damaged(len(ignored[0]), len(ignored[1]), left_out=True, filled=algorithm.finds_paths))
+        noted.append(findings.Damaged(len(ignored[0]), len(ignored[1]), True, filled, damage.pattern, period_s))
     return replace(
         estimate,
         findings=(*noted, *estimate.findings),
         ignored_subcarriers=ignored[0] if len(ignored[0]) else None,
         ignored_rows=ignored[1] if len(ignored[1]) else None,
     )
+
+
+def _shortened_period_s(band: Band, kept: BoolArray) -> float | None:
+    """The unambiguous delay of the `kept` subcarriers, if they form a comb and so it is less than the band's."""
+    if kept.all() or band.lattice is None or np.gcd.reduce(np.diff(band.lattice.indices[kept])) < 2:
+        return None
+    return band.part(np.flatnonzero(kept)).delay_period_s
 
 
 def _joined(flags: BoolArray, more: IndexArray | None) -> IndexArray:
@@ -49,13 +62,31 @@ def _on_subcarriers(algorithm: Algorithm, measurement: Measurement, options: Opt
     """H is zero on the others."""
     if kept.all():
         return _with_known_antennas(algorithm, measurement, options)
-    truth = None if measurement.truth is None else measurement.truth[:, kept]
-    band = measurement.band.part(np.flatnonzero(kept))
-    part = replace(measurement, Y=measurement.Y[:, kept], band=band, truth=truth, noise_shape=None)
+    columns, noise = np.flatnonzero(kept), measurement.noise_shape
+    part = replace(
+        measurement,
+        Y=measurement.Y[:, kept],
+        band=measurement.band.part(columns),
+        truth=None if measurement.truth is None else measurement.truth[:, kept],
+        noise_shape=noise if noise is None or noise.shape[-1] == 1 else noise[..., kept],
+    )
     estimate = _with_known_antennas(algorithm, part, options)
-    H = np.zeros((len(estimate.H), len(kept)), complex)
-    H[:, kept] = estimate.H
-    return replace(estimate, H=H)
+    hardware, ignored = estimate.hardware, estimate.ignored_subcarriers
+    if hardware is not None and hardware.passband is not None:
+        hardware = replace(hardware, passband=_spread(hardware.passband, kept))
+    return replace(
+        estimate,
+        H=_spread(estimate.H, kept),
+        hardware=hardware,
+        ignored_subcarriers=None if ignored is None else columns[ignored],
+    )
+
+
+def _spread(values: ComplexArray, kept: BoolArray) -> ComplexArray:
+    """With zeros for the subcarriers that were not kept, along the last axis."""
+    result = np.zeros((*values.shape[:-1], len(kept)), complex)
+    result[..., kept] = values
+    return result
 
 
 def _with_known_antennas(algorithm: Algorithm, measurement: Measurement, options: Options) -> Estimate:

@@ -90,12 +90,25 @@ def _damaged(finding: findings.Damaged) -> Notice:
     counts = {"subcarrier": finding.subcarriers, "row": finding.rows}
     which = _counted(finding.subcarriers, finding.rows)
     if not finding.left_out:
-        return Notice("poor_fit", f"Found {which} of Y empty or disturbed, and kept them because regularise is false.")
+        text = f"Found {which} of Y empty or disturbed, and kept them because regularise is false."
+        return Notice("poor_fit", text + _unused(finding))
     fields = " and ".join(f"ignored_{name}s" for name, count in counts.items() if count)
     there = (
         "" if not finding.subcarriers else f" H is {'filled in' if finding.filled else 'zero'} on those subcarriers."
     )
-    return Notice("ignored_data", f"Left out {which} of Y as empty or disturbed: see {fields}.{there}")
+    return Notice(
+        "ignored_data", f"Left out {which} of Y as empty or disturbed: see {fields}.{there}{_unused(finding)}"
+    )
+
+
+def _unused(finding: findings.Damaged) -> str:
+    text = ""
+    if finding.pattern:
+        form = "a comb" if finding.pattern == "comb" else "blocks"
+        text = f" The empty subcarriers form {form}, as unused ones do. If they are unused, send pilots with 0 there."
+    if finding.delay_period_s:
+        text += f" Delays are known only modulo {finding.delay_period_s * 1e9:.4g} ns."
+    return text
 
 
 def _size(size: findings.FaultSize) -> str:
