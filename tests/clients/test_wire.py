@@ -1,6 +1,9 @@
-"""The raw form of arrays, on both sides, and the SDK's own transport."""
+"""The raw form of arrays, on both sides, and the SDK's connections."""
 
 import json
+import os
+import subprocess
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -163,3 +166,47 @@ def test_a_large_array_is_read_in_place_only_if_it_lies_aligned(first):
     loaded = raw.decode(arrays.write(sent, raw=True)[0], beamsplit.Limits())["Y"].load()
     assert (loaded.flags.aligned, loaded.flags.writeable) == (True, bool(first))
     assert (loaded == Y).all()
+
+
+@pytest.mark.parametrize("shapes", [[[2**20, 2**20]], [[2**27]] * 3], ids=["one array", "all together"])
+def test_a_sparse_reply_cannot_claim_any_size(shapes):
+    header = json.dumps([[f"H{index}", "<c16", shape, "C", 0] for index, shape in enumerate(shapes)]).encode()
+    content = raw.MAGIC + len(header).to_bytes(4, "little") + header
+    with (
+        stand_in(lambda handler, body: (200, content)) as (url, _),
+        Client(url) as client,
+        pytest.raises(sdk.BeamsplitError, match="limit of 4 GiB"),
+    ):
+        client.estimate(**FIELDS)
+
+
+def test_a_closed_client_sends_nothing(service):
+    with Client(service.url) as client:
+        client.health()
+    with pytest.raises(RuntimeError, match="closed"):
+        client.health()
+
+
+FORKING = """
+import multiprocessing, sys, psutil
+from beamsplit_client import Client
+
+client = Client(sys.argv[1])
+
+def ports():
+    return {connection.laddr.port for connection in psutil.Process().net_connections()}
+
+def call(seed):
+    return client.simulate(num_antennas=8, num_subcarriers=4, seed=seed).seed, ports()
+
+_, inherited = call(0)
+with multiprocessing.get_context("fork").Pool(3) as pool:
+    seeds, used = zip(*pool.map_async(call, range(60), 1).get(60))
+assert seeds == tuple(range(60)) and all(each - inherited for each in used)
+assert call(1) == (1, inherited)
+"""
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="this system cannot fork")
+def test_a_forked_child_has_connections_of_its_own(service):
+    subprocess.run([sys.executable, "-c", FORKING, service.url], check=True, timeout=120)

@@ -4,17 +4,19 @@ import io
 import json
 import math
 import zipfile
-from itertools import groupby
 from typing import Any, Literal
 
 import numpy as np
 
+from beamsplit_client.errors import BeamsplitError
+
 Arrays = dict[str, np.ndarray]
-Piece = bytes | memoryview
 
 NPZ, RAW = "application/x-npz", "application/x-beamsplit-arrays"
 _MAGIC = b"\x89BSA\r\n\x1a\n"
-_LARGE_BYTES = 2**16
+# A mostly zero array's shape is not bounded by the reply's length. This is eight times the largest channel that a
+# service returns by default.
+_MAX_SPARSE_BYTES = 2**32
 
 
 def is_raw(content: bytes) -> bool:
@@ -22,24 +24,18 @@ def is_raw(content: bytes) -> bool:
 
 
 def write(arrays: Arrays, raw: bool) -> tuple[bytes, str]:
-    """The body and its media type."""
-    pieces, media_type = write_pieces(arrays, raw)
-    return b"".join(pieces), media_type
-
-
-def write_pieces(arrays: Arrays, raw: bool) -> tuple[list[Piece], str]:
-    """As `write`, but a large array's piece is its own memory. Records, such as (real, imag), have no raw form."""
+    """The body and its media type. Records, such as (real, imag), have no raw form."""
     if raw and all(array.dtype.kind in "biufcSU" and array.itemsize for array in arrays.values()):
-        return _raw_pieces(arrays), RAW
+        return _raw(arrays), RAW
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         for name, array in arrays.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, array, allow_pickle=False)
-    return [buffer.getvalue()], NPZ
+    return buffer.getvalue(), NPZ
 
 
-def _raw_pieces(arrays: Arrays) -> list[Piece]:
+def _raw(arrays: Arrays) -> bytes:
     entries, pieces = [], []
     for name, array in arrays.items():
         order: Literal["C", "F"] = "F" if np.isfortran(array) else "C"
@@ -47,9 +43,7 @@ def _raw_pieces(arrays: Arrays) -> list[Piece]:
         pieces.append(array.ravel(order).view(np.uint8).data)
     header = json.dumps(entries).encode()
     header += b" " * (-(len(_MAGIC) + 4 + len(header)) % 16)  # The service need not copy an aligned array.
-    parts: list[Piece] = [_MAGIC, len(header).to_bytes(4, "little"), header, *pieces]
-    runs = groupby(parts, key=lambda part: len(part) >= _LARGE_BYTES)
-    return [piece for large, run in runs for piece in (run if large else [b"".join(run)])]
+    return b"".join([_MAGIC, len(header).to_bytes(4, "little"), header, *pieces])
 
 
 def read(content: bytes) -> Arrays:
@@ -60,14 +54,24 @@ def read(content: bytes) -> Arrays:
     stream.seek(len(_MAGIC))
 
     def take(count: int, kind: str) -> np.ndarray:
-        buffer = np.empty(count * np.dtype(kind).itemsize, np.uint8)
-        if stream.readinto(buffer.data) < len(buffer):
+        size = count * np.dtype(kind).itemsize
+        if size > len(content) - stream.tell():
             raise EOFError("an array ends early")
+        buffer = np.empty(size, np.uint8)
+        stream.readinto(buffer.data)
         return buffer.view(kind)  # NumPy refuses to view bytes as objects.
 
-    arrays = {}
+    arrays, claimed_bytes = {}, 0
     for name, kind, shape, order, *sparse in json.loads(stream.read(int.from_bytes(stream.read(4), "little"))):
+        if not all(type(size) is int and size >= 0 for size in shape):
+            raise ValueError(f"{name} has no valid shape")
         if sparse:
+            claimed_bytes += math.prod(shape) * np.dtype(kind).itemsize
+            if claimed_bytes > _MAX_SPARSE_BYTES:
+                raise BeamsplitError(
+                    f"The reply gives {name} the shape {tuple(shape)}, which is past the client's limit of "
+                    f"{_MAX_SPARSE_BYTES >> 30} GiB for sparse arrays. Ask for fewer users at a time, or domain='none'."
+                )
             flat, places = np.zeros(math.prod(shape), kind), take(sparse[0], "<u4")
             flat[places.astype(np.intp)] = take(sparse[0], kind)
         else:

@@ -4,6 +4,7 @@ import asyncio
 import os
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Self
 
 import httpx
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from beamsplit_client import calls, policy
 from beamsplit_client.calls import Call, T
+from beamsplit_client.connections import PerProcess
 from beamsplit_client.results import Calibration, Result, Simulation, Sweep
 
 
@@ -25,7 +27,7 @@ class AsyncClient:
         timeout: float = policy.DEFAULT_TIMEOUT_S,
         retries: int = policy.DEFAULT_RETRIES,
     ) -> None:
-        self._http = httpx.AsyncClient(**policy.http_options(url, api_key, timeout))
+        self._http = PerProcess(partial(httpx.AsyncClient, **policy.http_options(url, api_key, timeout)))
         self._retries, self._wire = retries, policy.Wire()
 
     async def __aenter__(self) -> Self:
@@ -35,7 +37,7 @@ class AsyncClient:
         await self.aclose()
 
     async def aclose(self) -> None:
-        await self._http.aclose()
+        await self._http.get().aclose()
 
     async def estimate(self, Y: ArrayLike | None = None, A: ArrayLike | None = None, **fields: Any) -> Result:
         return await self._send(calls.estimate({"Y": Y, "A": A} | fields))
@@ -96,10 +98,10 @@ class AsyncClient:
             await asyncio.sleep(poll_s)
 
     async def _send(self, call: Call[T]) -> T:
-        retries = policy.Retries(self._retries, call.repeatable)
+        http, retries = self._http.get(), policy.Retries(self._retries, call.repeatable)
         while True:
             try:
-                response = await self._http.send(call.build(self._http, self._wire.raw))
+                response = await http.send(call.build(http, self._wire.raw))
             except httpx.HTTPError as error:
                 await asyncio.sleep(retries.after_failure(error))
                 continue

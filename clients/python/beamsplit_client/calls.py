@@ -6,12 +6,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, Generic, TypeVar, cast
+from typing import Any, Generic, TypeVar
 from urllib.parse import quote
 
 import httpx
 
-from beamsplit_client.arrays import NPZ, RAW, Arrays, read_fields, write_pieces
+from beamsplit_client.arrays import NPZ, RAW, Arrays, read_fields, write
 from beamsplit_client.encoding import to_arrays, to_json, to_query, to_upload
 from beamsplit_client.errors import BeamsplitError, error_of
 from beamsplit_client.results import Calibration, Result, Simulation, Sweep
@@ -32,18 +32,13 @@ class Call(Generic[T]):
     repeatable: bool = True
     arrays: Arrays | None = None  # In place of `content`.
 
-    def build(
-        self, http: httpx.Client | httpx.AsyncClient, raw: bool = False, in_pieces: bool = False
-    ) -> httpx.Request:
-        """A body `in_pieces` copies no large array, but only `DirectTransport` can send it."""
+    def build(self, http: httpx.Client | httpx.AsyncClient, raw: bool = False) -> httpx.Request:
         url = _url(str(http.base_url), self.path, *self.params.items())
         if self.arrays is None:
             headers = {"Content-Type": self.content_type} if self.content_type else {}
             return http.build_request(self.method, url, content=self.content, headers=headers)
-        pieces, content_type = write_pieces(self.arrays, raw)
+        content, content_type = write(self.arrays, raw)
         headers = {"Content-Type": content_type, "Accept": f"{RAW}, {NPZ};q=0.9"}
-        headers["Content-Length"] = str(sum(map(len, pieces)))
-        content = cast("list[bytes]", pieces) if in_pieces else b"".join(pieces)
         return http.build_request(self.method, url, content=content, headers=headers)
 
     def read(self, response: httpx.Response) -> T:

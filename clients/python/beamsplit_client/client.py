@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from beamsplit_client import calls, policy
 from beamsplit_client.calls import Call, T
+from beamsplit_client.connections import PerProcess
 from beamsplit_client.results import Calibration, Result, Simulation, Sweep
-from beamsplit_client.transport import DirectTransport
 
 
 class Client:
@@ -20,6 +20,7 @@ class Client:
 
     `api_key` defaults to BEAMSPLIT_API_KEY, `timeout` is in seconds, and a call that finds the service
     busy is tried again up to `retries` times.
+    Threads may share a client, and a forked process opens connections of its own.
     """
 
     def __init__(
@@ -30,11 +31,8 @@ class Client:
         timeout: float = policy.DEFAULT_TIMEOUT_S,
         retries: int = policy.DEFAULT_RETRIES,
     ) -> None:
-        options = policy.http_options(url, api_key, timeout)
-        direct = DirectTransport() if policy.is_direct(options) else None
-        self._http = httpx.Client(**options, transport=direct)
-        self._carry = partial(direct.send, self._http) if direct else self._http.send
-        self._retries, self._wire, self._direct = retries, policy.Wire(), direct is not None
+        self._http = PerProcess(partial(httpx.Client, **policy.http_options(url, api_key, timeout)))
+        self._retries, self._wire = retries, policy.Wire()
 
     def __enter__(self) -> Self:
         return self
@@ -43,7 +41,7 @@ class Client:
         self.close()
 
     def close(self) -> None:
-        self._http.close()
+        self._http.get().close()
 
     def estimate(self, Y: ArrayLike | None = None, A: ArrayLike | None = None, **fields: Any) -> Result:
         """Estimate from pilots Y (Q x M) and combiner A (Q x N). `fields` are those of POST /v1/estimate.
@@ -117,10 +115,10 @@ class Client:
             time.sleep(poll_s)
 
     def _send(self, call: Call[T]) -> T:
-        retries = policy.Retries(self._retries, call.repeatable)
+        http, retries = self._http.get(), policy.Retries(self._retries, call.repeatable)
         while True:
             try:
-                response = self._carry(call.build(self._http, self._wire.raw, in_pieces=self._direct))
+                response = http.send(call.build(http, self._wire.raw))
             except httpx.HTTPError as error:
                 time.sleep(retries.after_failure(error))
                 continue

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 from typing import Any
-from urllib.request import getproxies
 
 import httpx
 
@@ -38,12 +37,6 @@ def http_options(url: str, api_key: str | None, timeout: float) -> dict[str, Any
         # That would also make httpx ignore SSL_CERT_FILE and SSL_CERT_DIR.
         "verify": httpx.create_ssl_context() if base.scheme == "https" else True,
     }
-
-
-def is_direct(options: dict[str, Any]) -> bool:
-    """Whether these `http_options` need no TLS, no proxy and no password in the URL."""
-    proxied = options["trust_env"] and {"http", "all"} & getproxies().keys()
-    return options["base_url"].scheme == "http" and not options["base_url"].userinfo and not proxied
 
 
 def _is_loopback(host: str) -> bool:
