@@ -1,24 +1,26 @@
 """Long jobs hold up no light one, and stop at their deadline or when their caller leaves."""
 
 import asyncio
+import socket
 import threading
-import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from dataclasses import replace
 
+import httpx
 import numpy as np
 import pytest
+import uvicorn
 from numpy.testing import assert_allclose
 
 import beamsplit
+from beamsplit.api.app import create_app
 from beamsplit.api.lanes import finish, lane_for, open_lanes
-from beamsplit.api.metrics import Ledger
-from beamsplit.api.queue import Queue
-from beamsplit.errors import InterruptError
+from beamsplit.estimators import ALGORITHMS
+from beamsplit.estimators.ls import ls
 from beamsplit.formats import codec, raw
-from beamsplit.interrupt import checkpoint
 from beamsplit.requests.estimation import EstimateJob
 from beamsplit.requests.fields import EstimateRequest
-from beamsplit.settings import read_settings
 from tests import reference, samples
 from tests.http.calls import FACTORISING, LOOPING, QUICK, begun, helpers, wait_for_depth, wait_for_idleness
 from tests.service import alive, serve, wait_until
@@ -69,28 +71,34 @@ def test_a_job_that_was_taken_for_light_gives_way():
     assert asyncio.run(overtake())[0]
 
 
-def test_work_stays_on_the_event_loop_only_while_it_is_alone_and_brief():
-    queue = Queue(read_settings(), Ledger())
+def test_the_service_answers_while_a_small_raw_request_is_computed(tmp_path):
+    """The estimator waits, with no checkpoint, until /healthz has answered. On the event loop it would wait in vain."""
+    started, answered, waits = threading.Event(), threading.Event(), []
 
-    def endless():
-        for _ in range(2000):
-            time.sleep(0.001)
-            checkpoint()
+    def waiting(measurement, options):
+        started.set()
+        waits.append(answered.wait(20))
+        return ls(measurement, options)
 
-    async def run(*works):
-        async def admitted(work):
-            with queue.admit() as ticket:
-                return await queue.run_here(ticket, work)
+    with pytest.MonkeyPatch.context() as patch, socket.create_server(("127.0.0.1", 0)) as listener:
+        patch.setenv("BEAMSPLIT_DATA_DIR", str(tmp_path))
+        patch.setitem(ALGORITHMS, "ls", replace(ALGORITHMS["ls"], run=waiting))
+        server = uvicorn.Server(uvicorn.Config(create_app(), lifespan="off", log_config=None))
+        url, body = f"http://127.0.0.1:{listener.getsockname()[1]}", raw.encode(samples.capture())
+        with ThreadPoolExecutor(2) as pool, httpx.Client(base_url=url, timeout=60, trust_env=False) as http:
+            pool.submit(server.run, [listener])
+            try:
+                reply = pool.submit(http.post, "/v1/estimate?algorithm=ls", content=body)
+                started.wait(60)
+                http.get("/healthz").raise_for_status()
+                answered.set()
+                reply.result().raise_for_status()
+            finally:
+                server.should_exit = True
+    assert waits == [True]
 
-        return await asyncio.gather(*map(admitted, works), return_exceptions=True)
 
-    assert asyncio.run(run(threading.get_ident)) == [threading.get_ident()]
-    assert isinstance(asyncio.run(run(endless))[0], InterruptError)
-    assert isinstance(asyncio.run(run(threading.get_ident, threading.get_ident))[0], InterruptError)
-
-
-def test_raw_work_that_outlasts_its_moment_is_finished_in_a_lane(service):
-    # Light by its effort, but its calibration is read by a child process, which is slow to start.
+def test_a_raw_request_may_hold_a_calibration_that_a_child_process_reads(service):
     fields = samples.capture() | {"calibration": samples.as_mat73({"antenna_gains": np.full(48, 2.0)})}
     sent = raw.encode(fields | {"calibration": np.frombuffer(fields["calibration"], np.uint8)})
     reply = service.http.post("/v1/estimate?format=npz", content=sent).raise_for_status()

@@ -15,16 +15,13 @@ from starlette.types import Receive, Scope, Send
 from beamsplit.api.gate import visit_of
 from beamsplit.api.lanes import LaneName
 from beamsplit.api.queue import Queue, Ticket
-from beamsplit.errors import InterruptError, TooLargeError
-from beamsplit.formats import raw
+from beamsplit.errors import TooLargeError
 from beamsplit.formats.multipart import split_upload
 from beamsplit.limits import MIB, Limits
 
 T = TypeVar("T")
 
 _QUICK_BODY_BYTES, _QUICK_UNPACKED_BYTES = 8 * MIB, 32 * MIB
-# Raw arrays of this size need no unpacking, and are checked in a millisecond or two.
-_PLAIN_BODY_BYTES = 2 * MIB
 # Less than this in BEAMSPLIT_STALL_S is a stall, so that a byte now and then does not keep a place.
 _HEADWAY_BYTES = 2**16
 _SEND_BYTES = 4 * MIB
@@ -65,9 +62,6 @@ class Exchange:
             self.limits = replace(limits, max_decompressed_bytes=unpacked)
             try:
                 with suppress(TooLargeError):
-                    if len(body) <= _PLAIN_BODY_BYTES and body.startswith(raw.MAGIC):
-                        with suppress(InterruptError):
-                            return await self.queue.run_here(self.ticket, work)
                     return await self.run("quick", work)
             finally:
                 self.limits = limits

@@ -20,7 +20,6 @@ T = TypeVar("T")
 
 _LONG_LANES = ("slow", "heavy")
 _REPORT_S = 0.05
-_MOMENT_S = 0.05
 
 
 @dataclass(eq=False)
@@ -133,22 +132,6 @@ class Queue:
                 return await self._lanes[lane].run(guarded)
         except TimeoutError:
             raise InterruptError(overdue) from None
-
-    async def run_here(self, ticket: Ticket, work: Callable[[], T]) -> T:
-        """Run `work` on the event loop, if no other request is waiting on it, and only for a moment.
-
-        That spares waking a thread and being woken in turn. Raises InterruptError if the work must go to a lane.
-        """
-        await asyncio.sleep(0)  # Requests that came at the same time are admitted first.
-        until = min(time.monotonic() + _MOMENT_S, ticket.deadline)
-
-        def check() -> None:
-            if len(self._tickets) > 1 or time.monotonic() > until:
-                raise InterruptError("The work needs a lane.")
-
-        with interruptible(check):
-            checkpoint()
-            return work()
 
     def _leave_room_for_quick_work(self, ticket: Ticket) -> None:
         slow = [other.held_bytes for other in self._tickets if other.lane in _LONG_LANES]
