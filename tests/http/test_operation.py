@@ -9,6 +9,8 @@ import httpx
 import pytest
 
 from beamsplit.settings import Settings, available_cpus
+from beamsplit_client import Client
+from tests import samples
 from tests.http.calls import QUICK, begun, wait_for_depth
 from tests.service import BIN, alive, environment, free_port, listens, serve, wait_until
 
@@ -139,3 +141,26 @@ def test_cpus_follow_the_cgroup_quota(tmp_path, monkeypatch, files, expected):
 def test_the_docs_give_every_setting(root):
     page = (root / "docs" / "deployment.md").read_text()
     assert [name for name in Settings.model_fields if name.upper() not in page] == []
+
+
+WARNS_AS_IT_ESTIMATES = """
+import numpy as np
+
+def vecdot(*arrays, original=np.vecdot, **options):
+    np.float32(1e30) * np.float32(1e30)
+    return original(*arrays, **options)
+
+np.vecdot = vecdot
+"""
+
+
+def test_a_warning_in_any_of_the_services_processes_is_a_line_of_json(tmp_path, monkeypatch):
+    (tmp_path / "sitecustomize.py").write_text(WARNS_AS_IT_ESTIMATES)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    heavy = {"simulation": {"num_subcarriers": 2048, "num_paths": 1, "seed": 1}, "algorithm": "gridless"}
+    with serve(tmp_path, sweep_workers=1) as service, Client(service.url) as client:
+        client.estimate(simulation=samples.SMALL)
+        client.estimate(**heavy, domain="none")
+        client.wait_for_sweep(client.submit_sweep(simulation=samples.SMALL, trials=1), timeout=120)
+        lines = [json.loads(line) for line in service.log_text().splitlines()]
+    assert len({line["pid"] for line in lines if "overflow encountered" in line["message"]}) == 3

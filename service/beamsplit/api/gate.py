@@ -15,9 +15,9 @@ from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from beamsplit.api import problems
-from beamsplit.api.log import logger
 from beamsplit.api.metrics import Answered, Metrics
 from beamsplit.api.origins import OriginGuard
+from beamsplit.log import logger
 
 _REQUEST_ID = re.compile(r"[A-Za-z0-9._-]{1,64}")
 _METHODS = {"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"}

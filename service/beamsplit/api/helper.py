@@ -19,7 +19,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from beamsplit import cache
+from beamsplit import cache, log
 from beamsplit.child import converse, describe_exit, start_module
 from beamsplit.errors import BeamsplitError, InputError, UnavailableError
 from beamsplit.formats.tree import Deferred
@@ -95,6 +95,7 @@ def _listen(jobs: queue.SimpleQueue[Callable[[], bytes]]) -> None:
 
 
 def _serve_worker() -> None:
+    log.capture_warnings()
     cache.reset(int(sys.argv[1]))
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # LAPACK prints its complaints, which must not land in a reply.

@@ -6,7 +6,7 @@ import socket
 
 import uvicorn
 
-from beamsplit.api import log
+from beamsplit import log
 from beamsplit.api.supervisor import Supervisor
 from beamsplit.errors import UnavailableError
 from beamsplit.settings import read_limits, read_settings, unknown_variables
@@ -30,6 +30,7 @@ _UNRESPONSIVE_S = 30
 
 def serve() -> int:
     """Serve until SIGTERM, SIGHUP or Ctrl-C, and return the exit status."""
+    log.capture_warnings()
     settings = read_settings()
     read_limits()
     config = uvicorn.Config(

@@ -1,4 +1,8 @@
-"""Keeps the workers running: replaces one that dies, and gives up on one that cannot start."""
+"""Keeps the workers running: replaces one that dies, and gives up on one that cannot start.
+
+uvicorn has no public way to give each worker a pipe of its own or to learn why one ended, so this extends its
+`Multiprocess`. pyproject.toml therefore allows one minor release. Raise that bound when tests/http pass on the next.
+"""
 
 import copy
 import signal
@@ -12,9 +16,9 @@ from starlette.types import ASGIApp
 from uvicorn.config import STARTUP_FAILURE, Config
 from uvicorn.supervisors.multiprocess import Multiprocess, Process
 
-from beamsplit.api.log import logger
 from beamsplit.api.metrics import Ledger, Reporter
 from beamsplit.child import describe_exit
+from beamsplit.log import capture_warnings, logger
 
 # A worker that is killed as it starts may be unlucky once. One that ends by itself will do so again.
 _MAX_FALSE_STARTS = 3
@@ -95,6 +99,7 @@ class Supervisor(Multiprocess):
 
 def _load_app(pipe: Connection) -> ASGIApp:
     """Runs in a new worker."""
+    capture_warnings()
     if hasattr(signal, "SIGHUP"):  # The supervisor gets it too, and stops the workers in order.
         signal.signal(signal.SIGHUP, signal.SIG_IGN)
     try:

@@ -57,6 +57,7 @@ def open_cluster(settings: Settings) -> Iterator[distributed.Client]:
             dashboard_address=None,
             scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
             memory_limit=0,
+            preload=["from beamsplit.log import capture_warnings; capture_warnings()"],
             silence_logs=logging.CRITICAL,
         ) as cluster,
         distributed.Client(cluster) as client,

@@ -14,6 +14,7 @@ import filelock
 
 from beamsplit.errors import InterruptError, UnavailableError
 from beamsplit.interrupt import interruptible
+from beamsplit.log import capture_warnings
 from beamsplit.settings import Settings, read_limits, read_settings
 from beamsplit.sweeps.dispatch import driver_lock
 from beamsplit.sweeps.store import Store
@@ -49,6 +50,7 @@ def _watch_server(orphaned: threading.Event) -> None:
 
 
 def main() -> None:
+    capture_warnings()
     settings, orphaned = read_settings(), threading.Event()
     store = Store(settings.data_dir, ATTEMPT_S)
     threading.Thread(target=_watch_server, args=(orphaned,), daemon=True).start()

@@ -27,8 +27,16 @@ class JsonFormatter(logging.Formatter):
 CONFIG: dict[str, Any] = {
     "version": 1,
     "disable_existing_loggers": False,
-    "formatters": {"json": {"()": "beamsplit.api.log.JsonFormatter"}},
+    "formatters": {"json": {"()": "beamsplit.log.JsonFormatter"}},
     "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "json"}},
     "root": {"handlers": ["stderr"], "level": "WARNING"},
     "loggers": {"beamsplit": {"level": "INFO"}},
 }
+
+
+def capture_warnings() -> None:
+    """Write Python's and NumPy's warnings as lines of the log. Each of the service's processes calls this."""
+    handler, of_warnings = logging.StreamHandler(), logging.getLogger("py.warnings")
+    handler.setFormatter(JsonFormatter())
+    of_warnings.handlers, of_warnings.propagate = [handler], False
+    logging.captureWarnings(True)
