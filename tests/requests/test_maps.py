@@ -1,5 +1,7 @@
 """The `map_` fields, against the truth and a plain sum."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 from scipy.ndimage import maximum_filter1d
@@ -111,3 +113,18 @@ def test_maps_past_the_limit_are_left_out_and_a_line_is_still_drawn():
     result = seen_whole(one_path(LINE), "bspd", limits=beamsplit.Limits(max_table_elements=10_000))
     assert (result.map_delay_db, result.warning_codes[0]) == (None, "unused_field")
     assert "Angle at the carrier (deg)" in plot_channel(result, "svg").decode()
+
+
+@pytest.mark.parametrize("axis", [1, 2])
+def test_a_mistyped_position_costs_no_more_than_the_pictures_cells(axis):
+    places = np.c_[np.zeros(16), *np.divmod(np.arange(16), 4)] * 1.5e-3
+    places[5, axis] = 1.0
+    fields = beamsplit.simulate(positions_m=places, num_subcarriers=16, directions=[0.3], snr_db=40, seed=1).fields()
+    tracemalloc.start()
+    try:
+        result = beamsplit.estimate(**fields, algorithm="ls", include_maps=True)
+        peak_bytes = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak_bytes < 250e6
+    assert result.map_delay_db.max() == pytest.approx(20 * np.log10(abs(fields["true_gains"][0])), abs=1)

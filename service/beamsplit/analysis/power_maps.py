@@ -17,15 +17,23 @@ from beamsplit.physics.geometry import resolving_lines
 
 # By the number of axes: the fewest directions along each, and those to a beam.
 _LEAST_DIRECTIONS, _DIRECTIONS_A_BEAM = {1: 512, 2: 72}, {1: 2, 2: 3}
+# By the number of axes: two directions for each cell along a side of the picture.
+_PICTURE_DIRECTIONS = {1: 720, 2: 360}
 # Subcarriers times directions in one strip.
 _STRIP_ELEMENTS = 2**22
 
 
 def direction_axes(array: Array) -> list[RealArray]:
-    """Even steps from -1 to 1 along each of the array's axes."""
-    lines = resolving_lines(array)
-    beams = [math.ceil(line.num_antennas * line.stretch) for line in lines]
-    counts = [max(_LEAST_DIRECTIONS[len(lines)], _DIRECTIONS_A_BEAM[len(lines)] * count) for count in beams]
+    """Even steps from -1 to 1 along each of the array's axes.
+
+    A sparse array has far more beams than elements, and all but a few are grating lobes. It gets no more directions
+    than the picture can show, or than a full array of as many elements would get.
+    """
+    lines, counts = resolving_lines(array), []
+    least, a_beam, shown = (each[len(lines)] for each in (_LEAST_DIRECTIONS, _DIRECTIONS_A_BEAM, _PICTURE_DIRECTIONS))
+    for line in lines:
+        most = max(shown, a_beam * min(line.num_antennas, array.num_antennas))
+        counts.append(min(max(least, a_beam * math.ceil(line.num_antennas * line.stretch)), most))
     return [np.linspace(-1, 1, count + 1) for count in counts]
 
 
