@@ -11,6 +11,7 @@ from beamsplit.physics import Band, IrregularArray, LinearArray, Paths, Rectangu
 from beamsplit.physics.frame import Frame, Y, Z
 from beamsplit.physics.geometry import alias_shifts
 from beamsplit.physics.placement import place
+from beamsplit.requests.conventions.scenario import read_scenario
 from beamsplit.requests.fields.simulation import SimulationSpec
 from tests import reference
 from tests.reference import circle, rectangle
@@ -138,7 +139,7 @@ def test_the_bound_with_both_ends_and_faults_agrees_with_a_dense_fisher_matrix()
     spec = (
         SMALL | BOTH_ENDS | FAULTS | {"noise_tilt_db": 5, "num_interfered_subcarriers": 1, "num_guard_subcarriers": 1}
     )
-    scene = draw_scene(SimulationSpec.parse(spec).scenario(DEFAULT_LIMITS), 3)
+    scene = draw_scene(read_scenario(SimulationSpec.parse(spec), DEFAULT_LIMITS)[0], 3)
     c, t = beamsplit.simulate(**spec), np.linspace(-1, 1, 7)
     sizes = [2] * 7 + [12, 12, 1, 1, 1, 4, 4, 1, 1]
 

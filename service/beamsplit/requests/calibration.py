@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass
+from functools import partial
 
 from beamsplit.errors import InputError, LimitError
 from beamsplit.estimators import Options
@@ -16,6 +17,7 @@ from beamsplit.requests.notice import Notice
 from beamsplit.requests.replies.calibration import Calibration, calibration_fields
 from beamsplit.requests.sizes import check_options
 from beamsplit.requests.source import Extent, Source, capture_of, read_source, require_capture
+from beamsplit.requests.strays import without_strays
 
 # Even a small one inverts dense systems hundreds of times, with no bound that its sizes give. This much sends it to a
 # process that can be killed.
@@ -36,11 +38,9 @@ class CalibrationJob:
     ) -> "CalibrationJob":
         """`held` lists what the user's file holds, for the message if a field is missing."""
         require_capture(request, held)
-        source, skipped = read_source(request.without("H_true") if request.simulation is None else request, limits)
-        extent = Extent.of(source)
-        _check_sizes(extent, limits)
-        references = read_references(request, source.ends[0], extent.band.carrier_hz, extent.users)
-        return cls(source, references, warnings + skipped)
+        request = request.without("H_true") if request.simulation is None else request
+        (source, references), warnings = without_strays(request, partial(_checked, limits=limits), warnings)
+        return cls(source, references, warnings)
 
     @property
     def held_bytes(self) -> int:
@@ -65,6 +65,13 @@ class CalibrationJob:
         found = calibrate([capture.measurement(index) for index in range(len(capture.Y))], self.references)
         fields = calibration_fields(capture, found)
         return Calibration(**fields, seed=seed, elapsed_ms=(time.perf_counter() - started) * 1e3)
+
+
+def _checked(request: CalibrateRequest, limits: Limits) -> tuple[Source, tuple[Reference | None, ...]]:
+    source = read_source(request, limits)
+    extent = Extent.of(source)
+    _check_sizes(extent, limits)
+    return source, read_references(request, source.ends[0], extent.band.carrier_hz, extent.users)
 
 
 def _check_sizes(extent: Extent, limits: Limits) -> None:

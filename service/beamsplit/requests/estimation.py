@@ -2,14 +2,14 @@
 
 import time
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from beamsplit.arrays import ComplexArray
 from beamsplit.errors import InputError
 from beamsplit.estimators import ALGORITHMS, Estimate, Measurement, Options
-from beamsplit.estimators.findings import NoSignal
+from beamsplit.estimators.findings import Damaged, NoSignal
 from beamsplit.estimators.run import run
 from beamsplit.interrupt import checkpoint
 from beamsplit.limits import Limits
@@ -26,6 +26,7 @@ from beamsplit.requests.replies import assemble, notices
 from beamsplit.requests.replies.results import Result
 from beamsplit.requests.sizes import check_options
 from beamsplit.requests.source import Extent, Source, capture_of, read_source, require_capture, without_arrays
+from beamsplit.requests.strays import without_strays
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,14 +47,11 @@ class EstimateJob:
         require_capture(request, held)
         if ALGORITHMS[request.algorithm].needs_truth and request.simulation is None and request.H_true is None:
             raise InputError(f"{request.algorithm} needs H_true, the true channel, from which it takes the support.")
-        source, skipped = read_source(request, limits)
+        (request, source), warnings = without_strays(request, partial(_checked, limits=limits), warnings)
         extent = Extent.of(source)
-        options = options_for(request, extent.arrays, extent.rows, extent.rf_chains)
-        check_options(limits, request.algorithm, options, extent.arrays, extent.band, extent.rows)
         if request.include_maps and (oversize := oversize_warnings(limits, extent)):
-            request, skipped = request.without("include_maps"), skipped + oversize
-        request = without_arrays(request, domain=domain_for(request, source.ends))
-        return cls(request, source, warnings + skipped, time.perf_counter() - started)
+            request, warnings = request.without("include_maps"), warnings + oversize
+        return cls(request, source, warnings, time.perf_counter() - started)
 
     @cached_property
     def extent(self) -> Extent:
@@ -91,6 +89,15 @@ class EstimateJob:
         return estimate_capture(capture, self.request, seed, before_ms)
 
 
+def _checked(request: EstimateRequest, limits: Limits) -> tuple[EstimateRequest, Source]:
+    """Every check that can refuse an estimate belongs here, where a workspace's strays are passed over."""
+    source = read_source(request, limits)
+    extent = Extent.of(source)
+    options = options_for(request, extent.arrays, extent.rows, extent.rf_chains)
+    check_options(limits, request.algorithm, options, extent.arrays, extent.band, extent.rows)
+    return without_arrays(request, domain=domain_for(request, source.ends)), source
+
+
 def estimate_capture(
     capture: Capture, request: EstimateRequest, seed: int | None = None, before_ms: float = 0
 ) -> Result:
@@ -119,12 +126,19 @@ def estimate_capture(
         carrier_hz=capture.band.carrier_hz,
         **assemble.geometry_fields(capture),
         frequencies_hz=capture.frequencies_hz if request.domain != "none" or request.include_maps else None,
-        delay_period_s=capture.band.delay_period_s if capture.band.num_subcarriers > 1 else None,
+        delay_period_s=_delay_period_s(capture, estimates),
         **notices.as_fields(notices.of_estimates(capture, request, estimates)),
         seed=seed,
         elapsed_ms=before_ms + elapsed_ms,
         **fields,
     )
+
+
+def _delay_period_s(capture: Capture, estimates: list[Estimate]) -> float | None:
+    """The band's, or the shortest that a comb in Y leaves to any user."""
+    damage = (found for estimate in estimates for found in estimate.findings if isinstance(found, Damaged))
+    periods_s = [capture.band.delay_period_s, *(each.delay_period_s for each in damage if each.delay_period_s)]
+    return min(periods_s) if capture.band.num_subcarriers > 1 else None
 
 
 def _estimate_user(

@@ -13,7 +13,7 @@ from beamsplit.requests.conventions.geometry import line_end
 from beamsplit.requests.fields.capture import CaptureFields
 from beamsplit.requests.fields.geometry import GeometryFields
 from beamsplit.requests.fields.hardware import CalibrationFields
-from beamsplit.requests.fields.workspace import passed_over
+from beamsplit.requests.fields.workspace import MisfitError
 from beamsplit.requests.notice import Notice
 from beamsplit.requests.simulation import SimulationJob
 
@@ -68,11 +68,10 @@ def require_capture(request: CaptureFields, held: str | None) -> None:
             raise InputError(message if held is None else f"{message} The file holds: {held}.")
 
 
-def read_source(request: CaptureFields, limits: Limits) -> tuple[Source, tuple[Notice, ...]]:
-    """The source, and warnings of any variables beside a simulation."""
+def read_source(request: CaptureFields, limits: Limits) -> Source:
     if request.simulation is None:
-        return read_capture(request, limits), ()
-    job, skipped = SimulationJob.of(request.simulation, limits), []
+        return read_capture(request, limits)
+    job = SimulationJob.of(request.simulation, limits)
     given, end = request.model_fields_set, job.ends[0]
     if "steering_sign" in given and "steering_sign" not in request.simulation.model_fields_set and not end.described:
         # Beside a simulated line it gives the sign to report the directions in.
@@ -80,11 +79,8 @@ def read_source(request: CaptureFields, limits: Limits) -> tuple[Source, tuple[N
         job, given = replace(job, ends=(line, *job.ends[1:])), given - {"steering_sign"}
     for name in _CAPTURE_FIELDS:
         if name in given:
-            fault = InputError(f"{name} and simulation are both given. A simulation's own fields go inside it.")
-            if not request.is_stray(name):
-                raise fault
-            skipped.append(passed_over(name, fault))
-    return job, tuple(skipped)
+            raise MisfitError(f"{name} and simulation are both given. A simulation's own fields go inside it.", name)
+    return job
 
 
 def without_arrays(request: R, **changes: object) -> R:

@@ -19,7 +19,7 @@ from pydantic import (
 from beamsplit.errors import InputError
 from beamsplit.formats.tree import Deferred, Fields, quote
 from beamsplit.requests.fields import names, values
-from beamsplit.requests.fields.workspace import Stray
+from beamsplit.requests.fields.workspace import Saved
 
 
 def _scalar(value: object, info: ValidationInfo) -> Any:
@@ -78,9 +78,10 @@ ComplexField = Annotated[Deferred, _AS_ARRAY, WithJsonSchema({"anyOf": [_PARTS_S
 
 class Model(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, arbitrary_types_allowed=True)
-    # Where this is set, a workspace's variable under any other field's name is a `Stray`.
+    # Where this is set, a file's variable under any other field's name may be a stray. Never add to it.
     first_fields: ClassVar[frozenset[str] | None] = None
     _strays: frozenset[str] = PrivateAttr(frozenset())
+    _from_workspace: tuple[str, ...] = PrivateAttr(())
 
     def is_changed(self, name: str) -> bool:
         """Whether the field was given a value other than its default."""
@@ -89,10 +90,15 @@ class Model(BaseModel):
     def is_stray(self, name: str) -> bool:
         return name in self._strays and name in self.model_fields_set
 
-    def without(self, name: str) -> Self:
-        """As if that field had been left out."""
-        copy = self.model_copy(update={name: type(self).model_fields[name].default})
-        copy.model_fields_set.discard(name)
+    @property
+    def from_workspace(self) -> list[str]:
+        """The fields whose values came from a file that holds unrelated variables too."""
+        return [name for name in self._from_workspace if name in self.model_fields_set]
+
+    def without(self, *names: str) -> Self:
+        """As if those fields had been left out."""
+        copy = self.model_copy(update={name: type(self).model_fields[name].default for name in names})
+        copy.model_fields_set.difference_update(names)
         return copy
 
     @classmethod
@@ -113,10 +119,10 @@ class Model(BaseModel):
 
     @classmethod
     def parse_matched(cls, fields: Fields) -> Self:
-        model = cls._validated(
-            {name: value.value if isinstance(value, Stray) else value for name, value in fields.items()}
-        )
-        model._strays = frozenset(name for name, value in fields.items() if isinstance(value, Stray))
+        saved = {name: value for name, value in fields.items() if isinstance(value, Saved)}
+        model = cls._validated(fields | {name: each.value for name, each in saved.items()})
+        model._strays = frozenset(name for name, each in saved.items() if each.stray)
+        model._from_workspace = tuple(name for name, each in saved.items() if each.in_workspace)
         return model
 
     @classmethod

@@ -71,3 +71,6 @@ class CaptureFields(CalibrationFields, GeometryFields):
     true_passband: Unread = None
     true_guard_subcarriers: Unread = None
     true_interfered_subcarriers: Unread = None
+
+    def is_read(self, name: str) -> bool:
+        return type(self).model_fields[name].annotation is not Any

@@ -13,7 +13,7 @@ from beamsplit.formats.tree import Fields
 from beamsplit.limits import Limits
 from beamsplit.requests.fields import names
 from beamsplit.requests.fields.base import AS_WORD, Flag, Model, strictly
-from beamsplit.requests.fields.workspace import Stray, passed_over
+from beamsplit.requests.fields.workspace import Saved, passed_over
 from beamsplit.requests.notice import Notice
 
 
@@ -59,7 +59,7 @@ def read(
     if format == "json" or strict or envelope.strict:
         names.refuse_unknown(ignored, known, "the body")
     else:
-        warnings += _mark_strays(fields, [name for name in fields if name not in overrides], model)
+        warnings += _mark_saved(fields, [name for name in fields if name not in overrides], model, bool(ignored))
         warnings += [
             Notice("renamed_variable", f"Read the variable {names.list_names([name])} as {target}.")
             for name, target in matched.renamed.items()
@@ -70,17 +70,19 @@ def read(
     return Intake(fields, envelope.format, held, tuple(warnings))
 
 
-def _mark_strays(fields: Fields, saved: list[str], model: type[Model]) -> list[Notice]:
-    """Drop each of the `saved` variables that cannot be its field, and mark those whose shape is still to check."""
-    warnings = []
+def _mark_saved(fields: Fields, saved: list[str], model: type[Model], in_workspace: bool) -> list[Notice]:
+    """Drop each of the `saved` variables that is a stray and cannot be its field, and mark the others."""
+    warnings: list[Notice] = []
+    if model.first_fields is None:
+        return warnings
     for name in saved:
-        if model.first_fields is not None and name not in model.first_fields:
-            try:
+        try:
+            if stray := name not in model.first_fields:
                 model.parse_matched({name: fields[name]})
-                fields[name] = Stray(fields[name])
-            except InputError as reason:
-                warnings.append(passed_over(name, reason))
-                del fields[name]
+            fields[name] = Saved(fields[name], stray, in_workspace)
+        except InputError as reason:
+            warnings.append(passed_over(name, reason))
+            del fields[name]
     return warnings
 
 

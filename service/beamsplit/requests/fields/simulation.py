@@ -5,8 +5,6 @@ from typing import Annotated
 
 from pydantic import Field
 
-from beamsplit.limits import Limits
-from beamsplit.physics import Scenario
 from beamsplit.requests.fields.base import AS_INTEGER, AS_NUMBER, ComplexField, Count, Flag, Hertz, RealField, Seconds
 from beamsplit.requests.fields.geometry import GeometryFields
 from beamsplit.requests.fields.hardware import ImpairmentFields
@@ -47,12 +45,6 @@ class SimulationSpec(ImpairmentFields, GeometryFields):
     lemma_model: Flag = Field(
         False, description="What the paper's lemmas assume: unit-norm columns of A-bar, and white noise behind it."
     )
-
-    def scenario(self, limits: Limits) -> Scenario:
-        """Check the spec against itself and the limits."""
-        from beamsplit.requests.conventions.scenario import read_scenario  # That step imports this one.
-
-        return read_scenario(self, limits)[0]
 
 
 def draw_seed() -> int:

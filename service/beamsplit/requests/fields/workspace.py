@@ -1,4 +1,4 @@
-"""Variables in a saved workspace that share a name with a field which the first release did not have.
+"""Variables in a saved file that share a name with a field which the first release did not have.
 
 Such a file worked then, so a variable that cannot be the field is passed over with a warning.
 """
@@ -10,10 +10,15 @@ from beamsplit.requests.notice import Notice
 
 
 @dataclass(frozen=True)
-class Stray:
-    """A value that may have been saved under a field's name by chance."""
+class Saved:
+    """A value from an npz or mat file.
+
+    It is `stray` if it may have a field's name by chance, and `in_workspace` if the file holds unrelated variables too.
+    """
 
     value: object
+    stray: bool
+    in_workspace: bool
 
 
 class MisfitError(InputError):
