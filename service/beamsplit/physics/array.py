@@ -51,8 +51,11 @@ class LinearArray:
         """The directions in view that fall on angle bins at the carrier: (2 i + 1 - N) / N in the paper.
 
         A narrower spacing leaves the outer bins out of view; a wider one maps several directions to a bin.
+        A line so short that no bin is in view resolves nothing, and has broadside alone.
         """
         count = self.num_antennas * oversampling
+        if count * self.stretch < 1:
+            return np.zeros(1)
         extra = max(round(count * (self.stretch - 1) / 2), -((count - 1) // 2))
         return (2 * np.arange(-extra, count + extra) + 1 - count) / (count * self.stretch)
 

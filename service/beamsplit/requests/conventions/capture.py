@@ -18,7 +18,6 @@ from beamsplit.requests.conventions.pilots import passband_warnings, pilot_warni
 from beamsplit.requests.conventions.scaling import near_unit_scale
 from beamsplit.requests.fields import values
 from beamsplit.requests.fields.capture import CaptureFields
-from beamsplit.requests.fields.workspace import MisfitError, passed_over
 from beamsplit.requests.notice import Notice
 from beamsplit.requests.sizes import check_dimensions
 
@@ -61,14 +60,20 @@ class Capture:
         arrays = self.Y, self.combiner.A, self.combiner.precoder, self.truth, self.noise_shape
         return sum(array.nbytes for array in arrays if array is not None)
 
+    @property
+    def path_gain(self) -> float:
+        """The factor on an estimate's path gains. The known antennas reach it near unit scale, which leaves H alone."""
+        return self.gain / (1.0 if self.known.antennas is None else near_unit_scale(self.known.antennas.gains)[1])
+
     def measurement(self, user: int) -> Measurement:
+        antennas = self.known.antennas
         return Measurement(
             self.Y[user],
             self.combiner,
             self.array,
             self.band,
             transmitter=self.ends[1].array if len(self.ends) > 1 else None,
-            antennas=self.known.antennas,
+            antennas=None if antennas is None else replace(antennas, gains=near_unit_scale(antennas.gains)[0]),
             noise_shape=self.noise_shape,
         )
 
@@ -81,20 +86,6 @@ class Capture:
 
 
 def read_capture(request: CaptureFields, limits: Limits) -> Capture:
-    """The request's capture, without any variable of a workspace that cannot be the field of its name."""
-    skipped: list[Notice] = []
-    while True:
-        try:
-            capture = _read(request, limits)
-            return replace(capture, warnings=(*skipped, *capture.warnings)) if skipped else capture
-        except MisfitError as misfit:
-            if not request.is_stray(misfit.name):
-                raise
-            request = request.without(misfit.name)
-            skipped.append(passed_over(misfit.name, misfit))
-
-
-def _read(request: CaptureFields, limits: Limits) -> Capture:
     """Check every shape against the others and the limits, and only then read the large arrays."""
     assert request.carrier_hz is not None
     forms = read_forms(request)
@@ -150,6 +141,11 @@ def _read(request: CaptureFields, limits: Limits) -> Capture:
         raise InputError(
             "The scales of Y, A and pilots put the channel outside the floating-point range. Rescale them."
         )
+    if noise_shape is not None and not scaling.is_nonzero(np.sqrt(noise_shape)).all():
+        raise InputError(
+            "pilots, passband and chain_gains together span over 240 dB. Send linear factors, with an exact 0 for an "
+            "unused subcarrier or a dead chain."
+        )
     bins = ends[0].array.shape
     return Capture(
         Y,
@@ -172,12 +168,13 @@ def _read(request: CaptureFields, limits: Limits) -> Capture:
 
 def _used_columns(pilots: ComplexArray | None, passband: ComplexArray | None, count: int) -> tuple[BoolArray, ...]:
     """Those with a pilot in every slot, and those of them that the passband lets through."""
-    piloted = np.ones(count, bool) if pilots is None else (pilots != 0).all(axis=0)
-    used = piloted if passband is None else piloted & (passband != 0)
+    sizes = np.ones((1, count)) if pilots is None else np.abs(near_unit_scale(pilots)[0])
+    piloted = scaling.is_nonzero(sizes).all(axis=0)
+    used = piloted if passband is None else piloted & scaling.is_nonzero(piloted * sizes * np.abs(passband)).all(axis=0)
     if not used.any():
         culprit = "pilots or passband" if piloted.any() else "pilots"
         raise InputError(f"{culprit} has a zero on every subcarrier, which leaves nothing to estimate from.")
-    return piloted, used
+    return np.asarray(piloted), np.asarray(used)
 
 
 def _read_columns(name: str, given: np.ndarray, layout: axes.Layout, used: BoolArray) -> ComplexArray:

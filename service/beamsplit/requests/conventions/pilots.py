@@ -9,6 +9,7 @@ from beamsplit.errors import InputError
 from beamsplit.formats.tree import Deferred
 from beamsplit.physics import Band
 from beamsplit.requests.conventions.axes import squeezed
+from beamsplit.requests.conventions.scaling import is_nonzero
 from beamsplit.requests.fields import values
 from beamsplit.requests.notice import Notice
 
@@ -35,7 +36,7 @@ def read_pilots(source: Deferred, rows: int, count: int, rf_chains: int | None) 
 
 def pilot_warnings(pilots: ComplexArray, used: np.ndarray, frequencies_hz: RealArray, band: Band) -> list[Notice]:
     warnings = []
-    partial = int(((pilots != 0).any(axis=0) & ~used).sum())
+    partial = int((is_nonzero(np.abs(pilots)).any(axis=0) & ~used).sum())
     if partial:
         warnings.append(
             f"{partial} subcarriers have a zero pilot in only some slots. They are left out, and H is zero there."

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from beamsplit.arrays import ComplexArray, RealArray, power
+from beamsplit.arrays import BoolArray, ComplexArray, RealArray, power
 from beamsplit.physics import Band, Hardware, Response
 from beamsplit.requests.fields import values
 
@@ -12,6 +12,13 @@ from beamsplit.requests.fields import values
 _SAFE_EXPONENT = 12
 # Pilots of one modulus differ by less than this after rounding to single precision.
 _EVEN_NOISE = 1e-5
+# A factor under this share of the largest is a zero with a rounding error. Dividing by it would overflow the
+# estimators' single precision.
+_ZERO_FACTOR = 1e-12
+
+
+def is_nonzero(sizes: RealArray) -> BoolArray:
+    return sizes > _ZERO_FACTOR * sizes.max()
 
 
 def near_unit_scale(array: ComplexArray) -> tuple[ComplexArray, float]:
@@ -42,7 +49,7 @@ def align_chains(
     """
     rows = Hardware(chains=chains).rows(len(A))
     sizes = np.abs(rows.gains)
-    alive = sizes > 1e-12 * sizes.max()
+    alive = is_nonzero(sizes)
     turns = Response(alive * rows.gains / np.where(alive, sizes, 1), rows.delays_s).at(band.offsets_hz)
     noise = np.full(len(A), np.mean(sizes[alive] ** -2.0))
     noise[alive] = sizes[alive] ** -2.0

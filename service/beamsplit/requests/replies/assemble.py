@@ -35,10 +35,10 @@ def user_fields(
     if estimate.paths is not None and estimate.path_errors is not None:
         fields |= {
             "delays_s": estimate.paths.delays_s,
-            "gains": (estimate.paths.gains * capture.gain).astype(precision),
+            "gains": (estimate.paths.gains * capture.path_gain).astype(precision),
             "distances_m": estimate.paths.distances_m,
             "delays_std_s": estimate.path_errors.delays_s,
-            "gains_std": estimate.path_errors.gains * capture.gain,
+            "gains_std": estimate.path_errors.gains * capture.path_gain,
             "distances_std_m": estimate.path_errors.distances_m,
         }
         if estimate.paths.tx_distances_m is not None:
