@@ -118,9 +118,11 @@ def _unused(spectrum: _Spectrum) -> BoolArray:
         return _noise_floor(spectrum, ~strong)  # Most of the band is unused, so the usual level is the noise's.
     weak = levels < usual * 2 / _CLIFF
     gaps = spectrum.gaps(weak)
-    if len(gaps) and not spectrum.holds_signal(weak):
+    # A few weak subcarriers may be the nulls of fades, unless the rest of the band is flat.
+    beyond_fades = weak.sum() >= _FEWEST or levels[~weak].max() < _CLIFF / 2 * levels[~weak].min()
+    if len(gaps) and beyond_fades and not spectrum.holds_signal(weak):
         return _noise_floor(spectrum, weak)
-    # Some weak subcarriers hold signal, so the band has fades, and a short gap may be the deepest of them.
+    # The band has fades, and a short gap may be the deepest of them.
     flags = spectrum.mask(spectrum.foreign(gaps[gaps[:, 1] - gaps[:, 0] >= _LONGEST_FADE], ~weak))
     return np.zeros_like(weak) if spectrum.holds_signal(flags) else flags
 
