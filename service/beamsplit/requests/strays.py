@@ -29,6 +29,7 @@ def without_strays(request: R, check: Callable[[R], T], warnings: tuple[Notice, 
     outcome = reported = _attempt(check, request)
     while isinstance(fault := outcome, InputError):
         for name in _suspects(request, fault):
+            checkpoint()
             names = _with_dependants(request, name) if request.from_workspace else [name]
             outcome = _attempt(check, request.without(*names))
             if not isinstance(outcome, InputError) or str(outcome) != str(fault):
@@ -45,7 +46,6 @@ def without_strays(request: R, check: Callable[[R], T], warnings: tuple[Notice, 
 
 
 def _attempt(check: Callable[[R], T], request: R) -> T | InputError:
-    checkpoint()
     try:
         return check(request)
     except TooLargeError:
