@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 import threading
+import weakref
 from collections import deque
 from collections.abc import Callable, Hashable
 from functools import wraps
@@ -37,6 +38,7 @@ def _new_store(max_bytes: int) -> LRUCache[Hashable, Any]:
 _lock = threading.Lock()
 _store = _new_store(DEFAULT_BYTES)
 _recent: deque[tuple[bytes, bytes]] = deque(maxlen=4)
+_table_digests: dict[int, Hashable] = {}
 
 
 def reset(max_bytes: int = DEFAULT_BYTES) -> None:
@@ -68,6 +70,14 @@ def digest(array: np.ndarray) -> Hashable:
         with _lock:
             _recent.appendleft((given, hashed))
     return array.shape, array.dtype.str, hashed
+
+
+def table_digest(table: np.ndarray) -> Hashable:
+    """The `digest` of a large array that nobody writes to. It is worked out once, and kept while the array lives."""
+    if id(table) not in _table_digests:
+        _table_digests[id(table)] = digest(table)
+        weakref.finalize(table, _table_digests.pop, id(table), None)
+    return _table_digests[id(table)]
 
 
 def cached(build: Callable[P, T]) -> Callable[P, T]:

@@ -62,15 +62,8 @@ def _on_subcarriers(algorithm: Algorithm, measurement: Measurement, options: Opt
     """H is zero on the others."""
     if kept.all():
         return _with_known_antennas(algorithm, measurement, options)
-    columns, noise = np.flatnonzero(kept), measurement.noise_shape
-    part = replace(
-        measurement,
-        Y=measurement.Y[:, kept],
-        band=measurement.band.part(columns),
-        truth=None if measurement.truth is None else measurement.truth[:, kept],
-        noise_shape=noise if noise is None or noise.shape[-1] == 1 else noise[..., kept],
-    )
-    estimate = _with_known_antennas(algorithm, part, options)
+    columns = np.flatnonzero(kept)
+    estimate = _with_known_antennas(algorithm, measurement.on_subcarriers(columns), options)
     hardware, ignored = estimate.hardware, estimate.ignored_subcarriers
     if hardware is not None and hardware.passband is not None:
         hardware = replace(hardware, passband=_spread(hardware.passband, kept))
@@ -102,9 +95,7 @@ def _with_known_antennas(algorithm: Algorithm, measurement: Measurement, options
     truth = measurement.truth
     if truth is not None:
         truth = to_angle(to_antenna(truth, shape) / np.where(response == 0, np.inf, response), shape)
-    folded = replace(
-        measurement, Y=Y, combiner=replace(combiner, A=combiner.A * known.gains), antennas=None, truth=truth
-    )
+    folded = replace(measurement, Y=Y, combiner=combiner.scaled(known.gains), antennas=None, truth=truth)
     estimate = algorithm.run(folded, options)
     estimate = replace(estimate, H=to_angle(to_antenna(estimate.H, shape) * response, shape))
     unheeded = np.ptp(known.delays_s) > 0 and not combiner.is_digital and not algorithm.least_norm

@@ -46,11 +46,23 @@ class Measurement:
         result = self
         if rows is not None and rows.any():
             kept = ~rows[:, None]
-            result = replace(result, Y=self.Y * kept, combiner=replace(self.combiner, A=self.combiner.A * kept))
+            result = replace(result, Y=self.Y * kept, combiner=self.combiner.scaled(kept))
         if subcarriers is not None and subcarriers.any():
             shape = np.where(subcarriers, np.inf, 1 if self.noise_shape is None else self.noise_shape)
             result = replace(result, noise_shape=shape)
         return result
+
+    def on_subcarriers(self, which: IndexArray | BoolArray | slice) -> "Measurement":
+        """With these subcarriers alone."""
+        columns, noise = np.arange(self.band.num_subcarriers)[which], self.noise_shape
+        return replace(
+            self,
+            Y=self.Y[:, which],
+            combiner=self.combiner.on_subcarriers(which),
+            band=self.band.part(columns),
+            truth=None if self.truth is None else self.truth[:, which],
+            noise_shape=noise if noise is None or noise.shape[-1] == 1 else noise[..., which],
+        )
 
 
 @dataclass(frozen=True)
@@ -93,6 +105,7 @@ class PathErrors:
     gains: RealArray
     distances_m: RealArray
     covariances: tuple[RealArray, ...] = ()
+    dopplers_hz: RealArray | None = None
 
 
 @dataclass(frozen=True, eq=False)

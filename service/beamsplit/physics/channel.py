@@ -17,6 +17,7 @@ class Paths:
     """One entry a path in each array. A plane wave has an infinite distance.
 
     Directions are along an array's own axes: shape (L,) for a line, and (L, 2) for a plane.
+    With `dopplers_hz` a path turns by exp(+2j pi doppler (t[p] - t[0])) in slot p, so `gains` are those of slot 0.
     """
 
     directions: RealArray
@@ -25,6 +26,7 @@ class Paths:
     distances_m: RealArray
     tx_directions: RealArray | None = None
     tx_distances_m: RealArray | None = None
+    dopplers_hz: RealArray | None = None
 
     def __len__(self) -> int:
         return len(self.directions)

@@ -1,14 +1,15 @@
 """The analog combiner, and the tables derived from it, which are cached by its content."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from beamsplit.arrays import ComplexArray, RealArray, power
-from beamsplit.cache import cached, digest
+from beamsplit.arrays import BoolArray, ComplexArray, IndexArray, RealArray, phasor, power
+from beamsplit.cache import cached, digest, table_digest
 from beamsplit.physics.array import to_angle
+from beamsplit.physics.band import Band
 
 # Gains under this share of the combiner's largest count as zero. Rounding A to single precision
 # leaves about 1e-7 where a bank of DFT beams has its nulls, and inverting that would swamp the estimate.
@@ -21,16 +22,31 @@ class Combiner:
 
     With a `precoder`, shape (Q, N_t), row q is A[q] @ h[:, :, m] @ precoder[q]. `bins` is the shape of the
     receive array's angle domain, where that is not (N,).
+
+    The weights can differ from subcarrier to subcarrier in one of two ways, and `weights` gives them for both:
+
+    - With `delays_s`, shape (Q, N), they are A * exp(-2j pi (f[m] - fc) delays_s), so A holds those at the carrier.
+    - `by_subcarrier`, shape (M, Q, N), lists them for a measurement's own ascending subcarriers. A is then only a
+      flat stand-in of the same scale, with a zero row exactly where the table has one.
+
+    `slot_times_s`, shape (P,), says when each slot was taken.
     """
 
     A: ComplexArray
     rf_chains: int | None = None
     precoder: ComplexArray | None = None
     bins: tuple[int, ...] | None = None
+    delays_s: RealArray | None = None
+    by_subcarrier: ComplexArray | None = None
+    slot_times_s: RealArray | None = None
 
     @cached_property
     def key(self) -> Hashable:
-        return digest(self.A), self.rf_chains, None if self.precoder is None else digest(self.precoder), self.bins
+        optional = [
+            None if each is None else digest(each) for each in (self.precoder, self.delays_s, self.slot_times_s)
+        ]
+        table = None if self.by_subcarrier is None else table_digest(self.by_subcarrier)
+        return digest(self.A), self.rf_chains, self.bins, table, *optional
 
     @property
     def num_rows(self) -> int:
@@ -42,8 +58,43 @@ class Combiner:
 
     @cached_property
     def is_digital(self) -> bool:
-        """Whether each row reads one antenna."""
-        return bool(np.count_nonzero(self.A[0]) <= 1 and (np.count_nonzero(self.A, axis=1) <= 1).all())
+        """Whether each row reads one antenna, the same one on every subcarrier."""
+        if np.count_nonzero(self.A[0]) > 1:
+            return False
+        read = self.A if self.by_subcarrier is None else self.by_subcarrier.any(axis=0)
+        return bool((np.count_nonzero(read, axis=1) <= 1).all())
+
+    @property
+    def varies(self) -> bool:
+        """Whether the weights depend on the subcarrier."""
+        return self.delays_s is not None or self.by_subcarrier is not None
+
+    @property
+    def row_times_s(self) -> RealArray | None:
+        """The time of each row since slot 0, shape (Q,)."""
+        times_s = self.slot_times_s
+        return None if times_s is None else (times_s - times_s[0]).repeat(self.num_rows // len(times_s))
+
+    def weights(self, band: Band, which: IndexArray | BoolArray | slice = slice(None)) -> ComplexArray:
+        """The weights as applied on these subcarriers of the band, shape (m, Q, N). Nobody may write to them."""
+        if self.by_subcarrier is not None:
+            return self.by_subcarrier[which]
+        offsets_hz = band.offsets_hz[which]
+        if self.delays_s is None:
+            return np.broadcast_to(self.A, (len(offsets_hz), *self.A.shape))
+        return self.A * phasor(-2 * np.pi * offsets_hz[:, None, None] * self.delays_s)
+
+    def on_subcarriers(self, which: IndexArray | BoolArray | slice) -> "Combiner":
+        """For a measurement that keeps only these subcarriers."""
+        if self.by_subcarrier is None:
+            return self
+        table = self.by_subcarrier[which]
+        return replace(self, A=self.A * table.any(axis=(0, 2))[:, None], by_subcarrier=table)
+
+    def scaled(self, factors: ComplexArray | RealArray | BoolArray | float) -> "Combiner":
+        """With the weights of every subcarrier times `factors`: (Q, 1) for the rows, or (N,) for the antennas."""
+        table = self.by_subcarrier
+        return replace(self, A=self.A * factors, by_subcarrier=None if table is None else table * factors)
 
     def apply(self, h: ComplexArray) -> ComplexArray:
         """What the chains deliver, shape (..., Q, M), of a channel (..., N, M), or (..., N N_t, M) with a precoder."""
@@ -57,6 +108,16 @@ class Combiner:
             ),
             np.zeros((), h.dtype),
         )
+
+
+def stand_in(table: ComplexArray, band: Band) -> ComplexArray:
+    """A flat A, shape (Q, N), for weights (M, Q, N).
+
+    Each row is taken from the subcarrier nearest the carrier on which it has at least half of its mean power.
+    """
+    gains = np.vecdot(table, table).real
+    distances = np.where(2 * gains >= gains.mean(axis=0), np.abs(band.offsets_hz)[:, None], np.inf)
+    return table[distances.argmin(axis=0), np.arange(table.shape[1])]
 
 
 @cached
