@@ -89,7 +89,7 @@ class Combiner:
         if self.by_subcarrier is None:
             return self
         table = self.by_subcarrier[which]
-        return replace(self, A=self.A * table.any(axis=(0, 2))[:, None], by_subcarrier=table)
+        return replace(self, A=self.A * np.reshape(table.any(axis=(0, 2)), (-1, 1)), by_subcarrier=table)
 
     def scaled(self, factors: ComplexArray | RealArray | BoolArray | float) -> "Combiner":
         """With the weights of every subcarrier times `factors`: (Q, 1) for the rows, or (N,) for the antennas."""
