@@ -1,0 +1,96 @@
+"""Closed-form weights for one user, from which the ascent starts.
+
+A plane wave from the direction u reaches antenna n later than the array's centre by t[n] = x[n] . u / (2 fc). The
+phase 2 pi fc t[n] undoes that at the carrier alone, and a delay of -t[n] undoes it over the rest of the band. A line
+can undo only the mean of its antennas' t, so the remainder still splits the beam.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from beamsplit.arrays import ComplexArray, RealArray, phasor, power
+from beamsplit.beams.directions import strongest_directions
+from beamsplit.beams.network import Network, Weights
+from beamsplit.physics import Array, Band
+
+# The budget of the search for directions: how many subcarriers it reads, and how many paths are tried.
+SEARCHED_SUBCARRIERS, _PATHS = 24, 3
+
+
+@dataclass(frozen=True, eq=False)
+class Aim:
+    """The phases that match a wave at the carrier, and the `lags_s` t[n] that it has over the band."""
+
+    phases: RealArray
+    lags_s: RealArray
+    tx_phases: RealArray
+
+    def weights(self, network: Network, band: Band, widening: float = 0.0) -> Weights:
+        """Each line undoes its antennas' mean lag, as far as its length allows.
+
+        `widening` is the share of the band over which the beam is spread, by a quadratic phase: each antenna is
+        matched at a frequency of its own, which moves across the band with the lag that its line leaves.
+        """
+        wanted_s = -self.lags_s[network.members].mean(axis=1)
+        reach_s = min(network.longest_delay_s, float(np.ptp(wanted_s)))
+        delays_s = (wanted_s - (wanted_s.max() + wanted_s.min() - reach_s) / 2).clip(0, reach_s)
+        phases = self.phases
+        left_s = self.lags_s + delays_s[network.line_of_antenna]
+        if widening and left_s.max() > left_s.min():
+            left_s -= (left_s.max() + left_s.min()) / 2
+            low_hz, high_hz = band.offsets_hz.min(), band.offsets_hz.max()
+            sweep = widening * (high_hz - low_hz) / np.ptp(left_s)
+            phases = phases + np.pi * ((low_hz + high_hz) * left_s + sweep * left_s**2)
+        return Weights(phases[None], delays_s[None], self.tx_phases[None])
+
+
+@dataclass(frozen=True, eq=False)
+class Aims:
+    """At the strongest `paths`, the strongest first, and `matched` to the channel of one subcarrier.
+
+    The last assumes no plane wave, so it serves a near source, an uncalibrated array or a rich channel.
+    """
+
+    paths: list[Aim]
+    matched: Aim
+
+    @classmethod
+    def of(cls, h: ComplexArray, arrays: list[Array], band: Band) -> "Aims":
+        """h is (N, N_t, M), and `arrays` are the receive array and any transmit array."""
+        # Evenly spaced in the channel's energy, which passes over empty and faded subcarriers.
+        energies = np.cumsum(power(h).sum(axis=(0, 1)))
+        shares = (np.arange(SEARCHED_SUBCARRIERS) + 0.5) / SEARCHED_SUBCARRIERS
+        columns = np.searchsorted(energies, shares * energies[-1])
+        h, ratios, x = h[:, :, columns], band.ratios[columns], arrays[0].coordinates
+
+        def lags_s(direction: RealArray) -> RealArray:
+            return band.squint * (x @ direction) / (2 * band.carrier_hz)
+
+        paths = []
+        one_sender_each = h[:, np.arange(len(columns)) % h.shape[1], np.arange(len(columns))]
+        for direction in strongest_directions(one_sender_each, arrays[0], ratios, _PATHS):
+            phases, tx_phases = np.pi * x @ direction, np.zeros(1)
+            if h.shape[1] > 1:
+                sent = np.einsum("nm,ntm->tm", phasor(np.outer(phases, ratios)), h)
+                tx_phases = np.pi * arrays[1].coordinates @ strongest_directions(sent, arrays[1], ratios, 1)[0]
+            paths.append(Aim(phases, lags_s(direction), tx_phases))
+
+        middle = len(columns) // 2
+        tx_phases = np.zeros(1)
+        if h.shape[1] > 1:
+            tx_phases = -np.angle(np.linalg.svd(h[:, :, middle], full_matrices=False)[2][0])
+        received = np.einsum("t,ntm->nm", phasor(tx_phases), h)
+        # Against that subcarrier the antennas' own phases cancel, and the beam split alone shows the direction.
+        relative = received * received[:, middle, None].conj()
+        lags = lags_s(strongest_directions(relative, arrays[0], ratios - ratios[middle], 1)[0])
+        phases = -np.angle(received[:, middle]) - 2 * np.pi * band.offsets_hz[columns[middle]] * lags
+        return cls(paths, Aim(phases, lags, tx_phases))
+
+    def families(self, network: Network, band: Band) -> list[list[Weights]]:
+        """Narrow beams, widened beams, and the matched one. Each kind leads to other local maxima of the rate."""
+        return [
+            [aim.weights(network, band) for aim in self.paths],
+            [aim.weights(network, band, widening) for aim in self.paths for widening in (0.5, 1.0)],
+            [self.matched.weights(network, band, widening) for widening in (0.0, 0.5, 1.0)],
+        ]

@@ -1,0 +1,61 @@
+"""The rates of /v1/beamform, one subcarrier at a time, and channels to design for."""
+
+import numpy as np
+
+from tests import reference
+
+CARRIER_HZ, BANDWIDTH_HZ = 100e9, 30e9
+BAND = {"domain": "antenna", "carrier_hz": CARRIER_HZ, "bandwidth_hz": BANDWIDTH_HZ}
+
+
+def frequencies(count=24):
+    return reference.frequencies(CARRIER_HZ, BANDWIDTH_HZ, count)
+
+
+def line(directions=(0.8, -0.3), gains=(1, 0.4j), antennas=32, subcarriers=24):
+    delays = 1e-10 * (1 + np.arange(len(directions)))
+    return reference.channel(antennas, frequencies(subcarriers), CARRIER_HZ, directions, delays, gains)
+
+
+def scaled(h):
+    return h / np.sqrt(np.mean(np.abs(h) ** 2))
+
+
+def weights(beams, f):
+    """K x N, at one frequency."""
+    return beams.A * np.exp(-2j * np.pi * (f - beams.carrier_hz) * beams.combiner_delays_s)
+
+
+def rate(beams, users, snr_db):
+    """Of the reply's weights, baseband and precoders. `users` lists each one's channel: N x M, or N x N_t x M."""
+    users = [scaled(h) for h in users]
+    if beams.precoder is not None:
+        users = [np.einsum("ntm,t->nm", h, sent) for h, sent in zip(users, beams.precoder, strict=True)]
+    total = 0
+    for m, f in enumerate(beams.frequencies_hz):
+        combiners = weights(beams, f) if beams.baseband is None else beams.baseband[:, :, m] @ weights(beams, f)
+        for k, combiner in enumerate(combiners):
+            powers = [abs(combiner @ h[:, m]) ** 2 for h in users]
+            noise = np.linalg.norm(combiner) ** 2 / 10 ** (snr_db / 10)
+            total += np.log2(1 + powers[k] / (sum(powers[:k] + powers[k + 1 :]) + noise))
+    return total / len(beams.frequencies_hz)
+
+
+def mmse_rate(users, snr_db, combiner_at=None):
+    """The best that any linear receiver gets, behind `combiner_at(m)` or with every antenna."""
+    H, total = np.array([scaled(h) for h in users]).T, 0
+    for m, channels in enumerate(H):
+        if combiner_at is not None:
+            channels = np.linalg.qr(combiner_at(m).conj().T)[0].conj().T @ channels
+        errors = np.linalg.inv(np.eye(len(users)) + 10 ** (snr_db / 10) * channels.conj().T @ channels)
+        total -= np.log2(errors.diagonal().real).sum()
+    return total / len(H)
+
+
+def closed_form_rate(h, f, direction, lines, snr_db):
+    """A half-wavelength line steered at the carrier, where each delay line undoes its antennas' mean delay."""
+    n = np.arange(len(h))
+    centres = n.reshape(lines or 1, -1).mean(axis=1).repeat(len(h) // (lines or 1))
+    phases = np.pi * direction * (n[:, None] + np.outer(centres, f / CARRIER_HZ - 1))
+    gains = np.abs((np.exp(1j * phases) * scaled(h)).sum(axis=0)) ** 2 / len(h)
+    return np.mean(np.log2(1 + 10 ** (snr_db / 10) * gains))
