@@ -11,7 +11,7 @@ function result = beamsplit_estimate(url, Y, A, varargin)
 %     'api_key'  default: the environment variable BEAMSPLIT_API_KEY
 %     'timeout'  in seconds; default 600
 %     'file'     a saved capture (.mat, .npz or JSON) to send; Y and A are then []
-%     'route'    'estimate', or 'calibrate', which is how BEAMSPLIT_CALIBRATE calls this
+%     'route'    'estimate'; BEAMSPLIT_CALIBRATE and BEAMSPLIT_BEAMFORM call this with their own
 %
 %   'calibration' is the struct from BEAMSPLIT_CALIBRATE, or a saved one's file name.
 %
@@ -32,8 +32,10 @@ if isfield(fields, 'calibration') && ischar(fields.calibration)
     fields.calibration = read_bytes(fields.calibration);
 end
 if isempty(options.file)
-    fields.Y = Y;
-    fields.A = A;
+    if ~strcmp(options.route, 'beamform')
+        fields.Y = Y;
+        fields.A = A;
+    end
     save(body, '-v6', '-struct', 'fields');
     % A misspelt name is then an error, where a workspace's extra variable is only a warning.
     query = [query '&strict=true'];
@@ -86,8 +88,8 @@ for index = 1:2:numel(pairs)
         fields.(name) = pairs{index + 1};
     end
 end
-if ~any(strcmp(options.route, {'estimate', 'calibrate'}))
-    error('beamsplit:arguments', '''route'' must be ''estimate'' or ''calibrate''.');
+if ~any(strcmp(options.route, {'estimate', 'calibrate', 'beamform'}))
+    error('beamsplit:arguments', '''route'' must be ''estimate'', ''calibrate'' or ''beamform''.');
 end
 end
 

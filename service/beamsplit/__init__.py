@@ -11,10 +11,11 @@ from beamsplit.errors import BeamsplitError, InputError, LimitError
 from beamsplit.limits import Limits
 
 if TYPE_CHECKING:
-    from beamsplit.library import Calibration, Result, Simulation, calibrate, estimate, simulate
+    from beamsplit.library import Beams, Calibration, Result, Simulation, beamform, calibrate, estimate, simulate
 
 __version__ = "0.2.0"
 __all__ = [
+    "Beams",
     "BeamsplitError",
     "Calibration",
     "InputError",
@@ -22,6 +23,7 @@ __all__ = [
     "Limits",
     "Result",
     "Simulation",
+    "beamform",
     "calibrate",
     "estimate",
     "simulate",

@@ -1,4 +1,4 @@
-"""The estimators and the simulator as plain functions, with the fields of the HTTP routes."""
+"""The estimators, the beams and the simulator as plain functions, with the fields of the HTTP routes."""
 
 import os
 from pathlib import Path
@@ -7,6 +7,9 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from beamsplit.limits import DEFAULT_LIMITS, Limits
+from beamsplit.requests.beamforming.fields import BeamformRequest
+from beamsplit.requests.beamforming.job import BeamformJob
+from beamsplit.requests.beamforming.reply import Beams
 from beamsplit.requests.calibration import CalibrationJob
 from beamsplit.requests.estimation import EstimateJob
 from beamsplit.requests.fields import EstimateRequest
@@ -16,7 +19,7 @@ from beamsplit.requests.replies.calibration import Calibration
 from beamsplit.requests.replies.results import Result, Simulation
 from beamsplit.requests.simulation import SimulationJob
 
-__all__ = ["Calibration", "Result", "Simulation", "calibrate", "estimate", "simulate"]
+__all__ = ["Beams", "Calibration", "Result", "Simulation", "beamform", "calibrate", "estimate", "simulate"]
 
 
 def estimate(
@@ -40,6 +43,16 @@ def calibrate(
     Raises InputError, also if the captures cannot determine the antennas.
     """
     return CalibrationJob.of(CalibrateRequest.parse(_given(Y, A, fields), "the call"), limits).run()
+
+
+def beamform(H: ArrayLike | Result | None = None, *, limits: Limits = DEFAULT_LIMITS, **fields: Any) -> Beams:
+    """Design one analog beam a user, for a channel H (N x M, or K x N x M) or for what `estimate` returned.
+
+    `fields` are those of POST /v1/beamform, such as snr_db and delay_lines, and win over the estimate's.
+    Raises InputError, which names the field at fault.
+    """
+    channel = H.fields() if H is not None and hasattr(H, "fields") else {"H": H}  # The client's Result has them too.
+    return BeamformJob.of(BeamformRequest.parse(channel | fields, "the call"), limits).run()
 
 
 def simulate(*, limits: Limits = DEFAULT_LIMITS, **spec: Any) -> Simulation:

@@ -52,6 +52,21 @@ def test_gives_the_librarys_result(octave):
     assert out["nmse_db"] == pytest.approx(expected.nmse_db, abs=0.01)
 
 
+def test_beams_for_an_estimate_a_channel_and_a_file(octave):
+    out = octave(f"""r = {CALL}, 'include_maps', true); save -v7 result.mat r
+        given = {{'snr_db', 0, 'delay_lines', 4}};
+        out.estimate = beamsplit_beamform(url, r, given{{:}});
+        out.file = beamsplit_beamform(url, [], 'file', 'result.mat', given{{:}});
+        out.channel = beamsplit_beamform(url, r.H, 'domain', 'angle', 'fc', 100e9, 'B', 15e9, given{{:}});
+        out.size = size(out.estimate.combiner_delays_s);""")
+    estimate = beamsplit.estimate(**samples.without(FIELDS, "rf_chains"))
+    expected = beamsplit.beamform(estimate, snr_db=0, delay_lines=4)
+    assert out.pop("size").tolist() == [1, 48]
+    for beams in out.values():
+        assert beams["rate_bps_hz"] == pytest.approx(expected.rate_bps_hz, rel=1e-4)
+        assert reference.error_db(beams["A"], expected.A[0]) < -30
+
+
 def test_single_precision_and_warnings(octave):
     out = octave(f"Y = single(Y.'); r = {CALL}); out = struct('kind', class(r.H), 'raised', lastwarn());")
     assert out["kind"] == "single"

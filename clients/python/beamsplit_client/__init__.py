@@ -1,6 +1,7 @@
 """The Python client of the beamsplit channel estimation service."""
 
 from beamsplit_client.async_client import AsyncClient
+from beamsplit_client.beams import Beams
 from beamsplit_client.client import Client
 from beamsplit_client.errors import (
     AuthenticationError,
@@ -22,6 +23,7 @@ __version__ = "0.2.0"
 __all__ = [
     "AsyncClient",
     "AuthenticationError",
+    "Beams",
     "BeamsplitError",
     "Calibration",
     "Client",

@@ -11,6 +11,7 @@ import httpx
 from numpy.typing import ArrayLike
 
 from beamsplit_client import calls, policy
+from beamsplit_client.beams import Beams
 from beamsplit_client.calls import Call, T
 from beamsplit_client.connections import PerProcess
 from beamsplit_client.results import Calibration, Result, Simulation, Sweep
@@ -50,6 +51,12 @@ class AsyncClient:
 
     async def calibrate_file(self, path: str | os.PathLike[str], **fields: Any) -> Calibration:
         return await self._send(await asyncio.to_thread(calls.calibrate_file, path, fields))
+
+    async def beamform(self, H: ArrayLike | Result | None = None, **fields: Any) -> Beams:
+        return await self._send(calls.beamform(H, fields))
+
+    async def beamform_file(self, path: str | os.PathLike[str], **fields: Any) -> Beams:
+        return await self._send(await asyncio.to_thread(calls.beamform_file, path, fields))
 
     async def simulate(self, **spec: Any) -> Simulation:
         return await self._send(calls.simulate(spec))

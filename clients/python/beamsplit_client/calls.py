@@ -12,6 +12,7 @@ from urllib.parse import quote
 import httpx
 
 from beamsplit_client.arrays import NPZ, RAW, Arrays, read_fields, write
+from beamsplit_client.beams import Beams
 from beamsplit_client.encoding import to_arrays, to_json, to_query, to_upload
 from beamsplit_client.errors import BeamsplitError, error_of
 from beamsplit_client.results import Calibration, Result, Simulation, Sweep
@@ -70,6 +71,16 @@ def calibrate(fields: dict[str, Any]) -> Call[Calibration]:
 
 def calibrate_file(path: str | os.PathLike[str], fields: dict[str, Any]) -> Call[Calibration]:
     return _with_file("v1/calibrate", _calibration, path, fields)
+
+
+def beamform(H: Any, fields: dict[str, Any]) -> Call[Beams]:
+    """`H` is a channel, or an estimate with all its fields. Its pictures are not read, and so not sent."""
+    given = H.fields() if hasattr(H, "fields") else {"H": H}
+    return _with_arrays("v1/beamform", _beams, {name: given[name] for name in given if "map_" not in name} | fields)
+
+
+def beamform_file(path: str | os.PathLike[str], fields: dict[str, Any]) -> Call[Beams]:
+    return _with_file("v1/beamform", _beams, path, fields)
 
 
 def _with_arrays(route: str, parse: Callable[[httpx.Response], T], fields: dict[str, Any]) -> Call[T]:
@@ -131,6 +142,10 @@ def _result(response: httpx.Response) -> Result:
 
 def _calibration(response: httpx.Response) -> Calibration:
     return Calibration.of(read_fields(response.content))
+
+
+def _beams(response: httpx.Response) -> Beams:
+    return Beams.of(read_fields(response.content))
 
 
 def _sweep(response: httpx.Response) -> Sweep:

@@ -10,6 +10,7 @@ import httpx
 from numpy.typing import ArrayLike
 
 from beamsplit_client import calls, policy
+from beamsplit_client.beams import Beams
 from beamsplit_client.calls import Call, T
 from beamsplit_client.connections import PerProcess
 from beamsplit_client.results import Calibration, Result, Simulation, Sweep
@@ -61,6 +62,17 @@ class Client:
     def calibrate_file(self, path: str | os.PathLike[str], **fields: Any) -> Calibration:
         """Calibrate from a saved capture, as `estimate_file` estimates."""
         return self._send(calls.calibrate_file(path, fields))
+
+    def beamform(self, H: ArrayLike | Result | None = None, **fields: Any) -> Beams:
+        """Design one analog beam a user, for a channel H (N x M, or K x N x M) or for what `estimate` returned.
+
+        `fields` are those of POST /v1/beamform, such as snr_db and delay_lines, and win over the estimate's.
+        """
+        return self._send(calls.beamform(H, fields))
+
+    def beamform_file(self, path: str | os.PathLike[str], **fields: Any) -> Beams:
+        """Design beams for a saved estimate or channel. `fields` are single values, which win over the file's."""
+        return self._send(calls.beamform_file(path, fields))
 
     def simulate(self, **spec: Any) -> Simulation:
         """Draw a capture; with no fields, at the paper's setting."""

@@ -1,4 +1,4 @@
-"""The routes /v1/estimate, /v1/calibrate, /v1/simulate and /v1/algorithms."""
+"""The routes /v1/estimate, /v1/calibrate, /v1/beamform, /v1/simulate and /v1/algorithms."""
 
 from collections.abc import Callable, Coroutine
 from functools import partial
@@ -15,6 +15,8 @@ from beamsplit.api.lanes import Job, finish, lane_for
 from beamsplit.estimators import ALGORITHMS
 from beamsplit.formats import codec, json
 from beamsplit.formats.codec import Format, ReplyFormat
+from beamsplit.requests.beamforming.fields import BeamformRequest
+from beamsplit.requests.beamforming.job import BeamformJob
 from beamsplit.requests.calibration import CalibrationJob
 from beamsplit.requests.estimation import EstimateJob
 from beamsplit.requests.fields import EstimateRequest, intake
@@ -46,6 +48,14 @@ _ESTIMATE_EXAMPLES: dict[str, schemas.Schema] = {
 _CALIBRATE_EXAMPLE: schemas.Schema = {
     "simulation": _SMALL | {"pilot_slots": 16, "directions": [0], "antenna_phase_std_deg": 60},
     "reference_angles_deg": 0,
+}
+_BEAMFORM_EXAMPLE: schemas.Schema = {
+    "H": {"real": [[1], [0], [-1], [0]], "imag": [[0], [-1], [0], [1]]},
+    "domain": "antenna",
+    "carrier_hz": 100e9,
+    "bandwidth_hz": 1e9,
+    "snr_db": 0,
+    "phase_bits": 2,
 }
 
 
@@ -80,6 +90,23 @@ async def calibrate(request: Request) -> Response:
         taken = intake.read(upload.data, upload.query, CalibrateRequest, exchange.limits)
         fields = CalibrateRequest.parse_matched(taken.fields)
         return CalibrationJob.of(fields, exchange.limits, taken.held, taken.warnings), taken.format
+
+    return await _serve(exchange, prepare)
+
+
+@router.post(
+    "/beamform",
+    responses=schemas.file_reply("Beams"),
+    openapi_extra=schemas.file_request(BeamformRequest, {"One path at 30 degrees": _BEAMFORM_EXAMPLE}),
+)
+async def beamform(request: Request) -> Response:
+    """Design phase shifters and delay lines for a channel. Post an estimate's reply as it is, with `snr_db`."""
+    exchange = Exchange(request)
+
+    def prepare(upload: Upload) -> tuple[Job, Format | None]:
+        taken = intake.read(upload.data, upload.query, BeamformRequest, exchange.limits)
+        fields = BeamformRequest.parse_matched(taken.fields)
+        return BeamformJob.of(fields, exchange.limits, taken.held, taken.warnings), taken.format
 
     return await _serve(exchange, prepare)
 

@@ -6,6 +6,8 @@ from fastapi import FastAPI
 from pydantic import TypeAdapter
 
 from beamsplit.api.problems import Problem
+from beamsplit.requests.beamforming.fields import BeamformRequest
+from beamsplit.requests.beamforming.reply import Beams
 from beamsplit.requests.fields import EstimateRequest
 from beamsplit.requests.fields.calibrate import CalibrateRequest
 from beamsplit.requests.fields.simulation import SimulationSpec
@@ -21,10 +23,12 @@ def document(app: FastAPI) -> dict[str, Any]:
         kinds = (
             EstimateRequest,
             CalibrateRequest,
+            BeamformRequest,
             SimulationSpec,
             SweepRequest,
             Result,
             Calibration,
+            Beams,
             Simulation,
             Problem,
         )

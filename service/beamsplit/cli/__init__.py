@@ -12,6 +12,7 @@ _COMMANDS = {
     "serve": "run the HTTP service",
     "estimate": "estimate a capture's channel, with no server",
     "calibrate": "find a receiver's responses from a reference capture, with no server",
+    "beamform": "design analog beams for an estimated channel, with no server",
     "simulate": "draw a capture",
     "sweep": "run a Monte Carlo sweep, with no server",
 }

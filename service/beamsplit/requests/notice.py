@@ -9,6 +9,7 @@ Code = Literal[
     "band",
     "combiner",
     "delay_taps",
+    "domain",
     "estimator",
     "geometry",
     "hardware",

@@ -1,0 +1,59 @@
+"""The fields of a request for beams."""
+
+import dataclasses
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, create_model
+
+from beamsplit.requests.fields.base import AS_INTEGER, AS_NUMBER, AS_WORD, ComplexField, Hertz, Model, RealField
+from beamsplit.requests.fields.geometry import GeometryFields
+from beamsplit.requests.replies.results import Result
+
+
+class BeamOptions(Model):
+    """The SNR to design for, and what the hardware can set."""
+
+    snr_db: Annotated[float, Field(ge=-100, le=100), AS_NUMBER] | None = Field(
+        None, description="At one antenna, for a user's H scaled to unit mean power."
+    )
+    delay_lines: Annotated[int, Field(ge=0), AS_INTEGER] = Field(
+        0, description="For each chain. Each feeds an equal group of neighbouring antennas. 0 is phase shifters alone."
+    )
+    phase_bits: Annotated[int, Field(ge=1, le=32), AS_INTEGER] | None = Field(
+        None, description="Of every phase shifter. Left out, the phases are continuous."
+    )
+    max_delay_s: Annotated[float, Field(ge=0, le=1e-3), AS_NUMBER] | None = Field(
+        None, description="The longest delay that a line can be set to."
+    )
+    delay_step_s: Annotated[float, Field(ge=1e-18, le=1e-3), AS_NUMBER] | None = Field(
+        None, description="Every delay is a whole multiple of this."
+    )
+
+
+class ChannelFields(GeometryFields, BeamOptions):
+    """What a request for beams reads."""
+
+    H: ComplexField | None = Field(
+        None, description="N x M, or K x N x M for K users. With any `tx_` field, an axis of N_t comes before M."
+    )
+    domain: Annotated[Literal["angle", "antenna", "none"], AS_WORD] | None = Field(
+        None, description="Of H and H_true: `angle` or `antenna`. It is not guessed."
+    )
+    carrier_hz: Hertz | None = Field(None, description="The carrier frequency. Short name: `fc`.")
+    bandwidth_hz: Hertz | None = Field(None, description="M times the subcarrier spacing. Short name: `B`.")
+    frequencies_hz: RealField | None = Field(None, description="Of each column, in any order. Replaces `bandwidth_hz`.")
+    H_true: ComplexField | None = Field(None, description="The true channel, in the shape and the domain of H.")
+
+
+_REST_OF_AN_ESTIMATE: dict[str, Any] = {
+    field.name: (Any, Field(None, description="Part of an estimate's reply; accepted and not read."))
+    for field in dataclasses.fields(Result)
+    if field.name not in ChannelFields.model_fields
+}
+BeamformRequest = create_model(
+    "BeamformRequest",
+    __base__=ChannelFields,
+    __doc__="A channel, such as an estimate's whole reply, with `snr_db` and what the hardware can set.",
+    __module__=__name__,
+    **_REST_OF_AN_ESTIMATE,
+)
