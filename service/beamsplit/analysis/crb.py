@@ -4,10 +4,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from beamsplit.analysis.derivatives import channel_derivatives, fault_derivatives, num_fault_unknowns, num_path_unknowns
+from beamsplit.analysis.derivatives import (
+    channel_derivatives,
+    derivatives_with_receiver,
+    num_fault_unknowns,
+    path_of_each_unknown,
+)
 from beamsplit.arrays import ComplexArray, RealArray, blocks, energy
-from beamsplit.physics import Array, Band, Combiner, Hardware, Paths, Scenario, synthesize
-from beamsplit.physics.combiner import slot_modes, whitener
+from beamsplit.errors import InputError
+from beamsplit.physics import Array, Band, Combiner, Hardware, Paths, Scenario
+from beamsplit.physics.combiner import apply_by_slot, slot_modes_by_subcarrier, whitening
 from beamsplit.physics.geometry import num_axes
 from beamsplit.physics.impairments import Receiver
 
@@ -30,6 +36,7 @@ class Bound:
     gains: RealArray
     distances_m: RealArray
     tx_directions: RealArray | None = None
+    dopplers_hz: RealArray | None = None
 
 
 def cramer_rao_bound(
@@ -49,27 +56,31 @@ def cramer_rao_bound(
 
     A `receiver`'s unknowns are further parameters, and one with a spread adds 1 / spread^2 to J: the hybrid
     bound. Which antennas, chains, slots and subcarriers are dead or disturbed is taken as known.
+
+    Where the weights vary over the band, each subcarrier has its own A and W. The paths' `dopplers_hz`, if they have
+    any, are further parameters and need the combiner's `slot_times_s`. The NMSE is then that of the channel in slot 0.
     """
-    count = band.num_subcarriers
+    count, dopplers = band.num_subcarriers, 0 if paths.dopplers_hz is None else len(paths)
+    if dopplers and combiner.slot_times_s is None:
+        raise InputError("The paths have dopplers_hz, so the combiner needs slot_times_s.")
     receiver = receiver or Receiver(Hardware(), (), np.ones(count, bool), np.ones(count), np.zeros(count))
     spreads = [np.full(num_fault_unknowns(term, combiner), term.spread) for term in receiver.unknowns]
-    spread = np.concatenate([np.full(num_path_unknowns(paths), np.inf), *spreads])
+    spread = np.concatenate([np.full(len(path_of_each_unknown(paths)) + dopplers, np.inf), *spreads])
     information, metric, total = np.diag(noise_power / spread**2), np.zeros((len(spread), len(spread))), 0.0
     elements = array.num_antennas * (transmitter.num_antennas if transmitter else 1)
-    for block in blocks(count, len(spread) * max(elements, combiner.num_rows) // 4):
+    scratch = max(len(spread) * max(elements, combiner.num_rows) // 4, combiner.varies * combiner.A.size)
+    for block in blocks(count, scratch):
         part, hardware = band.part(block), receiver.hardware
         if hardware.passband is not None:
             hardware = replace(hardware, passband=hardware.passband[block])
-        H = hardware.distort(synthesize(array, part, paths, transmitter), part)
+        applied = combiner.tabulated(band, block)
         of_H = np.array([hardware.distort(one, part) for one in channel_derivatives(array, part, paths, transmitter)])
-        changes = [(of_H, combiner.apply(of_H))]
-        changes += [fault_derivatives(term, block, H, combiner) for term in receiver.unknowns]
-        of_Y = np.concatenate([received for _, received in changes])
+        total += energy(np.tensordot(paths.gains, of_H[: len(paths)], 1))
+        of_H, of_Y = derivatives_with_receiver(of_H, paths, receiver.unknowns, block, applied)
         of_Y *= hardware.rows(combiner.num_rows).at(part.offsets_hz) * receiver.carried[block]
         noise = receiver.noise_shape[block], receiver.interference[block] / (noise_power or np.inf)
-        information += 2 * _real_gram(_whiten(combiner, of_Y, white, *noise))
-        metric += _real_gram(np.concatenate([change for change, _ in changes]))
-        total += energy(H)
+        information += 2 * _real_gram(_whiten(applied, of_Y, white, *noise))
+        metric += _real_gram(of_H)
 
     scale = np.sqrt(information.diagonal())
     scale = np.where(scale > 0, scale, 1.0)
@@ -84,7 +95,9 @@ def cramer_rao_bound(
 def table_size(scenario: Scenario) -> int:
     """No fewer than the entries in the largest array that the bound of one of its scenes builds."""
     sizes, ends = scenario.impairments, (scenario.array, scenario.transmitter)
-    each_ray = 3 + (scenario.distances_m is not None) + sum(num_axes(end) for end in ends if end is not None)
+    each_ray = (
+        3 + scenario.moves + (scenario.distances_m is not None) + sum(num_axes(end) for end in ends if end is not None)
+    )
     faults = [
         (
             scenario.array.num_antennas,
@@ -103,9 +116,9 @@ def _whiten(combiner: Combiner, rows: ComplexArray, white: bool, shape: RealArra
     """Whiten (..., Q, M) against the antennas' noise, scaled by `shape`, and a power `added` to every row."""
     if white:
         return rows / np.sqrt(shape + added)
-    slots, gains = whitener(combiner), slot_modes(combiner)[1].reshape(-1, 1)
-    whitened = (slots @ rows.reshape(len(rows), *slots.shape[:2], -1)).reshape(rows.shape)
-    return whitened / np.sqrt(shape + added / np.where(gains > 0, gains, 1))
+    modes, gains = slot_modes_by_subcarrier(combiner)
+    by_row = gains.reshape(len(gains), -1).T
+    return apply_by_slot(whitening(modes, gains), rows) / np.sqrt(shape + added / np.where(by_row > 0, by_row, 1))
 
 
 def _bound(nmse: float, variances: RealArray, paths: Paths) -> Bound:
@@ -119,9 +132,9 @@ def _bound(nmse: float, variances: RealArray, paths: Paths) -> Bound:
         return np.sqrt(values[: given.size]).reshape(given.T.shape).T
 
     tx = None if departures is None else like(departures, rest)
-    return Bound(
-        nmse, like(paths.directions, directions), np.sqrt(delays), np.sqrt(real + imag), np.sqrt(distances), tx
-    )
+    dopplers = None if paths.dopplers_hz is None else like(paths.dopplers_hz, rest[0 if tx is None else tx.size :])
+    errors = like(paths.directions, directions), np.sqrt(delays), np.sqrt(real + imag), np.sqrt(distances)
+    return Bound(nmse, *errors, tx, dopplers)
 
 
 def _real_gram(vectors: ComplexArray) -> RealArray:

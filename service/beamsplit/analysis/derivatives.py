@@ -2,15 +2,17 @@
 
 import numpy as np
 
-from beamsplit.arrays import ComplexArray, RealArray, phasor
+from beamsplit.arrays import ComplexArray, IndexArray, RealArray, phasor
 from beamsplit.physics import Array, Band, Combiner, Paths
 from beamsplit.physics.channel import array_factors, wavefront_at
 from beamsplit.physics.receiver import Term, members_of_rows
 
 
-def num_path_unknowns(paths: Paths) -> int:
-    departures = 0 if paths.tx_directions is None else paths.tx_directions.size
-    return 3 * len(paths) + paths.directions.size + int(np.isfinite(paths.distances_m).sum()) + departures
+def path_of_each_unknown(paths: Paths) -> IndexArray:
+    """Which path each of the `channel_derivatives` belongs to."""
+    each, departures = np.arange(len(paths)), 0 if paths.tx_directions is None else paths.tx_directions.size
+    before = np.resize(each, 3 * len(paths) + paths.directions.size)
+    return np.concatenate([before, each[np.isfinite(paths.distances_m)], np.resize(each, departures)])
 
 
 def channel_derivatives(array: Array, band: Band, paths: Paths, transmitter: Array | None = None) -> ComplexArray:
@@ -60,16 +62,48 @@ def num_fault_unknowns(term: Term, combiner: Combiner) -> int:
 def fault_derivatives(
     term: Term, subcarriers: slice, H: ComplexArray, combiner: Combiner
 ) -> tuple[ComplexArray, ComplexArray]:
-    """Derivatives by the term's unknowns of H, which covers these `subcarriers`, and of the combiner's output."""
+    """Derivatives by the term's unknowns of H, which covers these `subcarriers`, and of the combiner's output.
+
+    The combiner is `tabulated` for the same subcarriers.
+    """
     profiles, count = term.profiles[:, None, None, subcarriers], combiner.num_antennas
     if term.part == "antennas":
         by_antenna = H.reshape(count, -1, H.shape[1])
         of_H = (np.eye(count)[:, :, None, None] * by_antenna).reshape(count, *H.shape)
         sent = by_antenna if combiner.precoder is None else combiner.precoder @ by_antenna
-        of_Y = combiner.A.T[:, :, None] * sent
+        of_Y = (combiner.A[None] if combiner.by_subcarrier is None else combiner.by_subcarrier).T * sent
     else:
         members = members_of_rows(term.part, combiner.num_rows, combiner.rf_chains or 1)
         in_H = term.part == "passband"
         of_Y = members[0 if in_H else 1 :, :, None] * combiner.apply(H)
         of_H = np.broadcast_to(H * in_H, (len(of_Y), *H.shape))
     return (profiles * of_H).reshape(-1, *H.shape), (profiles * of_Y).reshape(-1, combiner.num_rows, H.shape[1])
+
+
+def derivatives_with_receiver(
+    of_H: ComplexArray, paths: Paths, terms: tuple[Term, ...], subcarriers: slice, combiner: Combiner
+) -> tuple[ComplexArray, ComplexArray]:
+    """Derivatives of H in slot 0, and of the combiner's output, by the paths' unknowns, any Dopplers, and the `terms`.
+
+    `of_H` holds the `channel_derivatives` on these `subcarriers`, for which the combiner is `tabulated`. With Dopplers,
+    path l's share of row q has the factor exp(2j pi doppler[l] t[q]).
+    """
+    count, of_Y = len(paths), combiner.apply(of_H)
+    by_path, times_s = paths.gains[:, None, None] * of_H[:count], combiner.row_times_s
+    if paths.dopplers_hz is None or times_s is None:
+        changes = [
+            (of_H, of_Y),
+            *(fault_derivatives(term, subcarriers, by_path.sum(axis=0), combiner) for term in terms),
+        ]
+    else:
+        turns = phasor(2 * np.pi * np.outer(paths.dopplers_hz, times_s))[:, :, None]
+        of_Y = of_Y * turns[path_of_each_unknown(paths)]
+        by_doppler = 2j * np.pi * times_s[:, None] * paths.gains[:, None, None] * of_Y[:count]
+        changes = [(of_H, of_Y), (np.zeros_like(by_path), by_doppler)]
+        for term in terms:
+            in_H, in_Y = np.zeros((), complex), np.zeros((), complex)
+            for H, turn in zip(by_path, turns, strict=True):
+                share, received = fault_derivatives(term, subcarriers, H, combiner)
+                in_H, in_Y = in_H + share, in_Y + turn * received
+            changes.append((in_H, in_Y))
+    return np.concatenate([each[0] for each in changes]), np.concatenate([each[1] for each in changes])

@@ -34,6 +34,12 @@ class Paths:
     def __getitem__(self, which: IndexArray | slice) -> "Paths":
         return replace(self, **{name: values[which] for name, values in vars(self).items() if values is not None})
 
+    def after(self, time_s: float) -> "Paths":
+        """As they are this long after slot 0. A Doppler turns the gain, and does not move the delay."""
+        if self.dopplers_hz is None:
+            return self
+        return replace(self, gains=self.gains * phasor(2 * np.pi * self.dopplers_hz * time_s))
+
 
 def synthesize(array: Array, band: Band, paths: Paths, transmitter: Array | None = None) -> ComplexArray:
     """The channel h, shape (N, M), or (N N_t, M) with a `transmitter`. On a half-wavelength line a plane wave adds

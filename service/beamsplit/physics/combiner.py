@@ -96,18 +96,41 @@ class Combiner:
         table = self.by_subcarrier
         return replace(self, A=self.A * factors, by_subcarrier=None if table is None else table * factors)
 
+    def tabulated(self, band: Band, which: slice) -> "Combiner":
+        """For these subcarriers alone, with any delays worked out once, as `by_subcarrier`."""
+        return replace(self, delays_s=None, by_subcarrier=self.weights(band, which)) if self.varies else self
+
+    def of_slot(self, slot: int) -> "Combiner":
+        """The rows of one slot."""
+        chains, table = self.rf_chains or 1, self.by_subcarrier
+        rows = slice(slot * chains, (slot + 1) * chains)
+        precoder = None if self.precoder is None else self.precoder[rows]
+        delays_s = None if self.delays_s is None else self.delays_s[rows]
+        return Combiner(self.A[rows], chains, precoder, self.bins, delays_s, None if table is None else table[:, rows])
+
     def apply(self, h: ComplexArray) -> ComplexArray:
-        """What the chains deliver, shape (..., Q, M), of a channel (..., N, M), or (..., N N_t, M) with a precoder."""
+        """What the chains deliver, shape (..., Q, M), of a channel (..., N, M), or (..., N N_t, M) with a precoder.
+
+        Delays need the band, so a combiner that has them must be `tabulated` first.
+        """
+        if self.delays_s is not None:
+            raise ValueError("A combiner with delays needs the band: use tabulated(band, slice(None)).apply(h).")
         if self.precoder is None:
-            return self.A @ h
+            return self._combine(h)
         by_antenna = h.reshape(*h.shape[:-2], self.num_antennas, -1, h.shape[-1])
         return sum(
             (
-                weights[:, None] * (self.A @ by_antenna[..., sender, :])
+                weights[:, None] * self._combine(by_antenna[..., sender, :])
                 for sender, weights in enumerate(self.precoder.T)
             ),
             np.zeros((), h.dtype),
         )
+
+    def _combine(self, h: ComplexArray) -> ComplexArray:
+        if self.by_subcarrier is None:
+            return self.A @ h
+        received = self.by_subcarrier @ np.ascontiguousarray(h.reshape(-1, *h.shape[-2:]).T)
+        return np.ascontiguousarray(received.T).reshape(*h.shape[:-2], self.num_rows, -1)
 
 
 def stand_in(table: ComplexArray, band: Band) -> ComplexArray:
@@ -150,9 +173,38 @@ def slot_modes(combiner: Combiner) -> tuple[ComplexArray, RealArray]:
     That is the covariance of unit antenna noise behind the slot's chains. When `rf_chains` is
     unknown each row stands for a slot of its own.
     """
-    slots = combiner.A.reshape(-1, combiner.rf_chains or 1, combiner.num_antennas)
-    gains, modes = np.linalg.eigh(slots @ slots.conj().transpose(0, 2, 1))
+    return _slot_modes(combiner.A, combiner.rf_chains)
+
+
+def slot_modes_by_subcarrier(combiner: Combiner) -> tuple[ComplexArray, RealArray]:
+    """`slot_modes` of the weights as applied, with a first axis for the subcarriers. It is 1 long for flat weights.
+
+    A combiner with delays must be `tabulated` first.
+    """
+    assert combiner.delays_s is None
+    table = combiner.by_subcarrier
+    return _slot_modes(combiner.A[None] if table is None else table, combiner.rf_chains)
+
+
+def _slot_modes(weights: ComplexArray, rf_chains: int | None) -> tuple[ComplexArray, RealArray]:
+    slots = weights.reshape(*weights.shape[:-2], -1, rf_chains or 1, weights.shape[-1])
+    gains, modes = np.linalg.eigh(slots @ slots.conj().swapaxes(-1, -2))
     return modes, gains.clip(min=0)
+
+
+def whitening(modes: ComplexArray, gains: RealArray) -> ComplexArray:
+    """W = diag(gains)^(-1/2) modes^H for each slot, with zero rows for the modes that hold nothing."""
+    live = gains > 100 * RANK_TOLERANCE**2 * gains.max()
+    weights = live / np.sqrt(np.where(live, gains, 1))
+    return weights[..., None] * modes.conj().swapaxes(-1, -2)
+
+
+def apply_by_slot(matrices: ComplexArray, rows: ComplexArray) -> ComplexArray:
+    """Each slot's matrix, of shape (M or 1, P, N_RF, N_RF), times its rows of an array (..., Q, M)."""
+    by_slot = rows.reshape(-1, *matrices.shape[1:3], rows.shape[-1])
+    if len(matrices) == 1:
+        return (matrices[0] @ by_slot).reshape(rows.shape)
+    return np.ascontiguousarray((matrices @ by_slot.transpose(3, 1, 2, 0)).transpose(3, 1, 2, 0)).reshape(rows.shape)
 
 
 @cached
@@ -161,10 +213,7 @@ def whitener(combiner: Combiner) -> ComplexArray:
 
     Where a slot's rows are dependent, the surplus rows of W_p are zero.
     """
-    modes, gains = slot_modes(combiner)
-    live = gains > 100 * RANK_TOLERANCE**2 * gains.max()
-    weights = live / np.sqrt(np.where(live, gains, 1))
-    return weights[:, :, None] * modes.conj().transpose(0, 2, 1)
+    return whitening(*slot_modes(combiner))
 
 
 def whiten(combiner: Combiner, rows: ComplexArray) -> ComplexArray:

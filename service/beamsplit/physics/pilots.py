@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from beamsplit.arrays import ComplexArray, RealArray, phasor
+from beamsplit.arrays import ComplexArray, RealArray, blocks, phasor
 from beamsplit.physics.array import to_angle, to_antenna
-from beamsplit.physics.combiner import Combiner, slot_modes
+from beamsplit.physics.band import Band
+from beamsplit.physics.combiner import Combiner, apply_by_slot, slot_modes_by_subcarrier
 
 
 def complex_normal(rng: np.random.Generator, *shape: int) -> ComplexArray:
@@ -36,25 +37,30 @@ def receive(
     white: bool = False,
     factors: ComplexArray | None = None,
     noise_shape: RealArray | None = None,
+    band: Band | None = None,
 ) -> ComplexArray:
     """Y = A h + noise for h of shape (N, M), with each slot's signal turned by its phase.
 
     The noise enters at the antennas, anew in each slot. It is drawn behind the combiner with the
     covariance A_p A_p^H, which is the same law from N_RF draws in place of N. `white` noise
     enters behind the combiner instead. `factors`, shape (Q, M), multiply the signal alone, and
-    `noise_shape`, shape (M,), the noise power.
+    `noise_shape`, shape (M,), the noise power. Weights that vary over the band need the `band`, and the
+    noise passes through those of its own subcarrier.
     """
-    modes, gains = slot_modes(combiner)
-    if white:
-        gains = np.ones_like(gains)
-    # The symmetric root does not depend on the phases that LAPACK gives the eigenvectors.
-    root = (modes * np.sqrt(noise_power * gains)[:, None, :]) @ modes.conj().transpose(0, 2, 1)
-    noise = root @ complex_normal(rng, *gains.shape, h.shape[1])
-    signal = combiner.apply(h).reshape(noise.shape)
+    assert band is not None or not combiner.varies
+    noise = complex_normal(rng, combiner.num_rows, h.shape[1])
+    signal = np.empty_like(noise)
+    for block in blocks(h.shape[1], combiner.A.size) if combiner.varies else [slice(None)]:
+        applied = combiner if band is None else combiner.tabulated(band, block)
+        signal[:, block] = applied.apply(h[:, block])
+        modes, gains = slot_modes_by_subcarrier(applied)
+        sizes = np.sqrt(noise_power * (np.ones_like(gains) if white else gains))
+        # The symmetric root does not depend on the phases that LAPACK gives the eigenvectors.
+        noise[:, block] = apply_by_slot((modes * sizes[..., None, :]) @ modes.conj().swapaxes(-1, -2), noise[:, block])
     if slot_phases_rad is not None:
-        signal *= phasor(slot_phases_rad)[:, None, None]
+        signal *= phasor(slot_phases_rad).repeat(combiner.rf_chains or 1)[:, None]
     if factors is not None:
-        signal *= factors.reshape(noise.shape)
+        signal *= factors
     if noise_shape is not None:
         noise *= np.sqrt(noise_shape)
-    return (signal + noise).reshape(combiner.num_rows, -1)
+    return signal + noise

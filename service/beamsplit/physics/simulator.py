@@ -9,6 +9,7 @@ import numpy as np
 from beamsplit.arrays import ComplexArray, RealArray, phasor
 from beamsplit.physics.band import Band
 from beamsplit.physics.channel import Paths, synthesize
+from beamsplit.physics.codebooks import RANDOM_PHASES, Codebook, draw_combiner
 from beamsplit.physics.combiner import Combiner
 from beamsplit.physics.frame import LEFT_TO_RIGHT, Frame, unit_vectors
 from beamsplit.physics.geometry import Array
@@ -23,7 +24,7 @@ class Scenario:
     """What to draw. Fixed path parameters have the shape (L,), or (K, L) to differ by user.
 
     Directions are the y and z parts of the paths' unit vectors, and a frame says how an array lies. With a
-    `transmitter` each slot has a precoder of random phases.
+    `transmitter` each slot has a precoder of random phases. Dopplers act only where there are `slot_times_s`.
     """
 
     array: Array
@@ -50,6 +51,15 @@ class Scenario:
     tx_directions: RealArray | None = None
     tx_vertical_directions: RealArray | None = None
     impairments: Impairments = NO_IMPAIRMENTS
+    codebook: Codebook = RANDOM_PHASES
+    slot_times_s: RealArray | None = None
+    dopplers_hz: RealArray | None = None
+    max_doppler_hz: float = 0.0
+
+    @property
+    def moves(self) -> bool:
+        """Whether the paths have Dopplers."""
+        return self.slot_times_s is not None and (self.dopplers_hz is not None or self.max_doppler_hz > 0)
 
     @property
     def num_rows(self) -> int:
@@ -65,8 +75,8 @@ class Scenario:
 class Scene:
     """One draw. Y is (K, Q, M), h is (K, N, M) or (K, N N_t, M) at the antennas, and the slot phases are (K, P).
 
-    h holds the antennas' and the passband's faults, and the `paths` do not. For each user `vectors` has the
-    paths' unit vectors at each end, shape (ends, L, 3).
+    h holds the antennas' and the passband's faults, and the `paths` do not. Both are those of slot 0. For each user
+    `vectors` has the paths' unit vectors at each end, shape (ends, L, 3).
     """
 
     scenario: Scenario
@@ -95,15 +105,17 @@ def draw_scene(scenario: Scenario, seed: int) -> Scene:
     for user in range(users):
         phases[user, 1:] = stream(2, user).normal(0, scenario.slot_phase_std_rad, slots - 1).cumsum()
         receiver = draw_receiver(partial(stream, 4), scenario.impairments, band, shape, phases[user], user)
-        h[user] = receiver.hardware.distort(synthesize(array, band, paths[user], scenario.transmitter), band)
-        Y[user] = _receive(stream(3, user), scenario, combiner, receiver, h[user])
+        h[user] = _channel(scenario, receiver, paths[user])
+        Y[user] = _receive(stream(3, user), scenario, combiner, receiver, paths[user], h[user])
         receivers.append(receiver)
     return Scene(scenario, combiner, paths, h, Y, phases, vectors, tuple(receivers))
 
 
 def _draw_combiner(stream: _Streams, scenario: Scenario) -> Combiner:
     array, transmitter = scenario.array, scenario.transmitter
-    combiner = random_combiner(stream(0), array.num_antennas, scenario.rf_chains, scenario.pilot_slots)
+    shape = scenario.rf_chains, scenario.pilot_slots
+    combiner = draw_combiner(stream(0), stream(0, 2), scenario.codebook, array, scenario.frame, scenario.band, shape)
+    combiner = replace(combiner, slot_times_s=scenario.slot_times_s)
     if len(array.shape) > 1:
         combiner = replace(combiner, bins=array.shape)
     if transmitter is not None:
@@ -112,13 +124,31 @@ def _draw_combiner(stream: _Streams, scenario: Scenario) -> Combiner:
     return with_unit_columns(combiner) if scenario.lemma_model else combiner
 
 
+def _channel(scenario: Scenario, receiver: Receiver, paths: Paths) -> ComplexArray:
+    band = scenario.band
+    return receiver.hardware.distort(synthesize(scenario.array, band, paths, scenario.transmitter), band)
+
+
 def _receive(
-    rng: np.random.Generator, scenario: Scenario, combiner: Combiner, receiver: Receiver, h: ComplexArray
+    rng: np.random.Generator, scenario: Scenario, combiner: Combiner, receiver: Receiver, paths: Paths, h: ComplexArray
 ) -> ComplexArray:
-    hardware, factors = receiver.hardware, None
+    """`h` is the channel in slot 0. Paths that turn give each slot its own, and meet the noise that still ones do."""
+    hardware, factors, band = receiver.hardware, None, scenario.band
     if hardware.chains or hardware.slots or not receiver.carried.all():
-        factors = hardware.rows(combiner.num_rows).at(scenario.band.offsets_hz) * receiver.carried
-    Y = receive(rng, combiner, h, scenario.noise_power, None, scenario.lemma_model, factors, receiver.noise_shape)
+        factors = hardware.rows(combiner.num_rows).at(band.offsets_hz) * receiver.carried
+    through = partial(
+        receive, rng, noise_power=scenario.noise_power, white=scenario.lemma_model, noise_shape=receiver.noise_shape
+    )
+    if paths.dopplers_hz is None or combiner.slot_times_s is None:
+        Y = through(combiner, h, factors=factors, band=band)
+    else:
+        Y = np.empty((combiner.num_rows, band.num_subcarriers), complex)
+        for slot, time_s in enumerate(combiner.slot_times_s - combiner.slot_times_s[0]):
+            rows = slice(slot * scenario.rf_chains, (slot + 1) * scenario.rf_chains)
+            turned = _channel(scenario, receiver, paths.after(time_s))
+            Y[rows] = through(
+                combiner.of_slot(slot), turned, factors=None if factors is None else factors[rows], band=band
+            )
     hit = receiver.interference > 0
     Y[:, hit] += np.sqrt(receiver.interference[hit]) * complex_normal(rng, len(Y), int(hit.sum()))
     return Y
@@ -158,7 +188,11 @@ def _draw_paths(stream: _Streams, scenario: Scenario, user: int) -> tuple[Paths,
         distances_m = distances_m.repeat(shape[1])
     vectors = np.array([unit_vectors(*end) for end in ends])
     arrivals, *departures = (frame.from_space(end) for frame, end in zip(frames, vectors, strict=False))
-    return Paths(arrivals, delays_s, gains, distances_m, *departures), vectors
+    paths = Paths(arrivals, delays_s, gains, distances_m, *departures)
+    if scenario.moves:
+        dopplers_hz = fixed_or(scenario.dopplers_hz, scenario.max_doppler_hz * stream(5, user).uniform(-1, 1, count))
+        paths = replace(paths, dopplers_hz=dopplers_hz.repeat(scenario.rays_per_path))
+    return paths, vectors
 
 
 def _scatter(
