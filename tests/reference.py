@@ -187,3 +187,13 @@ def bspd_on_a_rectangle(Y, A_bar, shape, ratios, num_paths, window):
             U[:, m] -= A_bar @ fit(A_bar, sorted(box), U[:, m])
             supports[m].update(box)
     return np.stack([fit(A_bar, sorted(supports[m]), Y[:, m]) for m in range(M)], axis=1), found
+
+
+def delayed_weights(A, delays, f, carrier):
+    """Q x N x M."""
+    return A[:, :, None] * np.exp(-2j * np.pi * (f - carrier) * delays[:, :, None])
+
+
+def through(weights, h):
+    """Y of weights Q x N x M."""
+    return np.stack([weights[:, :, m] @ h[:, m] for m in range(h.shape[1])], axis=1)

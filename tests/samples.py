@@ -28,6 +28,16 @@ def capture(seed=0, antennas=48, subcarriers=30, slots=9, noise_power=1e-3, dire
     return {"Y": Y, "A": A, "H_true": h, "rf_chains": 4, **BAND}
 
 
+def delayed_capture(slots=9, noise_power=1e-3, subcarriers=30, longest_s=2e-10):
+    """`capture` behind a delay for each weight, and the same with `A_by_subcarrier`."""
+    fields, rng = capture(slots=slots, subcarriers=subcarriers), np.random.default_rng(1)
+    delays_s = rng.uniform(0, longest_s, fields["A"].shape)
+    table = reference.delayed_weights(fields["A"], delays_s, reference.frequencies(100e9, 15e9, subcarriers), 100e9)
+    Y = reference.through(table, fields["H_true"])
+    fields["Y"] = Y + np.sqrt(noise_power / 2) * (rng.normal(size=Y.shape) + 1j * rng.normal(size=Y.shape))
+    return fields | {"combiner_delays_s": delays_s}, without(fields, "A") | {"A_by_subcarrier": table}
+
+
 BOTH_ENDS = {
     "array_shape": [3, 4], "element_order": "by_column", "tx_array_shape": [2, 2], "tx_element_order": "by_row",
     "num_subcarriers": 24, "rf_chains": 4, "pilot_slots": 16, "num_paths": 2, "max_delay_s": 1e-9, "snr_db": 30,

@@ -15,6 +15,10 @@ function result = beamsplit_estimate(url, Y, A, varargin)
 %
 %   'calibration' is the struct from BEAMSPLIT_CALIBRATE, or a saved one's file name.
 %
+%   For delay lines, add 'combiner_delays_s' (Q x N). For any other weights that
+%   differ over the band, add 'A_by_subcarrier' (Q x N x M) and let A be [].
+%   With 'rf_chains' and 'slot_period_s', each path can have a doppler_hz.
+%
 %   An error carries the service's message. The service's warnings are raised
 %   with the identifier beamsplit:service, and kept in RESULT.warnings.
 %

@@ -167,3 +167,15 @@ def test_api_key(octave, locked_service):
     assert octave(f"out = {CALL});", url, api_key=key)["algorithm"] == "bspd"
     quoted = key.replace("'", "''")
     assert octave(f"out = {CALL}, 'api_key', '{quoted}');", url, api_key="wrong")["algorithm"] == "bspd"
+
+
+def test_sends_delays_a_table_of_weights_and_slot_times(octave):
+    out = octave(f"""d = 1e-12 * (1:36)' * mod(1:48, 5); f = reshape(15e9 / 30 * ((0:29) - 14.5), 1, 1, []);
+        lines = {CALL}, 'algorithm', 'ls', 'combiner_delays_s', d, 'rf_chains', 4, 'slot_times_s', (1:9)');
+        W = A .* exp(-2i * pi * f .* d); A = [];
+        listed = {CALL}, 'algorithm', 'ls', 'A_by_subcarrier', W);
+        out = struct('lines', lines.H, 'listed', listed.H, 'code', lines.warning_codes{{1}});""")
+    delays_s = 1e-12 * np.outer(np.arange(1, 37), np.arange(1, 49) % 5)
+    expected = beamsplit.estimate(**FIELDS, algorithm="ls", combiner_delays_s=delays_s)
+    assert max(reference.error_db(out[name], expected.H) for name in ("lines", "listed")) < -100
+    assert out["code"] == "unused_field"

@@ -39,6 +39,8 @@ class Result(WithMaps):
     delays_std_s: np.ndarray | None = None
     gains_std: np.ndarray | None = None
     distances_std_m: np.ndarray | None = None
+    doppler_hz: np.ndarray | None = None
+    doppler_std_hz: np.ndarray | None = None
     antenna_gains: np.ndarray | None = field(default=None, repr=False)
     antenna_delays_s: np.ndarray | None = field(default=None, repr=False)
     chain_gains: np.ndarray | None = field(default=None, repr=False)
@@ -99,10 +101,13 @@ class Simulation(WithArrays):
     noise_power: float
     seed: int
     precoder: np.ndarray | None = field(default=None, repr=False)
+    combiner_delays_s: np.ndarray | None = field(default=None, repr=False)
+    slot_times_s: np.ndarray | None = field(default=None, repr=False)
     true_directions: np.ndarray
     true_delays_s: np.ndarray
     true_gains: np.ndarray
     true_distances_m: np.ndarray | None = None
+    true_doppler_hz: np.ndarray | None = None
     true_slot_phases_rad: np.ndarray | None = None
     true_vertical_directions: np.ndarray | None = None
     true_tx_directions: np.ndarray | None = None

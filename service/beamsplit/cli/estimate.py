@@ -105,5 +105,7 @@ def _describe_user(title: str, fields: dict[str, Any]) -> str:
     for name, heading in (("distances_m", "distance (m)"), ("tx_distances_m", "tx distance (m)")):
         if name in fields:
             columns[heading] = [f"{value:.2f}" if np.isfinite(value) else "far" for value in fields[name]]
+    if "doppler_hz" in fields:
+        columns["Doppler (Hz)"] = [f"{value:.1f}" if np.isfinite(value) else "-" for value in fields["doppler_hz"]]
     rows = list(zip(*columns.values(), strict=False))  # The users' padding ends with the path numbers.
     return f"{title}: {count} path{'s' * (count != 1)}, {', '.join(figures)}\n{common.table(list(columns), rows)}"

@@ -25,6 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         paths.add_argument(flag, type=float, nargs="+", metavar="X", help="the same at the transmitter")
     paths.add_argument("--delays-s", type=float, nargs="+", metavar="X")
     paths.add_argument("--gains", type=complex, nargs="+", metavar="X", help="such as 1 or 0.5+0.2j")
+    paths.add_argument("--doppler-hz", type=float, nargs="+", metavar="X", help="needs --slot-period-s")
     paths.add_argument("--distances-m", type=float, nargs="+", metavar="X", help="inf for a plane wave")
 
 

@@ -8,6 +8,7 @@ from beamsplit.arrays import ComplexArray, RealArray, energy, power
 from beamsplit.cache import cached
 from beamsplit.estimators import ridge
 from beamsplit.estimators.findings import Finding, Regularised
+from beamsplit.estimators.least_norm import solve_each_subcarrier
 from beamsplit.estimators.peaks import strongest_paths
 from beamsplit.estimators.sight import is_directional
 from beamsplit.estimators.types import Estimate, Measurement, Options
@@ -46,9 +47,23 @@ def _modes(combiner: Combiner) -> _Modes:
 
 def ls(measurement: Measurement, options: Options) -> Estimate:
     """H = pinv(A-bar) Y, or the ridge fit where that would amplify the noise."""
-    Y, combiner = measurement.Y, measurement.combiner
-    modes = _modes(combiner)
-    weight, found = _ridge(measurement, modes) if options.regularise and is_directional(combiner) else (0.0, ())
+    may_regularise = options.regularise and is_directional(measurement.combiner)
+    H, residual, found = (_varying if measurement.combiner.varies else _flat)(measurement, may_regularise)
+    directions, *departures = strongest_paths(H, measurement, options.assumed_paths)
+    return Estimate(H, directions, residual, findings=found, tx_directions=departures[0] if departures else None)
+
+
+def _varying(measurement: Measurement, may_regularise: bool) -> tuple[ComplexArray, float, tuple[Finding, ...]]:
+    h, residual, spectra = solve_each_subcarrier(measurement, 0.0)
+    weight, found = _ridge(measurement, spectra) if may_regularise else (0.0, ())
+    if weight:
+        h, residual, _ = solve_each_subcarrier(measurement, weight)
+    return to_angle(h, measurement.shape), residual, found
+
+
+def _flat(measurement: Measurement, may_regularise: bool) -> tuple[ComplexArray, float, tuple[Finding, ...]]:
+    Y, modes = measurement.Y, _modes(measurement.combiner)
+    weight, found = _ridge(measurement, [_spectrum(measurement, modes)]) if may_regularise else (0.0, ())
     if modes.inverse is not None and not weight:
         H = np.matmul(Y.T, modes.inverse.T).T
     else:
@@ -56,15 +71,18 @@ def ls(measurement: Measurement, options: Options) -> Estimate:
     residual = 0.0
     if weight or len(modes.gains) < len(Y):
         residual = energy(Y - modes.vectors * (modes.gains / (modes.gains + weight)) @ (modes.vectors.conj().T @ Y))
-    directions, *departures = strongest_paths(H, measurement, options.assumed_paths)
-    return Estimate(H, directions, residual, findings=found, tx_directions=departures[0] if departures else None)
+    return H, residual, found
 
 
-def _ridge(measurement: Measurement, modes: _Modes) -> tuple[float, tuple[Finding, ...]]:
+def _spectrum(measurement: Measurement, modes: _Modes) -> ridge.Spectrum:
     Y, unknowns = measurement.Y, int(np.prod(measurement.shape))
-    rows = int(measurement.combiner.A.any(axis=1).sum())
-    spectra = [ridge.Spectrum(modes.gains, power(modes.vectors.conj().T @ Y).sum(axis=1), unknowns, Y.shape[1])]
-    excess = ridge.amplification(spectra, rows, float(modes.gains.sum()) / rows / unknowns)
+    return ridge.Spectrum(modes.gains, power(modes.vectors.conj().T @ Y).sum(axis=1), unknowns, Y.shape[1])
+
+
+def _ridge(measurement: Measurement, spectra: list[ridge.Spectrum]) -> tuple[float, tuple[Finding, ...]]:
+    Y, rows = measurement.Y, int(measurement.combiner.A.any(axis=1).sum())
+    mean_gain = sum(each.columns * float(each.gains.sum()) for each in spectra) / Y.shape[1]
+    excess = ridge.amplification(spectra, rows, mean_gain / rows / spectra[0].unknowns)
     if excess <= ridge.TOLERATED_AMPLIFICATION:
         return 0.0, ()
     return ridge.likeliest_ridge(spectra, rows, energy(Y)), (Regularised(excess),)

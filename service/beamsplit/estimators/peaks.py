@@ -9,7 +9,7 @@ from beamsplit.arrays import BoolArray, ComplexArray, IndexArray, RealArray, blo
 from beamsplit.estimators.sight import in_sight, patterns_in_sight
 from beamsplit.estimators.support_fit import SupportFit
 from beamsplit.estimators.types import Estimate, Measurement, Options
-from beamsplit.physics import Array, Band, Combiner, to_antenna
+from beamsplit.physics import Array, Band, Combiner, to_angle, to_antenna
 from beamsplit.physics.geometry import direction_grid, lattice_points
 from beamsplit.physics.patterns import pattern_table
 
@@ -85,7 +85,9 @@ def _steered_power(H: ComplexArray, ends: tuple[Array, ...], band: Band) -> Real
 def _visible(combiner: Combiner, array: Array, band: Band) -> BoolArray:
     """The grid's directions that the weights see, without the corners of a plane's grid where no path can be."""
     grid = _grid(array)
-    if array.lines:
+    if combiner.varies:
+        seen = _in_sight_over_the_band(combiner, array, band)
+    elif array.lines:
         seen = patterns_in_sight(combiner, array, band, True)
     else:
         gains = power(_steering(array, np.ones(1))[0].conj() @ combiner.A.T).sum(axis=1)
@@ -94,6 +96,23 @@ def _visible(combiner: Combiner, array: Array, band: Band) -> BoolArray:
         return seen
     nearest = [(np.abs(axis) - np.ptp(axis[:2]) / 2).clip(min=0) for axis in grid]
     return seen & ((lattice_points(nearest) ** 2).sum(axis=1) <= 1)
+
+
+def _in_sight_over_the_band(combiner: Combiner, array: Array, band: Band) -> BoolArray:
+    """By each direction's gain summed over the subcarriers, since a rainbow beam passes it on only a few."""
+    bins = pattern_table(array, band, True).bins if array.lines else None
+    gains, total = np.zeros(math.prod(map(len, _grid(array)))), 0.0
+    for block in blocks(
+        band.num_subcarriers, len(gains) * (combiner.num_rows if array.lines else max(combiner.A.shape))
+    ):
+        adjoint = combiner.weights(band, block).conj().swapaxes(1, 2)
+        if bins is None:
+            gains += power(_steering(array, band.ratios[block]) @ adjoint).sum(axis=(0, 2))
+        else:
+            by_bin = array.num_antennas * power(to_angle(adjoint, array.shape)).sum(axis=2)
+            gains += np.take_along_axis(by_bin.T, bins[:, block], axis=0).sum(axis=1)
+        total += energy(adjoint)
+    return in_sight(gains, total)
 
 
 def _peaks(scores: RealArray) -> IndexArray:

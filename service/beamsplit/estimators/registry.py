@@ -18,6 +18,8 @@ class Algorithm:
 
     One that `self_calibrates` fits faults unasked. Known antennas are folded into the combiner, which cannot hold
     their delays, unless the estimator `reads_antennas` itself. A `least_norm` channel is the same whatever the delays.
+
+    Without `any_weights` it needs the same combiner on every subcarrier. One that `finds_paths` reads the slots' times.
     """
 
     run: Callable[[Measurement, Options], Estimate]
@@ -31,6 +33,7 @@ class Algorithm:
     self_calibrates: bool = False
     reads_antennas: bool = False
     least_norm: bool = False
+    any_weights: bool = False
 
     def serves(self, arrays: Sequence[Array]) -> bool:
         """Whether it takes this receive array, and any transmit array after it."""
@@ -54,6 +57,7 @@ ALGORITHMS: dict[str, Algorithm] = {
         table_size=peaks.table_size,
         any_geometry=True,
         least_norm=True,
+        any_weights=True,
     ),
     "gsomp": Algorithm(
         gsomp.gsomp,
@@ -71,6 +75,7 @@ ALGORITHMS: dict[str, Algorithm] = {
         table_size=gridless.table_size,
         any_geometry=True,
         reads_antennas=True,
+        any_weights=True,
     ),
     "auto": Algorithm(
         auto.auto,
@@ -82,5 +87,6 @@ ALGORITHMS: dict[str, Algorithm] = {
         any_geometry=True,
         self_calibrates=True,
         reads_antennas=True,
+        any_weights=True,
     ),
 }

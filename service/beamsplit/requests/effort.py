@@ -17,6 +17,8 @@ _FACTORISING = 16
 _PHASOR, _GATHER = 100, 50
 # What a round of calls from Python costs, however small their arrays.
 _CALL = 5 * 10**5
+# A search for paths behind delay lines or with Dopplers, over a plain one; and its passes over a table of weights.
+_DELAYED_OR_MOVING, _PASSES = 4, 10**4
 # Telling beams from random weights takes milliseconds up to this size.
 _MAX_SCREENED_WEIGHTS = 2**16
 
@@ -25,11 +27,14 @@ def estimate_effort(extent: Extent, algorithm: str, options: Options, combiner: 
     """Were the combiner new and every support dependent. A simulation's, which is random, is None."""
     rows, antennas, columns = extent.rows, extent.antennas, extent.users * extent.columns
     largest = max(array.num_antennas for array in extent.arrays)
+    combiner_size = rows * extent.arrays[0].num_antennas
     tables = rows * antennas * (largest + _FACTORISING * min(rows, antennas))
     tables += sum(alias_search_size(array) * (array.num_antennas + _GATHER) for array in extent.arrays)
     if ALGORITHMS[algorithm].slow:
         tables += _FACTORISING * rows * (extent.rf_chains or 1) ** 2
-        return extent.drawing + tables + columns * 10**5 * max(antennas, rows)
+        searching = 10**5 * max(antennas, rows) * (_DELAYED_OR_MOVING if extent.vary or extent.timed else 1)
+        listed = combiner is not None and combiner.by_subcarrier is not None
+        return extent.drawing + tables + columns * (searching + listed * _PASSES * combiner_size)
     support = min(options.sparsity or support_size(extent.arrays[0], options.assumed_paths, options.window), antennas)
     passes, fit = max(options.assumed_paths, options.sparsity or 0), rows * support * min(support, rows)
     per_column = (rows + 64) * antennas * passes + fit
@@ -39,6 +44,11 @@ def estimate_effort(extent: Extent, algorithm: str, options: Options, combiner: 
         tables += extent.users * _count_supports(extent, algorithm, options) * 2 * (_FACTORISING * fit + _CALL)
     if len(extent.arrays) > 1:
         tables += _FACTORISING * rows**3  # With a precoder `ls` factorises the rows' Gram matrix.
+    if extent.vary:
+        # Each subcarrier has weights and a factorisation of its own, a second time if there is a ridge.
+        rank = rows if len(extent.arrays) > 1 else min(rows, antennas)
+        per_column += 2 * (combiner_size * (2 * _PHASOR + rank) + _FACTORISING * rows * rank**2)
+        per_column += 0 if extent.arrays[0].lines else rows * _direction_search(extent) // _PHASOR
     return extent.drawing + tables + columns * (per_column + _direction_search(extent))
 
 

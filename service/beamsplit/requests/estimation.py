@@ -16,7 +16,7 @@ from beamsplit.limits import Limits
 from beamsplit.native import one_blas_thread
 from beamsplit.physics import to_angle
 from beamsplit.requests.conventions.capture import Capture
-from beamsplit.requests.conventions.options import domain_for, options_for
+from beamsplit.requests.conventions.options import domain_for, options_for, require_any_weights
 from beamsplit.requests.effort import estimate_effort
 from beamsplit.requests.fields.estimate import EstimateRequest
 from beamsplit.requests.maps.fields import map_fields
@@ -93,6 +93,9 @@ def _checked(request: EstimateRequest, limits: Limits) -> tuple[EstimateRequest,
     """Every check that can refuse an estimate belongs here, where a workspace's strays are passed over."""
     source = read_source(request, limits)
     extent = Extent.of(source)
+    if extent.vary:
+        field = "combiner_delays_s" if request.A_by_subcarrier is None else "A_by_subcarrier"
+        require_any_weights(request.algorithm, field if request.simulation is None else "delay_lines or rainbow")
     options = options_for(request, extent.arrays, extent.rows, extent.rf_chains)
     check_options(limits, request.algorithm, options, extent.arrays, extent.band, extent.rows)
     return without_arrays(request, domain=domain_for(request, source.ends)), source

@@ -36,6 +36,7 @@ class SimulationJob:
     def reply_elements(self) -> int:
         scenario = self.scenario
         rows, weights = scenario.num_rows, sum(end.array.num_antennas for end in self.ends)
+        weights += scenario.codebook.varies * scenario.array.num_antennas
         return scenario.num_users * (rows + scenario.num_elements) * scenario.band.num_subcarriers + rows * weights
 
     @property
@@ -45,7 +46,10 @@ class SimulationJob:
         by_products = scenario.distances_m is None and isinstance(scenario.array, LinearArray) and len(self.ends) == 1
         waves = scenario.num_paths * scenario.rays_per_path * (1 if by_products else 200)
         size = scenario.num_users * scenario.num_elements * scenario.band.num_subcarriers
-        return size * (waves + scenario.rf_chains * scenario.pilot_slots + 50)
+        channels = scenario.pilot_slots + 1 if scenario.moves else 1
+        # Delay lines take a phasor and a slot's Gram matrix for each weight on each subcarrier.
+        combining = scenario.num_rows * (150 + 20 * scenario.rf_chains if scenario.codebook.varies else 1)
+        return size * (channels * (waves + 50) + combining)
 
     @one_blas_thread()
     def run(self) -> Simulation:
@@ -54,6 +58,8 @@ class SimulationJob:
         return Simulation(
             A=scene.combiner.A,
             precoder=scene.combiner.precoder,
+            combiner_delays_s=scene.combiner.delays_s,
+            slot_times_s=scene.combiner.slot_times_s,
             carrier_hz=scenario.band.carrier_hz,
             bandwidth_hz=self.bandwidth_hz,
             rf_chains=scenario.rf_chains,
@@ -85,6 +91,8 @@ class SimulationJob:
                 fields[f"true_{end.prefix}vertical_directions"] = vectors[:, index, :, 2]
         for name in ("delays_s", "gains", *["distances_m"] * (scenario.distances_m is not None)):
             fields[f"true_{name}"] = np.stack([getattr(paths, name) for paths in scene.paths])
+        if scenario.moves:
+            fields["true_doppler_hz"] = np.array([paths.dopplers_hz for paths in scene.paths])
         if scenario.slot_phase_std_rad:
             fields["true_slot_phases_rad"] = scene.slot_phases_rad
         sizes = scenario.impairments

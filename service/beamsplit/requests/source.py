@@ -13,6 +13,7 @@ from beamsplit.requests.conventions.geometry import line_end
 from beamsplit.requests.fields.capture import CaptureFields
 from beamsplit.requests.fields.geometry import GeometryFields
 from beamsplit.requests.fields.hardware import CalibrationFields
+from beamsplit.requests.fields.times import SlotTimeFields
 from beamsplit.requests.fields.workspace import MisfitError
 from beamsplit.requests.notice import Notice
 from beamsplit.requests.simulation import SimulationJob
@@ -23,7 +24,7 @@ R = TypeVar("R", bound=CaptureFields)
 _CAPTURE_FIELDS = (
     "Y", "A", "carrier_hz", "bandwidth_hz", "H_true", "rf_chains", "frequencies_hz", "pilots",
     "combiner_domain", "y_axes", "seed", "precoder", "complex_layout", "calibration", *GeometryFields.model_fields,
-    *CalibrationFields.model_fields,
+    *CalibrationFields.model_fields, "combiner_delays_s", "A_by_subcarrier", *SlotTimeFields.model_fields,
 )  # fmt: skip
 _MISSING = {
     "Y": "Y, the received pilots, is missing. Send Y and A, or a simulation.",
@@ -31,11 +32,15 @@ _MISSING = {
     "carrier_hz": "carrier_hz is missing: the beam split depends on the band, so it is not guessed.",
     "bandwidth_hz": "bandwidth_hz (or frequencies_hz) is missing: the beam split depends on it, so it is not guessed.",
 }
+_IN_ITS_PLACE = {"A": "A_by_subcarrier", "bandwidth_hz": "frequencies_hz"}
 
 
 @dataclass(frozen=True, eq=False)
 class Extent:
-    """A source's sizes. `columns` counts unused subcarriers too, and `drawing` is the effort of a simulation."""
+    """A source's sizes. `columns` counts unused subcarriers too, and `drawing` is the effort of a simulation.
+
+    The weights may be ones that `vary` over the band, and the slots may be `timed`.
+    """
 
     users: int
     rows: int
@@ -44,16 +49,19 @@ class Extent:
     band: Band
     arrays: list[Array]
     drawing: int = 0
+    vary: bool = False
+    timed: bool = False
 
     @classmethod
     def of(cls, source: Source) -> "Extent":
         arrays = [end.array for end in source.ends]
         if isinstance(source, Capture):
             combiner, columns = source.combiner, len(source.frequencies_hz)
-            return cls(len(source.Y), combiner.num_rows, combiner.rf_chains, columns, source.band, arrays)
+            counts = len(source.Y), combiner.num_rows, combiner.rf_chains, columns
+            return cls(*counts, source.band, arrays, 0, combiner.varies, combiner.slot_times_s is not None)
         scenario, band = source.scenario, source.scenario.band
         sizes = scenario.num_users, scenario.num_rows, scenario.rf_chains, band.num_subcarriers
-        return cls(*sizes, band, arrays, source.effort)
+        return cls(*sizes, band, arrays, source.effort, scenario.codebook.varies, scenario.slot_times_s is not None)
 
     @property
     def antennas(self) -> int:
@@ -64,7 +72,7 @@ class Extent:
 def require_capture(request: CaptureFields, held: str | None) -> None:
     """`held` lists what the user's file holds, for the message if a field is missing."""
     for name, message in _MISSING.items() if request.simulation is None else ():
-        if getattr(request, name) is None and not (name == "bandwidth_hz" and request.frequencies_hz):
+        if getattr(request, name) is None and getattr(request, _IN_ITS_PLACE.get(name, name)) is None:
             raise InputError(message if held is None else f"{message} The file holds: {held}.")
 
 

@@ -42,6 +42,4 @@ class Damage:
 def screen(measurement: Measurement) -> Damage:
     empty, swamped = odd_subcarriers(measurement)
     odd = empty | swamped
-    kept = measurement.Y[:, ~odd] if odd.any() else measurement.Y
-    parts = np.ascontiguousarray(kept).view(float)
-    return Damage(empty, swamped, *odd_rows(kept, np.vecdot(parts, parts), measurement.combiner))
+    return Damage(empty, swamped, *odd_rows(measurement, ~odd))

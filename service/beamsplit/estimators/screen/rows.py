@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.special import gammainc, gammaincc
 
-from beamsplit.arrays import BoolArray, ComplexArray, RealArray, power
-from beamsplit.cache import cached
+from beamsplit.arrays import BoolArray, ComplexArray
+from beamsplit.estimators.screen.weights import changes_quickly, row_gains
 from beamsplit.estimators.sight import is_directional
 from beamsplit.estimators.transforms.delays import row_profiles
-from beamsplit.physics.combiner import Combiner
+from beamsplit.estimators.types import Measurement
 
 # The odds that a healthy slot or chain is taken for a damaged one.
 _FALSE_ALARM = 1e-7
@@ -17,9 +17,14 @@ _FAR_FROM_USUAL, _FEWEST = 8.0, 8
 _NOISE_LIKE, _SIGNAL_IN_NOISE_LIKE = 0.5, 0.3
 
 
-def odd_rows(Y: ComplexArray, energies: RealArray, combiner: Combiner) -> tuple[BoolArray, BoolArray, BoolArray]:
-    """Which are empty, which are swamped, and which carry signal at a level far from the others'."""
-    gains = _row_gains(combiner)
+def odd_rows(measurement: Measurement, kept: BoolArray) -> tuple[BoolArray, BoolArray, BoolArray]:
+    """Which are empty, which are swamped, and which carry signal at a level far from the others'.
+
+    They are judged on the `kept` subcarriers.
+    """
+    Y, combiner = measurement.Y if kept.all() else measurement.Y[:, kept], measurement.combiner
+    parts, gains = np.ascontiguousarray(Y).view(float), row_gains(combiner)
+    energies, gains = np.vecdot(parts, parts), gains[:, 0] if gains.shape[1] == 1 else gains @ kept
     if gains.all() and (levels := energies / gains).max() <= _FAR_FROM_USUAL * levels.min():
         none = np.zeros(len(Y), bool)
         return none, none, none
@@ -41,7 +46,7 @@ def odd_rows(Y: ComplexArray, energies: RealArray, combiner: Combiner) -> tuple[
             others = levels[live & ~np.isin(owners, whole)]
             for rows in ((owners == owner) & live & ~(empty | swamped | uneven) for owner in whole):
                 if rows.any() and len(others) > _FEWEST // 2:
-                    noise_like = _is_noise_like(Y[rows])
+                    noise_like = _is_noise_like(Y[rows]) and not changes_quickly(combiner, measurement.band)
                     if rows.sum() == 1 and not combiner.is_digital and (weak or not noise_like):
                         continue  # One row of random weights can null a path.
                     # The others' spread gives the degrees of freedom of a row's power. Half of that is safe.
@@ -55,8 +60,3 @@ def odd_rows(Y: ComplexArray, energies: RealArray, combiner: Combiner) -> tuple[
 def _is_noise_like(rows: ComplexArray) -> bool:
     profiles = row_profiles(rows)
     return bool((np.median(profiles, axis=1) / profiles.mean(axis=1)).mean() > _NOISE_LIKE)
-
-
-@cached
-def _row_gains(combiner: Combiner) -> RealArray:
-    return power(combiner.A).sum(axis=1)

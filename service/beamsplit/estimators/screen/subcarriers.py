@@ -12,6 +12,8 @@ from scipy.special import fdtri
 
 from beamsplit.arrays import BoolArray, ComplexArray, IndexArray, RealArray
 from beamsplit.estimators.screen.coherence import continue_the_signal, has_delay_peak, holds_signal, independent_rows
+from beamsplit.estimators.screen.weights import changes_quickly, row_gains
+from beamsplit.estimators.sight import is_directional
 from beamsplit.estimators.types import Measurement
 
 # The odds that noise alone makes a cliff between two subcarriers.
@@ -72,9 +74,13 @@ class _Spectrum:
 
 def odd_subcarriers(measurement: Measurement) -> tuple[BoolArray, BoolArray]:
     """Which are empty, and which are swamped."""
-    Y = measurement.Y
+    Y, combiner = measurement.Y, measurement.combiner
     parts = np.ascontiguousarray(Y).view(float)
     powers = np.einsum("qm,qm->m", parts, parts).reshape(-1, 2).sum(axis=1)
+    if combiner.by_subcarrier is not None:
+        # The weights' own gain is known, and is no damage. Where it is zero, nothing was received.
+        gains = row_gains(combiner).sum(axis=0)
+        powers = powers / np.where(gains > 0, gains, np.inf)
     empty, swamped = (powers == 0) & powers.any(), np.zeros(len(powers), bool)
     judged = powers > 0
     if measurement.noise_shape is not None:
@@ -85,7 +91,9 @@ def odd_subcarriers(measurement: Measurement) -> tuple[BoolArray, BoolArray]:
     levels, cliff = powers[judged], max(_CLIFF, float(fdtri(dof, dof, 1 - _FALSE_ALARM)))
     if len(levels) < _FEWEST or levels.max() <= cliff * levels.min():
         return empty, swamped
-    spectrum = _Spectrum(Y, powers, np.flatnonzero(judged), independent_rows(measurement.combiner), cliff)
+    if changes_quickly(combiner, measurement.band) and is_directional(combiner):
+        return empty, swamped  # A beam that sweeps past a path makes cliffs of its own.
+    spectrum = _Spectrum(Y, powers, np.flatnonzero(judged), independent_rows(combiner), cliff)
     # An interferer among a comb's pilots stands out only once the unused subcarriers have gone.
     for find, found in ((_swamped, swamped), (_unused, empty), (_swamped, swamped)):
         if len(spectrum.columns) >= _FEWEST:

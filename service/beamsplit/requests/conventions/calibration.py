@@ -44,11 +44,21 @@ def read_calibration(
         raise MisfitError(f"The calibration does not fit this capture: {misfit}", "calibration") from None
 
 
+def longest_delay_s(taps: int, frequencies_hz: RealArray) -> float:
+    """The longest that hardware is believed to have: a very long cable, or this many delay taps of the band."""
+    return max(_LONGEST_DELAY_S, taps / float(np.ptp(frequencies_hz) or np.inf))
+
+
+def require_seconds(name: str, delays_s: RealArray, longest_s: float) -> None:
+    if np.abs(delays_s).max() > longest_s:
+        raise InputError(f"{name} reaches {np.abs(delays_s).max():g}; expected seconds, not ns or samples.")
+
+
 def _hardware(
     fields: CalibrationFields, rows: int, antennas: int, rf_chains: int | None, carrier_hz: float, columns_hz: RealArray
 ) -> Hardware:
     order = _match_band(fields, carrier_hz, columns_hz)
-    longest_s = max(_LONGEST_DELAY_S, len(columns_hz) / float(np.ptp(columns_hz) or np.inf))
+    longest_s = longest_delay_s(len(columns_hz), columns_hz)
     passband = _gains(fields, "passband", len(columns_hz), "subcarrier of Y")
     chains = rf_chains or _count_chains(fields, rows)
     return Hardware(
@@ -93,8 +103,8 @@ def _gains(fields: CalibrationFields, name: str, count: int, each: str) -> Compl
 def _response(fields: CalibrationFields, part: str, count: int, each: str, longest_s: float) -> Response | None:
     gains = _gains(fields, f"{part}_gains", count, each)
     delays_s = _vector(fields, f"{part}_delays_s", count, each, real=True)
-    if delays_s is not None and np.abs(delays_s).max() > longest_s:
-        raise InputError(f"{part}_delays_s reaches {np.abs(delays_s).max():g}; expected seconds, not ns or samples.")
+    if delays_s is not None:
+        require_seconds(f"{part}_delays_s", delays_s, longest_s)
     if gains is None and delays_s is None:
         return None
     ideal = Response.ideal(count)

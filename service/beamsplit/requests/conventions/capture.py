@@ -1,5 +1,6 @@
 """Undoes a user's conventions, once, so that every estimator sees the same clean measurement."""
 
+import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -12,10 +13,12 @@ from beamsplit.physics import Array, Band, Combiner, Hardware, Scene
 from beamsplit.requests.conventions import axes, scaling, weights
 from beamsplit.requests.conventions.band import column_frequencies, used_band
 from beamsplit.requests.conventions.calibration import read_calibration
+from beamsplit.requests.conventions.combiner import read_combiner
 from beamsplit.requests.conventions.forms import read_forms, real_valued_warnings, reshaped
 from beamsplit.requests.conventions.geometry import End
 from beamsplit.requests.conventions.pilots import passband_warnings, pilot_warnings, read_pilots
 from beamsplit.requests.conventions.scaling import near_unit_scale
+from beamsplit.requests.conventions.times import read_slot_times
 from beamsplit.requests.fields import values
 from beamsplit.requests.fields.capture import CaptureFields
 from beamsplit.requests.notice import Notice
@@ -57,8 +60,8 @@ class Capture:
 
     @property
     def held_bytes(self) -> int:
-        arrays = self.Y, self.combiner.A, self.combiner.precoder, self.truth, self.noise_shape
-        return sum(array.nbytes for array in arrays if array is not None)
+        held = self.Y, self.truth, self.noise_shape, *vars(self.combiner).values()
+        return sum(each.nbytes for each in held if isinstance(each, np.ndarray))
 
     @property
     def path_gain(self) -> float:
@@ -92,6 +95,10 @@ def read_capture(request: CaptureFields, limits: Limits) -> Capture:
     layout, rows, count = forms.layout, forms.A.shape[0], forms.layout.size("m")
     ends = weights.read_ends(request, forms, limits)
     check_dimensions(limits, layout.size("k"), rows, [end.array for end in ends], count)
+    if request.A_by_subcarrier is not None:
+        limits.check(
+            "max_table_elements", math.prod(request.A_by_subcarrier.shape), "The size of A_by_subcarrier, Q N M,"
+        )
     warnings = [*forms.warnings, *(notice for end in ends for notice in end.warnings)]
     precoder, precoder_scale = None, 1.0
     if request.precoder is not None:
@@ -102,6 +109,7 @@ def read_capture(request: CaptureFields, limits: Limits) -> Capture:
     known, doubts = read_calibration(request, ends[0], rows, forms.rf_chains, frequencies_hz)
     warnings += doubts
     rf_chains = forms.rf_chains or (len(known.chains) if known.chains and len(known.chains) > 1 else None)
+    slot_times_s = read_slot_times(request, rows, rf_chains)
     pilots = None if request.pilots is None else read_pilots(request.pilots, rows, count, rf_chains)
     piloted, used = _used_columns(pilots, known.passband, count)
     columns, band = used_band(request, frequencies_hz, coarse, used)
@@ -112,9 +120,7 @@ def read_capture(request: CaptureFields, limits: Limits) -> Capture:
         given = values.numbers("H_true", reshaped(request.H_true, of_truth.shape))
         truth, warnings = _read_columns("H_true", given, of_truth, used), warnings + doubts
 
-    A, combiner_scale = near_unit_scale(weights.read_weights("A", forms.A, rows))
-    if request.combiner_domain == "angle":
-        A = weights.at_the_antennas(A, ends)
+    combiner, combiner_scale = read_combiner(request, forms, ends, rf_chains, band, used, columns)
     given = values.numbers("Y", forms.Y)
     single = given.dtype.kind in "fc" and given.real.itemsize <= 4
     Y = _read_columns("Y", given, layout, used)[:, :, columns]
@@ -128,10 +134,11 @@ def read_capture(request: CaptureFields, limits: Limits) -> Capture:
         Y, factors = scaling.divide(Y, known.passband[None, columns], "passband")
         noise = noise * factors
     if known.chains is not None:
-        Y, A, factors = scaling.align_chains(Y, A, known.chains, band)
+        Y, sizes_of_rows, factors = scaling.align_chains(Y, known.chains, band)
+        A, chain_scale = near_unit_scale(combiner.A * sizes_of_rows)
         if not A.any():
             raise InputError("chain_gains is zero for every row of A that is not, which leaves nothing to estimate.")
-        A, chain_scale = near_unit_scale(A)
+        combiner = combiner.scaled(sizes_of_rows / chain_scale)
         noise, combiner_scale = noise * factors, combiner_scale * chain_scale
     noise_mean, noise_shape = scaling.split_noise(noise)
     Y, signal_scale = near_unit_scale(np.ascontiguousarray(Y))
@@ -146,10 +153,9 @@ def read_capture(request: CaptureFields, limits: Limits) -> Capture:
             "pilots, passband and chain_gains together span over 240 dB. Send linear factors, with an exact 0 for an "
             "unused subcarrier or a dead chain."
         )
-    bins = ends[0].array.shape
     return Capture(
         Y,
-        Combiner(A, rf_chains, precoder, bins if len(bins) > 1 else None),
+        replace(combiner, precoder=precoder, slot_times_s=slot_times_s),
         ends,
         band,
         frequencies_hz,

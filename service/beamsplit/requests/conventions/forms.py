@@ -12,12 +12,13 @@ from beamsplit.requests.conventions.axes import Layout, Shape, squeezed
 from beamsplit.requests.fields import values
 from beamsplit.requests.fields.capture import CaptureFields
 from beamsplit.requests.fields.values import describe_shape
+from beamsplit.requests.fields.workspace import MisfitError
 from beamsplit.requests.notice import Notice
 
 
 @dataclass(frozen=True)
 class Forms:
-    """A complex Y with the axes of `layout`, and A as Q x N."""
+    """A complex Y with the axes of `layout`, and A as Q x N. For `A_by_subcarrier`, A gives only that shape."""
 
     Y: Deferred
     A: Deferred
@@ -31,15 +32,52 @@ def reshaped(source: Deferred, shape: Shape) -> Deferred:
 
 
 def read_forms(request: CaptureFields) -> Forms:
+    Y, A, table = request.Y, request.A, request.A_by_subcarrier
+    assert Y is not None
+    if table is not None:
+        return _with_table(request, table)
+    assert A is not None
+    try:
+        return _read_forms(request, A, None)
+    except InputError as fault:
+        if len(A.shape) > 2 and set(Y.shape[-2:]) <= set(A.shape) and A.shape[:-1] != Y.shape[-3:-1]:
+            hint = "If A holds weights for each subcarrier, send it as A_by_subcarrier, Q x N x M, in place of A."
+            raise InputError(f"{fault} {hint}") from None
+        raise
+
+
+def _with_table(request: CaptureFields, table: Deferred) -> Forms:
+    """The table's axes before the last are read as those of A."""
     assert request.Y is not None
-    assert request.A is not None
+    if request.A is not None:
+        both = "A and A_by_subcarrier are both given. A_by_subcarrier takes the place of A, so send only one."
+        fits = squeezed(request.A.shape) in (squeezed(table.shape[:-1]), squeezed(table.shape))
+        raise InputError(both) if fits else MisfitError(both, "A_by_subcarrier")
+    # MATLAB drops a last axis of length 1.
+    *of_A, count = (*table.shape, 1, 1, 1)[: max(len(table.shape), 3)]
+    expected = (
+        f"A_by_subcarrier is {describe_shape(table.shape)} and Y is {describe_shape(request.Y.shape)}; expected "
+        "Q x N x M for a Y of Q x M, with the subcarriers on its last axis."
+    )
+    try:
+        forms = _read_forms(request, Deferred(tuple(of_A), table.load), count)
+    except InputError as fault:
+        raise InputError(f"{expected} With its other axes read as A: {fault}") from None
+    if forms.layout.size("m") != count:
+        raise InputError(expected)
+    return forms
+
+
+def _read_forms(request: CaptureFields, A: Deferred, listed: int | None) -> Forms:
+    """`listed` is M, if the weights tell it."""
+    assert request.Y is not None
     Y, form = request.Y, request.complex_layout
     if form in ("first_axis", "last_axis"):
         Y = _joined(Y, 0 if form == "first_axis" else len(Y.shape) - 1, form)
-    Y, A, rf_chains, order = _stack_slots(Y, request.A, request.rf_chains)
+    Y, A, rf_chains, order = _stack_slots(Y, A, request.rf_chains)
     if order and request.y_axes not in (None, order):
         raise InputError(f"y_axes is '{request.y_axes}', but with A as slot x chain x N, Y must be slot x chain x M.")
-    listed = None if request.frequencies_hz is None else math.prod(request.frequencies_hz.shape)
+    listed = listed if request.frequencies_hz is None else math.prod(request.frequencies_hz.shape)
     truth = None if request.H_true is None or request.precoder is not None else request.H_true.shape
     if form == "interleaved":
         listed, truth = listed and 2 * listed, None

@@ -30,6 +30,16 @@ def options_for(request: EstimateRequest, arrays: Sequence[Array], rows: int, rf
     return options
 
 
+def require_any_weights(algorithm: str, field: str) -> None:
+    """Refuse an algorithm that needs a flat combiner. `field` is the one that makes the weights vary."""
+    if not ALGORITHMS[algorithm].any_weights:
+        others = ", ".join(name for name, entry in ALGORITHMS.items() if entry.any_weights)
+        raise InputError(
+            f"{algorithm} needs the same weights on every subcarrier, so it does not take {field}. Set algorithm to "
+            f"one of {others}."
+        )
+
+
 def domain_for(request: EstimateRequest, ends: Sequence[End]) -> str:
     if "domain" not in request.model_fields_set and any(end.by_positions for end in ends):
         return "antenna"

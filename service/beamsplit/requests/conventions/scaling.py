@@ -39,21 +39,19 @@ def divide(Y: ComplexArray, symbols: ComplexArray, name: str) -> tuple[ComplexAr
         return values.require_finite(f"Y over {name}", Y / symbols / scale), 1 / power(symbols) / scale / scale
 
 
-def align_chains(
-    Y: ComplexArray, A: ComplexArray, chains: Response, band: Band
-) -> tuple[ComplexArray, ComplexArray, RealArray]:
-    """Y with the chains' phases and delays turned back, A with their sizes, and the factor on the noise, (Q, 1).
+def align_chains(Y: ComplexArray, chains: Response, band: Band) -> tuple[ComplexArray, RealArray, RealArray]:
+    """Y with the chains' phases and delays turned back, and the factors on A's rows and on the noise, each (Q, 1).
 
     Dividing Y by the sizes would let a weak chain's noise swamp least squares. The noise stays what the nominal A
     gives, so against the new A it is uneven. A dead chain's rows become zero in both.
     """
-    rows = Hardware(chains=chains).rows(len(A))
+    rows = Hardware(chains=chains).rows(Y.shape[1])
     sizes = np.abs(rows.gains)
     alive = is_nonzero(sizes)
     turns = Response(alive * rows.gains / np.where(alive, sizes, 1), rows.delays_s).at(band.offsets_hz)
-    noise = np.full(len(A), np.mean(sizes[alive] ** -2.0))
+    noise = np.full(len(sizes), np.mean(sizes[alive] ** -2.0))
     noise[alive] = sizes[alive] ** -2.0
-    return Y * turns.conj(), A * (alive * sizes)[:, None], noise[:, None]
+    return Y * turns.conj(), np.where(alive, sizes, 0.0)[:, None], noise[:, None]
 
 
 def split_noise(factors: RealArray) -> tuple[float, RealArray | None]:

@@ -11,21 +11,23 @@ from beamsplit.formats.tree import Deferred, Fields
 from beamsplit.limits import Limits
 from beamsplit.physics import Array, Scenario
 from beamsplit.physics.array import SPEED_OF_LIGHT_M_S
+from beamsplit.physics.codebooks import Codebook
 from beamsplit.physics.geometry import radius
 from beamsplit.physics.impairments import Impairments
 from beamsplit.requests.conventions.band import uniform_band
 from beamsplit.requests.conventions.geometry import End, read_end
+from beamsplit.requests.conventions.times import read_slot_times
 from beamsplit.requests.fields import values
 from beamsplit.requests.fields.geometry import TX_FIELDS
 from beamsplit.requests.fields.hardware import ImpairmentFields
-from beamsplit.requests.fields.simulation import SimulationSpec
+from beamsplit.requests.fields.simulation import LARGEST_DOPPLER_HZ, SimulationSpec
 from beamsplit.requests.sizes import check_antennas, check_dimensions
 
 _DIRECTIONS = ("directions", "vertical_directions", "tx_directions", "tx_vertical_directions")
-_PATH_FIELDS = (*_DIRECTIONS, "delays_s", "gains", "distances_m")
+_PATH_FIELDS = (*_DIRECTIONS, "delays_s", "gains", "distances_m", "doppler_hz")
 _PASSED_ON = (
     "rf_chains", "pilot_slots", "max_delay_s", "num_users", "rays_per_path", "angle_spread_deg", "delay_spread_s",
-    "slot_phase_std_rad", "lemma_model",
+    "slot_phase_std_rad", "lemma_model", "max_doppler_hz",
 )  # fmt: skip
 _LARGEST_GAIN = 1e100
 
@@ -44,6 +46,8 @@ def read_scenario(spec: SimulationSpec, limits: Limits) -> tuple[Scenario, tuple
             raise InputError(f"{name} has {value.shape[-1]} entries but there are {count} paths (num_paths).")
     _check_ranges(fixed, radius(array) * SPEED_OF_LIGHT_M_S / spec.carrier_hz / 2)
     band = uniform_band(spec.carrier_hz, spec.bandwidth_hz, spec.num_subcarriers)
+    _check_motion(spec)
+    dopplers_hz = fixed.pop("doppler_hz", None)
     scenario = Scenario(
         array=array,
         frame=ends[0].frame,
@@ -53,6 +57,9 @@ def read_scenario(spec: SimulationSpec, limits: Limits) -> tuple[Scenario, tuple
         num_paths=count,
         noise_power=10 ** (-spec.snr_db / 10),
         impairments=_read_impairments(spec, array),
+        codebook=_read_codebook(spec, array),
+        slot_times_s=read_slot_times(spec, spec.rf_chains * spec.pilot_slots, spec.rf_chains),
+        dopplers_hz=dopplers_hz,
         **{name: getattr(spec, name) for name in _PASSED_ON},
         **fixed,
     )
@@ -92,6 +99,26 @@ def _read_impairments(spec: SimulationSpec, array: Array) -> Impairments:
     return Impairments(**{name: getattr(spec, name) for name in ImpairmentFields.model_fields})
 
 
+def _read_codebook(spec: SimulationSpec, array: Array) -> Codebook:
+    lines, count = spec.delay_lines, array.num_antennas
+    if lines and count % lines:
+        raise InputError(f"delay_lines is {lines}, which does not divide the {count} antennas into equal runs.")
+    for name in ("beams", "delay_lines", "rainbow"):
+        if spec.lemma_model and spec.is_changed(name):
+            raise InputError(f"{name} cannot go with lemma_model, since the paper's lemmas assume random phases alone.")
+    if spec.is_changed("max_line_delay_s") and (spec.beams != "random" or not lines):
+        raise InputError("max_line_delay_s needs delay_lines, and random beams: a steered beam sets its own delays.")
+    return Codebook(spec.beams, lines, spec.max_line_delay_s, spec.rainbow)
+
+
+def _check_motion(spec: SimulationSpec) -> None:
+    given = [name for name in ("doppler_hz", "max_doppler_hz") if spec.is_changed(name)]
+    if len(given) > 1:
+        raise InputError("doppler_hz and max_doppler_hz are both given. Either fix the Dopplers or have them drawn.")
+    if given and spec.slot_period_s is None and spec.slot_times_s is None:
+        raise InputError(f"{given[0]} needs slot_period_s or slot_times_s, which say when each slot is taken.")
+
+
 def _per_path(spec: SimulationSpec, name: str, limits: Limits) -> np.ndarray:
     source: Deferred = getattr(spec, name)
     shape, size = source.shape, math.prod(source.shape)
@@ -112,6 +139,7 @@ def _check_ranges(fixed: dict[str, np.ndarray], radius_m: float) -> None:
     rules: dict[str, tuple[Callable[[np.ndarray], np.ndarray], str]] = {
         **dict.fromkeys(_DIRECTIONS, (lambda x: np.abs(x) <= 1, "sines of angles, from -1 to 1, not degrees")),
         "delays_s": (lambda x: np.abs(x) <= 1e3, "seconds"),
+        "doppler_hz": (lambda x: np.abs(x) <= LARGEST_DOPPLER_HZ, f"at most {LARGEST_DOPPLER_HZ:g} Hz"),
         "gains": (lambda x: np.abs(x) <= _LARGEST_GAIN, f"at most {_LARGEST_GAIN:g}"),
         "distances_m": (lambda x: x > radius_m, f"more than half the aperture, {radius_m:.3g} m"),
     }

@@ -24,7 +24,7 @@ def read_ends(request: CaptureFields, forms: Forms, limits: Limits) -> tuple[End
     """The receive array, and the transmit array if there is a precoder."""
     assert request.carrier_hz is not None
     rows, antennas = forms.A.shape
-    sizes = {"": ("A", antennas)}
+    sizes = {"": ("A" if request.A_by_subcarrier is None else "A_by_subcarrier", antennas)}
     if request.precoder is not None:
         sizes["tx_"] = "precoder", _count_senders(request.precoder.shape, rows, forms.rf_chains)
     for name in TX_FIELDS:

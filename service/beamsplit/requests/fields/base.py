@@ -73,6 +73,7 @@ _PARTS_SCHEMA = {
 }
 _AS_ARRAY = PlainValidator(lambda value, info: values.deferred(str(info.field_name), value))
 RealField = Annotated[Deferred, _AS_ARRAY, WithJsonSchema(nested_numbers(2, nullable=True))]
+StackedRealField = Annotated[Deferred, _AS_ARRAY, WithJsonSchema(nested_numbers(3))]
 ComplexField = Annotated[Deferred, _AS_ARRAY, WithJsonSchema({"anyOf": [_PARTS_SCHEMA, nested_numbers(4)]})]
 
 

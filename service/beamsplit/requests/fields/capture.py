@@ -5,11 +5,12 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import BeforeValidator, Field
 
 from beamsplit.requests.fields import values
-from beamsplit.requests.fields.base import AS_WORD, ComplexField, Count, Hertz, RealField
+from beamsplit.requests.fields.base import AS_WORD, ComplexField, Count, Hertz, RealField, StackedRealField
 from beamsplit.requests.fields.geometry import GeometryFields
 from beamsplit.requests.fields.hardware import CalibrationFields
 from beamsplit.requests.fields.saved import SavedCalibration
 from beamsplit.requests.fields.simulation import SimulationSpec
+from beamsplit.requests.fields.times import SlotTimeFields
 
 Unread = Annotated[Any, Field(description="Part of a simulation's reply; accepted and not read.")]
 
@@ -18,7 +19,7 @@ def _simulation(value: object) -> SimulationSpec:
     return SimulationSpec.parse(values.mapping("simulation", value), "simulation")
 
 
-class CaptureFields(CalibrationFields, GeometryFields):
+class CaptureFields(SlotTimeFields, CalibrationFields, GeometryFields):
     """A capture (`Y`, `A` and the band) with its conventions, or a `simulation`."""
 
     first_fields: ClassVar[frozenset[str]] = frozenset({
@@ -31,6 +32,13 @@ class CaptureFields(CalibrationFields, GeometryFields):
         None, description="Received pilots, Q x M, or K x Q x M. Q may be slot x chain, as in A."
     )
     A: ComplexField | None = Field(None, description="The analog combiner as applied (already conjugated), Q x N.")
+    combiner_delays_s: StackedRealField | None = Field(
+        None,
+        description="True-time delays, Q x N. The weight at frequency f is A exp(-2j pi (f - fc) delay).",
+    )
+    A_by_subcarrier: ComplexField | None = Field(
+        None, description="In place of `A`: the weights as applied on each of Y's columns, Q x N x M."
+    )
     carrier_hz: Hertz | None = Field(None, description="The carrier frequency. Short name: `fc`.")
     bandwidth_hz: Hertz | None = Field(None, description="M times the subcarrier spacing. Short name: `B`.")
     simulation: Annotated[SimulationSpec, BeforeValidator(_simulation)] | None = None
@@ -59,6 +67,7 @@ class CaptureFields(CalibrationFields, GeometryFields):
     true_gains: Unread = None
     true_distances_m: Unread = None
     true_slot_phases_rad: Unread = None
+    true_doppler_hz: Unread = None
     true_vertical_directions: Unread = None
     true_tx_directions: Unread = None
     true_tx_vertical_directions: Unread = None
@@ -71,6 +80,10 @@ class CaptureFields(CalibrationFields, GeometryFields):
     true_passband: Unread = None
     true_guard_subcarriers: Unread = None
     true_interfered_subcarriers: Unread = None
+
+    def is_stray(self, name: str) -> bool:
+        """With no `A`, the request cannot do without `A_by_subcarrier`."""
+        return super().is_stray(name) and not (name == "A_by_subcarrier" and self.A is None and self.simulation is None)
 
     def is_read(self, name: str) -> bool:
         return type(self).model_fields[name].annotation is not Any

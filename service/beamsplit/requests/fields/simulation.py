@@ -1,18 +1,30 @@
 """Simulation specs: /v1/simulate, and the `simulation` field of estimates and sweeps."""
 
 import secrets
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field
 
-from beamsplit.requests.fields.base import AS_INTEGER, AS_NUMBER, ComplexField, Count, Flag, Hertz, RealField, Seconds
+from beamsplit.requests.fields.base import (
+    AS_INTEGER,
+    AS_NUMBER,
+    AS_WORD,
+    ComplexField,
+    Count,
+    Flag,
+    Hertz,
+    RealField,
+    Seconds,
+)
 from beamsplit.requests.fields.geometry import GeometryFields
 from beamsplit.requests.fields.hardware import ImpairmentFields
+from beamsplit.requests.fields.times import SlotTimeFields
 
 Seed = Annotated[int, Field(ge=0, lt=2**63), AS_INTEGER]
+LARGEST_DOPPLER_HZ = 1e12
 
 
-class SimulationSpec(ImpairmentFields, GeometryFields):
+class SimulationSpec(SlotTimeFields, ImpairmentFields, GeometryFields):
     """What to simulate. The defaults are the paper's setting."""
 
     num_antennas: Count = Field(256, description="N, unless `array_shape` or `positions_m` gives it.")
@@ -41,6 +53,22 @@ class SimulationSpec(ImpairmentFields, GeometryFields):
     delay_spread_s: Seconds = Field(0.5e-9, description="RMS, in a cluster.")
     slot_phase_std_rad: Annotated[float, Field(ge=0, le=100), AS_NUMBER] = Field(
         0.0, description="RMS step of a random walk in phase from one pilot slot to the next."
+    )
+    doppler_hz: RealField | None = Field(None, description="Fixed Dopplers; L, or K x L. They need the slots' times.")
+    max_doppler_hz: Annotated[float, Field(ge=0, le=LARGEST_DOPPLER_HZ), AS_NUMBER] = Field(
+        0.0, description="Each path's Doppler is uniform within plus or minus this."
+    )
+    beams: Annotated[Literal["random", "steered"], AS_WORD] = Field(
+        "random", description="The rows' phases: random, or Q beams at even steps in the sine of the azimuth."
+    )
+    delay_lines: Annotated[int, Field(ge=0), AS_INTEGER] = Field(
+        0, description="For each chain. Each feeds an equal run of antennas, so their number must divide N."
+    )
+    max_line_delay_s: Annotated[float, Field(ge=0, le=1e-6), AS_NUMBER] = Field(
+        0.3e-9, description="Behind random phases, each delay line is uniform up to this."
+    )
+    rainbow: Flag = Field(
+        False, description="Row q also delays antenna n by n (1 + q / Q) / B, which sweeps its beam over the band."
     )
     lemma_model: Flag = Field(
         False, description="What the paper's lemmas assume: unit-norm columns of A-bar, and white noise behind it."

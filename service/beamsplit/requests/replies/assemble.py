@@ -43,6 +43,10 @@ def user_fields(
         }
         if estimate.paths.tx_distances_m is not None:
             fields["tx_distances_m"] = estimate.paths.tx_distances_m
+        if estimate.paths.dopplers_hz is not None:
+            fields["doppler_hz"] = estimate.paths.dopplers_hz
+        if estimate.path_errors.dopplers_hz is not None:
+            fields["doppler_std_hz"] = estimate.path_errors.dopplers_hz
     if estimate.noise_power is not None:
         fields["noise_power"] = estimate.noise_power * capture.noise_gain
     if estimate.predicted_nmse is not None:

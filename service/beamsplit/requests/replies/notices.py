@@ -40,6 +40,10 @@ def _merge(by_user: list[list[Notice]]) -> list[Notice]:
 
 def _request_warnings(capture: Capture, request: EstimateRequest) -> list[Notice]:
     warnings = unit_warnings(capture.band)
+    if capture.combiner.slot_times_s is not None and not ALGORITHMS[request.algorithm].finds_paths:
+        readers = ", ".join(other for other, entry in ALGORITHMS.items() if entry.finds_paths)
+        text = f"The slots' times have no effect on {request.algorithm}, which takes the channel to be still"
+        warnings.append(Notice("unused_field", f"{text}; they are for {readers}."))
     # A simulation's reply carries noise_power whichever algorithm it is sent to.
     for name, field in EstimatorOptions.model_fields.items():
         if (

@@ -32,6 +32,7 @@ class Result(Maps):
     gains: Annotated[Complex, about("At antenna 0 and the carrier.")] = None
     distances_m: Annotated[Real, about("From the array's centre; infinite (null) for a plane wave.")] = None
     tx_distances_m: Real = None
+    doppler_hz: Annotated[Real, about("If slot times were given and the paths turn. H and gains are of slot 0.")] = None
     directions_std: Annotated[Real, about("Standard errors, as is every field with `_std`.")] = None
     vertical_directions_std: Real = None
     tx_directions_std: Real = None
@@ -39,6 +40,7 @@ class Result(Maps):
     delays_std_s: Real = None
     gains_std: Real = None
     distances_std_m: Real = None
+    doppler_std_hz: Real = None
     antenna_gains: Annotated[Complex, about("Known times fitted, as are the chains and the passband.")] = None
     antenna_delays_s: Real = None
     chain_gains: Complex = None
@@ -111,6 +113,7 @@ class Simulation(Reply):
     true_delays_s: Real
     true_gains: Complex
     true_distances_m: Real = None
+    true_doppler_hz: Real = None
     true_slot_phases_rad: Real = None
     true_antenna_gains: Annotated[Complex, about("Each part with a fault is given. Users share all but slots.")] = None
     true_antenna_delays_s: Real = None
@@ -123,6 +126,8 @@ class Simulation(Reply):
     true_interfered_subcarriers: Real = None
     Y: Annotated[Complex, about("Q x M, or K x Q x M.")]
     A: Annotated[Complex, about("Q x N.")]
+    combiner_delays_s: Annotated[Real, about("Q x N, with delay lines or rainbow beams.")] = None
+    slot_times_s: Annotated[Real, about("Since slot 0, if the spec gives times. H_true is of slot 0.")] = None
     precoder: Annotated[Complex, about("Q x N_t, with a transmit array.")] = None
     H_true: Annotated[Complex, about("At the antennas, with their faults: N x M or N x N_t x M, after any K.")]
 
