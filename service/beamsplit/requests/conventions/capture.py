@@ -17,6 +17,7 @@ from beamsplit.requests.conventions.combiner import read_combiner
 from beamsplit.requests.conventions.forms import read_forms, real_valued_warnings, reshaped
 from beamsplit.requests.conventions.geometry import End
 from beamsplit.requests.conventions.pilots import passband_warnings, pilot_warnings, read_pilots
+from beamsplit.requests.conventions.sample_format import sample_format_warnings
 from beamsplit.requests.conventions.scaling import near_unit_scale
 from beamsplit.requests.conventions.times import read_slot_times
 from beamsplit.requests.fields import values
@@ -125,7 +126,7 @@ def read_capture(request: CaptureFields, limits: Limits) -> Capture:
     single = given.dtype.kind in "fc" and given.real.itemsize <= 4
     Y = _read_columns("Y", given, layout, used)[:, :, columns]
     noise: RealArray = np.ones((1, 1))
-    warnings += real_valued_warnings(given)
+    warnings += real_valued_warnings(given) + sample_format_warnings(Y, combiner)
     if pilots is not None:
         warnings += pilot_warnings(pilots, piloted, frequencies_hz, band)
         Y, noise = scaling.divide(Y, pilots[:, columns], "pilots")
