@@ -81,7 +81,7 @@ def test_a_version_1_store_is_migrated_by_its_first_write_and_stays_whole(root, 
         store.remove("absent")
     assert (query(store, "PRAGMA user_version"), sweep.versions) == (1, ("0.1.0",))
     other = store.add(sweep.study, LIMITS)
-    assert query(store, "PRAGMA user_version") == SCHEMA_VERSION == 2
+    assert query(store, "PRAGMA user_version") == SCHEMA_VERSION == 3
     assert (store.recent(9), store.results(sweep)) == ([other, sweep], rows)
     store.remove(ID)
     assert (store.recent(9), query(store, "SELECT count(*) FROM chunks")) == ([other], 0)

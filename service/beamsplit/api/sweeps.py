@@ -45,6 +45,9 @@ class SweepRow(BaseModel):
     detection_low: float | None
     detection_high: float | None
     elapsed_ms: float | None = Field(description="Mean time an estimate.")
+    rate_bps_hz: float | None = Field(None, description="Of beams designed on the estimate, on the true channel.")
+    rate_low_bps_hz: float | None = None
+    rate_high_bps_hz: float | None = None
 
 
 class SweepState(BaseModel):
@@ -60,6 +63,7 @@ class SweepState(BaseModel):
     preset: str | None
     simulation: dict[str, Any]
     options: dict[str, Any]
+    beams: dict[str, Any] | None = Field(description="Null if no rate is measured.")
     vary: dict[str, list[float]]
     algorithms: list[str]
     trials: int

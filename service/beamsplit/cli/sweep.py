@@ -13,6 +13,7 @@ from beamsplit.errors import InputError
 from beamsplit.formats import json
 from beamsplit.formats.tree import Fields
 from beamsplit.limits import Limits
+from beamsplit.requests.beamforming.fields import BeamOptions
 from beamsplit.requests.fields import EstimatorOptions, intake, values
 from beamsplit.requests.fields.simulation import SimulationSpec
 from beamsplit.settings import read_limits, read_settings
@@ -52,6 +53,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     common.add_field_flags(parser, SweepRequest, "the sweep", skip=["preset"])
     common.add_field_flags(parser, SimulationSpec, "the simulation", skip=["seed"])
     common.add_field_flags(parser, EstimatorOptions, "the estimators", skip=["num_paths"])
+    beams = parser.add_argument_group("the beams, whose rate is then measured")
+    for name, field in BeamOptions.model_fields.items():
+        beams.add_argument(f"--beams-{name.replace('_', '-')}", metavar="X", help=field.description)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -94,6 +98,7 @@ def run(arguments: argparse.Namespace) -> int:
         common.write_file(arguments.output, content)
     else:
         columns = dict.fromkeys(study.vary, "{:g}") | _COLUMNS
+        columns |= {} if study.beams is None else {"rate_bps_hz": "{:.3f}"}
         cells = [
             ["" if row[name] is None else form.format(row[name]) for name, form in columns.items()] for row in rows
         ]
@@ -140,4 +145,7 @@ def _read_study(arguments: argparse.Namespace, limits: Limits) -> Study:
         ("options", common.given_fields(arguments, EstimatorOptions, skip=["num_paths"])),
     ):
         fields[group] = values.mapping(group, fields.get(group) or {}) | dict(flags)
+    beams = {name: getattr(arguments, f"beams_{name}") for name in BeamOptions.model_fields}
+    if given := {name: value for name, value in beams.items() if value is not None}:
+        fields["beams"] = values.mapping("beams", fields.get("beams") or {}) | given
     return SweepRequest.parse_matched(fields).study(limits)

@@ -14,6 +14,7 @@ _AXES = {
     "pilot_slots": ("Pilot slots P", 1.0),
     "bandwidth_hz": ("Bandwidth (GHz)", 1e9),
     "carrier_hz": ("Carrier (GHz)", 1e9),
+    "beams.delay_lines": ("Delay lines", 1.0),
 }
 # A metric's label, and the columns of its 95% interval.
 _METRICS = {
@@ -21,8 +22,9 @@ _METRICS = {
     "detection_probability": ("Probability of finding the first direction", ("detection_low", "detection_high")),
     "direction_error": ("RMS direction error", None),
     "elapsed_ms": ("Time an estimate (ms)", None),
+    "rate_bps_hz": ("Rate (bit/s/Hz)", ("rate_low_bps_hz", "rate_high_bps_hz")),
 }
-_BOUNDS = {"crb": "Cramér-Rao bound", "lemma3": "Lemma 3's bound"}
+_BOUNDS = {"crb": "Cramér-Rao bound", "lemma3": "Lemma 3's bound", "true_channel": "True channel"}
 _MARKERS, _LINES = "osD^vP*X", ("-", "-.", ":", "--")
 _MAX_LEGEND = 24
 

@@ -14,13 +14,15 @@ _MIGRATIONS = (
         """CREATE TABLE sweeps (
             id TEXT PRIMARY KEY, created TEXT NOT NULL, study TEXT NOT NULL,
             status TEXT NOT NULL, done INTEGER NOT NULL, message TEXT)""",
-        # `records` holds little-endian doubles, shape (count, curves, MEASURES).
+        # `records` holds little-endian doubles, shape (count, curves, measures).
         """CREATE TABLE chunks (
             sweep TEXT NOT NULL REFERENCES sweeps, point INTEGER NOT NULL, first INTEGER NOT NULL,
             count INTEGER NOT NULL, records BLOB NOT NULL, PRIMARY KEY (sweep, point, first)) WITHOUT ROWID""",
     ),
     # A JSON list of the fingerprints that ran its trials, the current one last.
     ("ALTER TABLE sweeps ADD COLUMN versions TEXT",),
+    # A study may have `beams`, and its records then end in a rate. The tables stay, but version 2 would misread them.
+    (),
 )
 SCHEMA_VERSION = len(_MIGRATIONS)
 

@@ -11,16 +11,17 @@ from beamsplit.estimators import ALGORITHMS
 from beamsplit.formats.tree import Deferred, Fields, quote
 from beamsplit.limits import Limits
 from beamsplit.physics.impairments import NO_IMPAIRMENTS
+from beamsplit.requests.beamforming.fields import BeamOptions
 from beamsplit.requests.conventions.options import options_for
 from beamsplit.requests.fields import EstimatorOptions, values
 from beamsplit.requests.fields.base import AS_WORD, Count, Model, strictly
 from beamsplit.requests.fields.simulation import Seed, SimulationSpec, draw_seed
 from beamsplit.requests.sizes import check_options
 from beamsplit.sweeps.presets import PRESETS
-from beamsplit.sweeps.study import BOUNDS, OPTION_PREFIX, Point, Study
+from beamsplit.sweeps.study import BEAM_PREFIX, BOUNDS, OPTION_PREFIX, TRUE_CHANNEL, Point, Study
 
-CURVES = [*ALGORITHMS, *BOUNDS]
-Metric = Literal["nmse_db", "detection_probability", "direction_error", "elapsed_ms"]
+CURVES = [*ALGORITHMS, *BOUNDS, TRUE_CHANNEL]
+Metric = Literal["nmse_db", "detection_probability", "direction_error", "elapsed_ms", "rate_bps_hz"]
 _PRESET_TRIALS, _DEFAULT_TRIALS = 200, 100
 _FROM_ARRAYS = ("num_antennas", "steering_sign", "window")
 
@@ -33,6 +34,7 @@ VARIABLE = [
         if schema["type"] in ("number", "integer") and name != "seed"
     },
     f"{OPTION_PREFIX}num_paths",
+    *(BEAM_PREFIX + name for name in BeamOptions.model_fields),
 ]
 
 
@@ -66,13 +68,16 @@ class SweepRequest(Model):
     preset: Annotated[str, AS_WORD, WithJsonSchema({"type": "string", "enum": list(PRESETS)})] | None = None
     simulation: Annotated[Fields, _MAPPING, WithJsonSchema(SimulationSpec.model_json_schema())] | None = None
     options: Annotated[Fields, _MAPPING, WithJsonSchema(EstimatorOptions.model_json_schema())] | None = None
+    beams: Annotated[Fields, _MAPPING, WithJsonSchema(BeamOptions.model_json_schema())] | None = Field(
+        None, description="The hardware whose rate is measured. Its `snr_db` is by default the simulation's."
+    )
     vary: Annotated[Fields, _MAPPING, _group({"properties": dict.fromkeys(VARIABLE, _NUMBERS)})] | None = Field(
         None, description="Values of each field to vary. Several fields give every combination."
     )
     algorithms: (
         Annotated[list[str], BeforeValidator(_curves), WithJsonSchema({"type": "array", "items": {"enum": CURVES}})]
         | None
-    ) = Field(None, description="Estimators, and the bounds `crb` and `lemma3`. The default is `bspd`.")
+    ) = Field(None, description="Estimators, the bounds `crb` and `lemma3`, and `true_channel`. The default is `bspd`.")
     trials: Count | None = Field(None, description="At each point. The default is 100, and 200 for a preset.")
     seed: Seed | None = Field(None, description="Drawn and echoed when absent.")
     metric: Annotated[Metric, AS_WORD] | None = Field(None, description="What the plot shows.")
@@ -87,11 +92,19 @@ class SweepRequest(Model):
         if None not in (spec.seed, self.seed) and spec.seed != self.seed:
             raise InputError("seed and simulation.seed differ. A sweep has one seed, from which each trial's follows.")
         vary = _read_vary(preset.get("vary", {}) if self.vary is None else self.vary, limits)
+        own_beams = strictly((self.beams or {}).items(), BeamOptions.model_fields, "beams")
+        fixed = {*own, *(BEAM_PREFIX + name for name in own_beams)}
         for name in vary:
-            if name in own or (
+            if name in fixed or (
                 name not in SimulationSpec.model_fields and name.removeprefix(OPTION_PREFIX) in options.model_fields_set
             ):
                 raise InputError(f"{name} is both fixed and varied. Give it in vary alone.")
+        curves = self.algorithms or preset.get("algorithms", ["bspd"])
+        metric, beams = self.metric or preset.get("metric", "nmse_db"), None
+        varies_beams = any(name.startswith(BEAM_PREFIX) for name in vary)
+        if metric == "rate_bps_hz" or self.beams is not None or varies_beams or TRUE_CHANNEL in curves:
+            beams = BeamOptions.parse(preset.get("beams", {}) | own_beams, "beams").model_dump(exclude_none=True)
+            curves, metric = list(dict.fromkeys([*curves, TRUE_CHANNEL])), self.metric or "rate_bps_hz"
         # A study is stored with its defaults, except those that follow from the arrays.
         implied = set(_FROM_ARRAYS if spec.array_shape or spec.positions_m else ()) | {"tx_steering_sign"}
         left_out = implied - spec.model_fields_set - options.model_fields_set | {"seed"}
@@ -101,11 +114,12 @@ class SweepRequest(Model):
             },
             options=options.model_dump(exclude_none=True, exclude=left_out),
             vary=vary,
-            algorithms=self.algorithms or preset.get("algorithms", ["bspd"]),
+            algorithms=curves,
             trials=self.trials or (_PRESET_TRIALS if preset else _DEFAULT_TRIALS),
             seed=next(seed for seed in (self.seed, spec.seed, draw_seed()) if seed is not None),
-            metric=self.metric or preset.get("metric", "nmse_db"),
+            metric=metric,
             preset=self.preset,
+            beams=beams,
         )
         _check(study, limits)
         return study
@@ -141,6 +155,11 @@ def _check(study: Study, limits: Limits) -> None:
     limits.check("max_sweep_points", study.num_points, "The number of points")
     limits.check("max_sweep_total", study.total, "trials times points")
     read = {option for name in study.algorithms if name in ALGORITHMS for option in ALGORITHMS[name].options}
+    read |= {BEAM_PREFIX + name for name in BeamOptions.model_fields}
+    if study.beams is not None and max(study.vary.get("beams.delay_lines", [study.beams["delay_lines"]])) < 2:
+        for name in ("max_delay_s", "delay_step_s"):
+            if name in study.beams or BEAM_PREFIX + name in study.vary:
+                raise InputError(f"beams.{name} has no effect with fewer than two beams.delay_lines.")
     for name in study.vary:
         if name not in SimulationSpec.model_fields and name.removeprefix(OPTION_PREFIX) not in read:
             raise InputError(f"{name} is varied but has no effect on {', '.join(study.algorithms)}.")

@@ -35,6 +35,7 @@ def chunk_trials(study: Study) -> int:
     weight = sum(
         12 if name == "crb" or (name in ALGORITHMS and ALGORITHMS[name].slow) else 2 for name in study.algorithms
     )
+    weight += 0 if study.beams is None else 12 * len(study.algorithms)
     return max(1, min(64 // weight, study.total // 16))
 
 

@@ -21,7 +21,6 @@ from beamsplit.limits import Limits
 from beamsplit.sweeps.database import SCHEMA_VERSION, connect
 from beamsplit.sweeps.study import Study
 from beamsplit.sweeps.summary import summarise
-from beamsplit.sweeps.trials import MEASURES
 from beamsplit.sweeps.version import FINGERPRINT
 from beamsplit.sweeps.waiting import Note
 
@@ -180,7 +179,7 @@ class Store:
         return summarise(sweep.study, self._batches(sweep))
 
     def _batches(self, sweep: Sweep) -> Iterator[tuple[int, RealArray]]:
-        shape = (-1, len(sweep.study.algorithms), len(MEASURES))
+        shape = (-1, len(sweep.study.algorithms), len(sweep.study.measures))
         with self._connect() as db:
             cursor = db.execute("SELECT point, records FROM chunks WHERE sweep = ? ORDER BY point, first", (sweep.id,))
             while rows := cursor.fetchmany(_BATCH_CHUNKS):

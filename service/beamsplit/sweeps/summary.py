@@ -16,6 +16,8 @@ COLUMNS = (
     "algorithm", "trials", "nmse_db", "nmse_low_db", "nmse_high_db", "direction_error",
     "detection_probability", "detection_low", "detection_high", "elapsed_ms",
 )  # fmt: skip
+# Only a study with beams has these.
+RATE_COLUMNS = ("rate_bps_hz", "rate_low_bps_hz", "rate_high_bps_hz")
 _Z95 = 1.959964
 
 
@@ -24,7 +26,7 @@ def summarise(study: Study, batches: Iterable[tuple[int, RealArray]]) -> list[Fi
     counts: dict[int, int] = {}
     sums: dict[int, RealArray] = {}
     for point, records in batches:
-        terms = np.concatenate([records, records[:, :, :1] ** 2], axis=2)
+        terms = np.concatenate([records, records**2], axis=2)
         if point in sums:
             terms[0] += sums[point]
         # Added one by one, so that the rounding does not depend on where the batches were cut.
@@ -32,23 +34,19 @@ def summarise(study: Study, batches: Iterable[tuple[int, RealArray]]) -> list[Fi
         counts[point] = counts.get(point, 0) + len(records)
     coordinates = study.coordinates()
     return [
-        coordinates[point] | _row(name, counts[point], *(sums[point][curve] / counts[point]).tolist())
+        coordinates[point] | _row(name, counts[point], *(sums[point][curve] / counts[point]).reshape(2, -1).tolist())
         for point in sorted(sums)
         for curve, name in enumerate(study.algorithms)
     ]
 
 
-def _row(
-    name: str, trials: int, nmse: float, squared_error: float, detected: float, elapsed_ms: float, nmse_squared: float
-) -> Fields:
+def _row(name: str, trials: int, means: list[float], mean_squares: list[float]) -> Fields:
+    nmse, squared_error, detected, elapsed_ms, *rates = means
     nmse_db = 10 * math.log10(nmse) if nmse > 0 else math.nan
-    margin_db = math.nan
-    if trials > 1 and nmse > 0:
-        # Student's t, carried to dB by the delta method, which keeps the lower end finite.
-        relative_error = math.sqrt(max(nmse_squared / nmse / nmse - 1, 0) / (trials - 1))
-        margin_db = 10 / math.log(10) * float(stdtrit(trials - 1, 0.975)) * relative_error
+    # Carried to dB by the delta method, which keeps the lower end finite.
+    margin_db = 10 / math.log(10) * _relative_margin(nmse, mean_squares[0], trials)
     low, high = (math.nan, math.nan) if name == "lemma3" else _wilson(detected, trials)
-    numbers = (
+    numbers = [
         nmse_db,
         nmse_db - margin_db,
         nmse_db + margin_db,
@@ -57,8 +55,19 @@ def _row(
         low,
         high,
         elapsed_ms,
-    )
-    return dict(zip(COLUMNS, (name, trials, *(x if math.isfinite(x) else None for x in numbers)), strict=True))
+    ]
+    for rate in rates:
+        margin = rate * _relative_margin(rate, mean_squares[-1], trials)
+        numbers += [rate, rate - margin, rate + margin]
+    columns = COLUMNS + RATE_COLUMNS * len(rates)
+    return dict(zip(columns, (name, trials, *(x if math.isfinite(x) else None for x in numbers)), strict=True))
+
+
+def _relative_margin(mean: float, mean_square: float, trials: int) -> float:
+    """Half the 95% interval of a positive mean, by Student's t, over that mean."""
+    if trials < 2 or not mean > 0:
+        return math.nan
+    return float(stdtrit(trials - 1, 0.975)) * math.sqrt(max(mean_square / mean / mean - 1, 0) / (trials - 1))
 
 
 def _wilson(share: float, trials: int) -> tuple[float, float]:
@@ -71,7 +80,7 @@ def render(study: Study, rows: list[Fields], format: str) -> bytes:
     """The rows as `csv`, or as a `png` or `svg` plot. Every name in them is one of beamsplit's own."""
     if format == "csv":
         text = io.StringIO()
-        writer = csv.DictWriter(text, [*study.vary, *COLUMNS])
+        writer = csv.DictWriter(text, [*study.vary, *COLUMNS, *RATE_COLUMNS * (study.beams is not None)])
         writer.writeheader()
         writer.writerows(rows)
         return text.getvalue().encode()

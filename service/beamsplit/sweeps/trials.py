@@ -6,7 +6,7 @@ import numpy as np
 
 from beamsplit.analysis.crb import cramer_rao_bound
 from beamsplit.analysis.lemmas import detection_bound
-from beamsplit.arrays import RealArray
+from beamsplit.arrays import ComplexArray, RealArray
 from beamsplit.limits import Limits
 from beamsplit.native import one_blas_thread
 from beamsplit.physics import LinearArray, Scene, draw_scene
@@ -15,10 +15,8 @@ from beamsplit.requests.conventions.capture import Capture
 from beamsplit.requests.estimation import estimate_capture
 from beamsplit.requests.fields import EstimateRequest
 from beamsplit.requests.replies.results import Result
-from beamsplit.sweeps.study import Study
-
-# What a trial records for each curve, in the order stored. NaN marks what a curve does not have.
-MEASURES = ("nmse", "squared_direction_error", "detected", "elapsed_ms")
+from beamsplit.sweeps.rates import achieved_rate
+from beamsplit.sweeps.study import TRUE_CHANNEL, Study
 
 
 def trial_seed(sweep_seed: int, trial: int) -> int:
@@ -28,20 +26,28 @@ def trial_seed(sweep_seed: int, trial: int) -> int:
 
 @one_blas_thread()
 def run_trials(study: Study, index: int, first: int, count: int, limits: Limits) -> RealArray:
-    """`count` trials at point `index`, shape (trials, curves, MEASURES), each a mean over the users."""
+    """`count` trials at point `index`, shape (trials, curves, measures).
+
+    A rate is the sum over the users, and every other measure is their mean.
+    """
     point = study.point(index, limits)
-    records = np.empty((count, len(study.algorithms), len(MEASURES)))
+    records = np.full((count, len(study.algorithms), len(study.measures)), np.nan)
     for trial, record in enumerate(records, start=first):
         scene = draw_scene(point.scenario, trial_seed(study.seed, trial))
         capture = Capture.of_scene(scene, point.ends)
-        for curve, name in enumerate(study.algorithms):
-            record[curve] = (
-                _estimate(scene, capture, point.requests[name]) if name in point.requests else _bound(scene, name)
-            )
+        for curve, name in zip(record, study.algorithms, strict=True):
+            if name in point.requests:
+                measured, H = _estimate(scene, capture, point.requests[name])
+            else:
+                measured, H = (np.empty(0), scene.h) if name == TRUE_CHANNEL else (_bound(scene, name), None)
+            curve[: len(measured)] = measured
+            if H is not None:
+                curve[study.measures.index("rate")] = achieved_rate(point, scene, H)
     return records
 
 
-def _estimate(scene: Scene, capture: Capture, request: EstimateRequest) -> RealArray:
+def _estimate(scene: Scene, capture: Capture, request: EstimateRequest) -> tuple[RealArray, ComplexArray | None]:
+    """The measures of the estimate, and its H if the request asks for one."""
     started = time.perf_counter()
     result = estimate_capture(capture, request)
     elapsed_ms = (time.perf_counter() - started) * 1e3 / len(scene.paths)
@@ -53,7 +59,7 @@ def _estimate(scene: Scene, capture: Capture, request: EstimateRequest) -> RealA
         misses = np.nan_to_num(np.fmin.reduce((gaps**2).sum(axis=2), axis=1, initial=np.nan), nan=1.0)
         detected = (gaps[0] < 0.999 * np.minimum(bin_widths, 1)).all(axis=1).any()
         users.append((10 ** (nmse_db / 10), np.mean(misses), detected, elapsed_ms))
-    return np.mean(users, axis=0)
+    return np.mean(users, axis=0), result.H
 
 
 def _found(capture: Capture, result: Result) -> RealArray:

@@ -5,7 +5,10 @@ from pathlib import Path
 
 from beamsplit import __version__
 
-_NUMERICS = ("arrays.py", "physics", "estimators", "analysis", "requests", "sweeps/study.py", "sweeps/trials.py")
+_NUMERICS = (
+    "arrays.py", "physics", "estimators", "analysis", "beams", "requests",
+    "sweeps/rates.py", "sweeps/study.py", "sweeps/trials.py",
+)  # fmt: skip
 
 
 def fingerprint(package: Path) -> str:
