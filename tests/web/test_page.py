@@ -80,7 +80,6 @@ def test_a_dropped_capture_and_its_missing_band(page):
     expect(page.locator("#result")).to_be_hidden()
     page.fill("#capture-carrier", "100")
     page.fill("#capture-chains", "4")
-    page.select_option("#algorithm", "auto")
     enter(page, "#capture-bandwidth", "15")
     expect(page.locator("#figures")).to_contain_text("Predicted NMSE")
     expect(page.locator("#truth-map")).to_be_hidden()
@@ -90,11 +89,15 @@ def test_a_dropped_capture_and_its_missing_band(page):
     saved = np.load(download.value.path())
     assert reference.error_db(saved["H"], beamsplit.estimate(**FIELDS, algorithm="auto").H) < -100
     page.click("#forget")
-    expect_nmse(page, simulation=EXAMPLE, algorithm="auto")
+    expect_nmse(page, simulation=EXAMPLE)
+    page.select_option("#algorithm", "somp")
+    upload(page, "b.npz", samples.as_npz(FIELDS))
+    expect_nmse(page, **FIELDS, algorithm="somp")
 
 
 def test_users_can_be_chosen_and_a_large_capture_is_compared_on_request(page):
     simulation = {"num_users": 3, "seed": 2}
+    page.select_option("#algorithm", "bspd")
     upload(page, "users.json", samples.as_json({"simulation": simulation}))
     page.select_option("#user", "2")
     expect_nmse(page, user=2, simulation=simulation)
@@ -118,7 +121,7 @@ def test_names_from_a_file_stay_text(page):
 def test_the_calls_that_it_shows_run(page, root, tmp_path, name):
     request = {"simulation": EXAMPLE}
     if name:
-        request = FIELDS
+        request = FIELDS | {"algorithm": "auto"}
         (tmp_path / name).write_bytes(samples.as_npz(samples.without(FIELDS, "carrier_hz")))
         page.set_input_files("#file", tmp_path / name)
         enter(page, "#capture-carrier", "100")

@@ -61,6 +61,7 @@ def test_a_planes_path_and_its_mark_are_drawn_at_the_truth(page):
 
 
 def test_each_control_of_a_file_is_a_field_and_is_cleared_for_the_next(page):
+    page.select_option("#algorithm", "bspd")
     upload(page, "raw.npz", samples.as_npz(FIELDS | {"Y": np.stack([FIELDS["Y"].real, FIELDS["Y"].imag])}))
     page.click("#conventions summary")
     page.select_option("[name=complex_layout]", "first_axis")

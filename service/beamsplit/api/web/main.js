@@ -1,6 +1,7 @@
 // Turns the controls into a request, and keeps the page in step with it.
 
 import { call, estimate, hasKey, postEstimate } from "./api.js";
+import { drawBeams, offerBeams, setUpBeams } from "./beams.js";
 import { calls } from "./calls.js";
 import { compare } from "./compare.js";
 import { readRequest } from "./controls.js";
@@ -8,10 +9,11 @@ import { byId, download, element, say } from "./dom.js";
 import { showResult } from "./result.js";
 import { setUpSweeps } from "./sweep.js";
 
-// For a larger channel the comparison, which sends the capture once for each algorithm, waits for its button.
-const MAX_UNASKED_COMPARISON = 2 ** 18;
+// For a larger channel the comparison and the beams, which send the capture again, wait for their buttons.
+const MAX_UNASKED_SIZE = 2 ** 18;
 
 let algorithms = [];
+let algorithmWasChosen = false;
 let file = null;
 let shown = null;
 let estimating = new AbortController();
@@ -38,7 +40,9 @@ function show() {
   byId("rivals").replaceChildren();
   byId("comparison").hidden = byId("compare").hidden = byId("calls").hidden = false;
   byId("compare").onclick = () => startComparison(peak);
-  if (channelSize(shown.result) <= MAX_UNASKED_COMPARISON) startComparison(peak);
+  const isSmall = channelSize(shown.result) <= MAX_UNASKED_SIZE;
+  offerBeams(shown.request, user(), isSmall);
+  if (isSmall) startComparison(peak);
   for (const [language, text] of Object.entries(calls(shown.request, hasKey()))) byId(`call-${language}`).textContent = text;
 }
 
@@ -56,6 +60,8 @@ async function update() {
   byId("result").ariaBusy = "true";
   try {
     await listAlgorithms();
+    // A real capture needs `auto`, and the simulation opens on the paper's method.
+    if (!algorithmWasChosen) byId("algorithm").value = file ? "auto" : "bspd";
     const request = readRequest(file);
     shown = { request, result: await estimate(request, { include_truth: true }, signal) };
     say("error");
@@ -66,6 +72,7 @@ async function update() {
     if (signal.aborted) return;
     // An earlier result must not pass for this request's.
     shown = null;
+    offerBeams(null);
     byId("result").hidden = byId("comparison").hidden = byId("calls").hidden = true;
     say("error", error.message);
     byId("error").scrollIntoView({ block: "nearest" });
@@ -105,6 +112,7 @@ byId("controls").onsubmit = (event) => {
   update();
 };
 byId("controls").onchange = ({ target }) => (target.files?.length ? choose(target.files[0]) : update());
+byId("algorithm").onchange = () => (algorithmWasChosen = true);
 byId("forget").onclick = () => {
   choose(null);
   byId("snr").focus();
@@ -117,7 +125,11 @@ document.ondragover = document.ondragleave = document.ondrop = (event) => {
   document.body.classList.toggle("dragging", event.type === "dragover");
   if (event.type === "drop" && event.dataTransfer.files.length) choose(event.dataTransfer.files[0]);
 };
-window.onresize = () => shown && showResult(shown.result, user());
+window.onresize = () => {
+  if (shown) showResult(shown.result, user());
+  drawBeams();
+};
 
+setUpBeams();
 setUpSweeps();
 update();

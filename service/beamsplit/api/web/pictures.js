@@ -26,7 +26,8 @@ export function picturesOf(result, user) {
     }
     const across = axis("Delay (ns)", "map_delays_s", 1e9);
     const marks = pairs(list(result.map_path_delays_s, user, 1e9), marked);
-    pictures.push({ id: `${end}delay-`, title: `${angle} and delay`, across, up: angles, marks, ...maps(`${end}map_delay_db`) });
+    const note = end || !result.map_bins_db ? "" : gratingLobeNote(result, user);
+    pictures.push({ id: `${end}delay-`, title: `${angle} and delay`, across, up: angles, marks, note, ...maps(`${end}map_delay_db`) });
   }
   if (result.map_bins_db) {
     const { shape, data, at } = share(result.map_tracks, user, 2);
@@ -42,6 +43,20 @@ export function picturesOf(result, user) {
     });
   }
   return pictures;
+}
+
+/** A uniform line cannot tell the sine u from u - 1 / d, where d is its spacing in wavelengths at that frequency. */
+function gratingLobeNote(result, user) {
+  const top = scalar(result.beam_squint) === 0 ? 1 : result.map_frequencies_hz.data.at(-1) / scalar(result.carrier_hz);
+  const period = 1 / (scalar(result.spacing_wavelengths) * top);
+  const angles = list(result.map_path_angles_deg, user).slice(0, scalar(result.num_paths, user));
+  const aliased = angles.filter((angle) => Math.abs(Math.sin((angle * Math.PI) / 180)) > period - 1);
+  if (!aliased.length) return "";
+  const farthest = aliased.reduce((first, second) => (Math.abs(second) > Math.abs(first) ? second : first));
+  return (
+    `The path at ${farthest.toFixed(0)}° has a grating lobe: where the antennas are over half a wavelength apart, as in the upper ` +
+    "part of a wide band, it looks like a wave from the other side. A patch there, near that delay, is its ghost and not another path."
+  );
 }
 
 function peakOf({ shape, data, at }) {

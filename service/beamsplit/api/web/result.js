@@ -68,7 +68,8 @@ function showMaps(pictures) {
       drawings.push(() => drawMap(canvas, picture, picture[side], picture.peak, { marked: side === "estimate" }));
       return element("figure", element("figcaption", caption), canvas);
     });
-    return element("div", ...panels);
+    const note = Object.assign(element("p", picture.note), { className: "note wide" });
+    return element("div", ...panels, ...(picture.note ? [note] : []));
   });
   // A canvas has its size only once it is on the page.
   byId("maps").replaceChildren(...rows);
