@@ -80,6 +80,7 @@ def test_the_smallest_channels_get_the_digital_rate(shape):
         ({"H": to_angle(H), "domain": "angle", "H_true": H}, "domain", "true_rate_bps_hz is wrong"),
         ({"H_true": to_angle(H)}, "domain", "true_rate_bps_hz is wrong"),
         ({"H": H * (np.arange(24) % 4 == 0)}, "ignored_data", "zero on 18 of its 24"),
+        ({"H": np.stack([H[:4], H[4:8]], axis=-1)}, "axes", "4 users on 2 subcarriers"),
         ({"delay_lines": 0, "max_delay_s": 1e-9}, "unused_field", "max_delay_s has no effect"),
         ({"carrier_hz": 100, "bandwidth_hz": 30}, "band", "GHz"),
     ],
@@ -174,3 +175,21 @@ def test_the_command_prints_writes_and_draws(tmp_path, monkeypatch, capsys):
         assert label in picture
     assert main(["beamform", "capture.npz", "--snr-db", "0"]) == 1
     assert "H, the channel, is missing" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("scene", ["users", "both ends"])
+def test_the_weights_are_applied_and_sent_back_as_they_are(service, scene):
+    capture = beamsplit.simulate(**SMALL, **SCENES[scene], bandwidth_hz=30e9, directions=[0.9, -0.4])
+    with sdk.Client(service.url) as client:
+        result = client.estimate(**capture.fields(), algorithm="ls")
+        beams = client.beamform(result, snr_db=0, delay_lines=4, phase_bits=3, delay_step_s=1e-12)
+        h = capture.H_true[0] if scene == "users" else np.einsum("ntm,t->nm", capture.H_true, beams.precoder[0])
+        applied = np.array([plain.weights(beams, f) for f in beams.frequencies_hz])
+        Y = np.einsum("mkn,nm->km", applied, h)
+        sent = {name: getattr(beams, name) for name in ("A", "combiner_delays_s", "precoder", "frequencies_hz")}
+        again = client.estimate(Y, **sent, carrier_hz=100e9, algorithm="ls", domain="antenna")
+    seen = again.H if scene == "users" else np.einsum("ntm,t->nm", again.H, beams.precoder[0])
+    assert beams.combiner_delays_s.max() > 1e-11
+    # Least squares returns the part of the channel that the weights pass.
+    expected = np.einsum("mnk,km->nm", np.linalg.pinv(applied), Y)
+    assert reference.error_db(seen, expected) < -80

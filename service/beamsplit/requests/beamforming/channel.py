@@ -68,6 +68,9 @@ def read_channel(request: ChannelFields, limits: Limits) -> Channel:
     # That an array cannot tell two directions apart is of no concern to its beams.
     warnings = [notice for end in ends for notice in end.warnings if notice.code != "ambiguous"]
     warnings += doubts + _empty_column_warnings(h)
+    if shape[0] > shape[-1] and request.frequencies_hz is None:
+        text = f"H was read as {shape[0]} users on {shape[-1]} subcarriers. If its users are last, move them first."
+        warnings.append(Notice("axes", text))
     if all(end.array.lines for end in ends):
         warnings += _domain_warnings(h, truth, bins, str(request.domain))
     return Channel(h, truth, ends, band, has_user_axis, tuple(warnings))
