@@ -12,7 +12,7 @@ from beamsplit.formats.tree import Deferred, Fields, quote
 from beamsplit.limits import Limits
 from beamsplit.physics.impairments import NO_IMPAIRMENTS
 from beamsplit.requests.beamforming.fields import BeamOptions
-from beamsplit.requests.conventions.options import options_for
+from beamsplit.requests.conventions.options import options_for, require_any_weights
 from beamsplit.requests.fields import EstimatorOptions, values
 from beamsplit.requests.fields.base import AS_WORD, Count, Model, strictly
 from beamsplit.requests.fields.simulation import Seed, SimulationSpec, draw_seed
@@ -174,6 +174,8 @@ def _check(study: Study, limits: Limits) -> None:
 def _check_point(point: Point, curves: list[str], limits: Limits) -> None:
     scenario, arrays = point.scenario, [end.array for end in point.ends]
     for name, request in point.requests.items():
+        if scenario.codebook.varies:
+            require_any_weights(name, "delay_lines or rainbow")
         options = options_for(request, arrays, scenario.num_rows, scenario.rf_chains)
         check_options(limits, name, options, arrays, scenario.band, scenario.num_rows)
     if scenario.gains is not None and not scenario.gains.any(axis=-1).all():
@@ -184,3 +186,5 @@ def _check_point(point: Point, curves: list[str], limits: Limits) -> None:
         limits.check("max_table_elements", crb.table_size(scenario), "The largest table that crb needs")
     if "lemma3" in curves and (len(arrays) > 1 or len(arrays[0].lines) != 1 or scenario.impairments != NO_IMPAIRMENTS):
         raise InputError("lemma3 holds for a uniform line at one end, with no hardware faults. Use crb.")
+    if "lemma3" in curves and (scenario.codebook.varies or scenario.moves):
+        raise InputError("lemma3 holds for phase shifters alone, and for still paths. Use crb.")
