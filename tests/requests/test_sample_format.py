@@ -15,6 +15,7 @@ COMBINERS = {
     "digital": np.eye(32),
     "beams": reference.dft(32),
     "switches": 1.0 * (RANDOM.real > 0),
+    "eight switches on": 1.0 * (RANDOM.real.argsort(axis=1) < 8),
     "one row": RANDOM[:1],
     "repeated": RANDOM[:2].repeat(8, axis=0),
 }
@@ -84,6 +85,13 @@ def test_channels_that_resemble_them_get_no_warning(combiner):
             captures += [sight, 128 * sight, np.round(90 * sight), np.round(20 * sight) + 230 * (1 + 1j) * spur]
             captures.append(2 * np.pi * sight)
     assert [index for index, Y in enumerate(captures) if warning(Y, A)] == []
+
+
+@pytest.mark.parametrize("run", [1, 2])
+def test_subarrays_that_are_all_steered_at_the_path_get_no_warning(run):
+    A = np.eye(32 // run).repeat(run, axis=1) * np.exp(0.3j * np.pi * np.arange(32))
+    Y = A @ np.exp(-0.3j * np.pi * np.arange(32))[:, None] + received(A, ([0.5], [1e-9], [0.1]))
+    assert warning(Y, A) == ""
 
 
 def test_the_reported_captures(shared):
