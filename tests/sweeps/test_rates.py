@@ -33,7 +33,7 @@ def test_a_rate_is_that_of_beams_designed_on_the_estimate_and_scored_on_the_trut
             result = beamsplit.estimate(simulation=spec, algorithm="ls", domain="antenna", include_truth=True)
             asked = result.fields() | {"H": getattr(result, name), "snr_db": -5} | beams
             rates.append(beamsplit.beamform(**asked).true_rate_bps_hz)
-        interval = scipy.stats.t.interval(0.95, 2, np.mean(rates), scipy.stats.sem(rates))
+        interval = np.maximum(scipy.stats.t.interval(0.95, 2, np.mean(rates), scipy.stats.sem(rates)), 0)
         assert [row[column] for column in RATE_COLUMNS] == pytest.approx([np.mean(rates), *interval], rel=2e-3)
     assert estimated["rate_bps_hz"] < true["rate_bps_hz"]
 

@@ -26,5 +26,5 @@ PRESETS: dict[str, Fields] = {
     "fig5": {"vary": {"pilot_slots": [4, 8, 12, 16, 20, 24, 28, 32]}, "algorithms": _CURVES},
     "fig6": {"vary": {"bandwidth_hz": [1e9, 3e9, 5e9, 7e9, 9e9, 11e9, 13e9, 15e9]}, "algorithms": _CURVES},
     "rate_snr": _RATES | {"vary": {"snr_db": [-30, -25, -20, -15, -10, -5, 0]}},
-    "rate_slots": _RATES | {"simulation": {"snr_db": -15}, "vary": {"pilot_slots": [1, 2, 4, 6, 8, 12, 16]}},
+    "rate_slots": _RATES | {"simulation": {"snr_db": -10}, "vary": {"pilot_slots": [1, 2, 4, 6, 8, 12, 16]}},
 }

@@ -58,7 +58,7 @@ def _row(name: str, trials: int, means: list[float], mean_squares: list[float]) 
     ]
     for rate in rates:
         margin = rate * _relative_margin(rate, mean_squares[-1], trials)
-        numbers += [rate, rate - margin, rate + margin]
+        numbers += [rate, max(rate - margin, 0.0), rate + margin]
     columns = COLUMNS + RATE_COLUMNS * len(rates)
     return dict(zip(columns, (name, trials, *(x if math.isfinite(x) else None for x in numbers)), strict=True))
 
