@@ -130,3 +130,8 @@ def test_a_transmit_array_gets_a_precoder_for_each_user(count):
     assert beams.rate_bps_hz > 0.95 * beams.digital_rate_bps_hz
     strongest = np.linalg.norm(plain.scaled(users[0]), 2, axis=(0, 1))
     np.testing.assert_allclose(np.atleast_2d(beams.digital_gain_db)[0], 20 * np.log10(strongest))
+
+
+def test_the_phases_make_up_for_coarse_delays_on_a_band_beside_the_carrier():
+    upper = {"h": plain.line((0.8,), (1,))[:, 16:], "frequencies_hz": plain.frequencies()[16:], "delay_lines": 8}
+    assert beamform(**upper, delay_step_s=3e-11).rate_bps_hz > beamform(**upper).rate_bps_hz - 0.04
