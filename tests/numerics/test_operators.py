@@ -8,12 +8,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from beamsplit.estimators import Measurement
-from beamsplit.estimators.parametric.model.faults import Faults, Layout
-from beamsplit.estimators.parametric.model.problem import Problem
-from beamsplit.estimators.parametric.model.smoothing import box
-from beamsplit.estimators.parametric.paths.fit import Fit, PathSet
-from beamsplit.estimators.parametric.paths.newton import linearise
-from beamsplit.estimators.parametric.survey import survey_of
+from beamsplit.estimators.former.model.faults import Faults, Layout
+from beamsplit.estimators.former.model.problem import Problem
+from beamsplit.estimators.former.model.smoothing import box
+from beamsplit.estimators.former.paths.fit import Fit, PathSet
+from beamsplit.estimators.former.paths.newton import linearise
+from beamsplit.estimators.former.survey import survey_of
 from beamsplit.estimators.transforms.steering import grid_directions, steering_for
 from beamsplit.physics import Band, Combiner, IrregularArray, LinearArray, RectangularArray, Response
 from beamsplit.physics.pilots import complex_normal

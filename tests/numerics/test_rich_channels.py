@@ -8,17 +8,17 @@ from numpy.testing import assert_allclose
 
 import beamsplit
 from beamsplit.estimators import Measurement
-from beamsplit.estimators.parametric.judge import faint
-from beamsplit.estimators.parametric.model.problem import Problem
-from beamsplit.estimators.parametric.paths.aliases import aliases
-from beamsplit.estimators.parametric.paths.fit import Fit, PathSet, with_gain
-from beamsplit.estimators.parametric.paths.found import Plan
-from beamsplit.estimators.parametric.paths.head_start import head_start
-from beamsplit.estimators.parametric.paths.polish import polished
-from beamsplit.estimators.parametric.paths.search import find_paths
-from beamsplit.estimators.parametric.survey import survey_of
-from beamsplit.estimators.parametric.survey.mirror import Mirror, readings
-from beamsplit.estimators.parametric.survey.nearness import Nearness
+from beamsplit.estimators.former.judge import faint
+from beamsplit.estimators.former.model.problem import Problem
+from beamsplit.estimators.former.paths.aliases import aliases
+from beamsplit.estimators.former.paths.fit import Fit, PathSet, with_gain
+from beamsplit.estimators.former.paths.found import Plan
+from beamsplit.estimators.former.paths.head_start import head_start
+from beamsplit.estimators.former.paths.polish import polished
+from beamsplit.estimators.former.paths.search import find_paths
+from beamsplit.estimators.former.survey import survey_of
+from beamsplit.estimators.former.survey.mirror import Mirror, readings
+from beamsplit.estimators.former.survey.nearness import Nearness
 from beamsplit.physics import Band, Combiner, LinearArray, RectangularArray
 from beamsplit.physics.pilots import complex_normal
 from tests import reference

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from beamsplit.estimators import findings
+from beamsplit.estimators.former.assemble import build_estimate
+from beamsplit.estimators.former.explain import explain
+from beamsplit.estimators.former.faults.scope import Scope
+from beamsplit.estimators.former.faults.suspect import unfitted_faults
+from beamsplit.estimators.former.judge.check import Judged, judge
+from beamsplit.estimators.former.paths.found import Plan
 from beamsplit.estimators.gridless import named
-from beamsplit.estimators.parametric.assemble import build_estimate
-from beamsplit.estimators.parametric.explain import explain
-from beamsplit.estimators.parametric.faults.scope import Scope
-from beamsplit.estimators.parametric.faults.suspect import unfitted_faults
-from beamsplit.estimators.parametric.judge.check import Judged, judge
-from beamsplit.estimators.parametric.paths.found import Plan
 from beamsplit.estimators.types import Estimate, Measurement, Options
 
 _POOR_NMSE = 0.15

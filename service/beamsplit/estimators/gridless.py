@@ -4,15 +4,15 @@ import math
 from dataclasses import replace
 
 from beamsplit.estimators import findings
-from beamsplit.estimators.parametric.assemble import build_estimate, paths_alone
-from beamsplit.estimators.parametric.explain import explain
-from beamsplit.estimators.parametric.faults.scope import Scope
-from beamsplit.estimators.parametric.faults.suspect import unfitted_faults
-from beamsplit.estimators.parametric.judge import doubt
-from beamsplit.estimators.parametric.judge.load import load_of
-from beamsplit.estimators.parametric.model.nodes import num_nodes, phase_swing
-from beamsplit.estimators.parametric.paths.found import MAX_FOUND_PATHS, Plan
-from beamsplit.estimators.parametric.survey.paired import MAX_LISTED_PAIRS, num_sub_bands
+from beamsplit.estimators.former.assemble import build_estimate, paths_alone
+from beamsplit.estimators.former.explain import explain
+from beamsplit.estimators.former.faults.scope import Scope
+from beamsplit.estimators.former.faults.suspect import unfitted_faults
+from beamsplit.estimators.former.judge import doubt
+from beamsplit.estimators.former.judge.load import load_of
+from beamsplit.estimators.former.model.nodes import num_nodes, phase_swing
+from beamsplit.estimators.former.paths.found import MAX_FOUND_PATHS, Plan
+from beamsplit.estimators.former.survey.paired import MAX_LISTED_PAIRS, num_sub_bands
 from beamsplit.estimators.transforms.delays import num_delays
 from beamsplit.estimators.transforms.steering import grid_shape, steering_size
 from beamsplit.estimators.types import Estimate, Measurement, Options

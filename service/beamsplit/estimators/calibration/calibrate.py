@@ -11,15 +11,15 @@ from beamsplit.estimators import findings
 from beamsplit.estimators.calibration.joint import equations, held, settle_shared
 from beamsplit.estimators.calibration.start import COHERENT, first_fits, strongest_ramp
 from beamsplit.estimators.calibration.types import Calibration, Reference
-from beamsplit.estimators.parametric.assemble import DEAD_GAIN
-from beamsplit.estimators.parametric.faults.scope import fittable_parts
-from beamsplit.estimators.parametric.faults.system import FaultSystem
-from beamsplit.estimators.parametric.inverse import damped_inverse
-from beamsplit.estimators.parametric.model.faults import Faults, Layout
-from beamsplit.estimators.parametric.model.problem import Problem
-from beamsplit.estimators.parametric.paths.found import Found, Plan
-from beamsplit.estimators.parametric.paths.search import find_paths
-from beamsplit.estimators.parametric.survey.chance import quiet_level
+from beamsplit.estimators.former.assemble import DEAD_GAIN
+from beamsplit.estimators.former.faults.scope import fittable_parts
+from beamsplit.estimators.former.faults.system import FaultSystem
+from beamsplit.estimators.former.inverse import damped_inverse
+from beamsplit.estimators.former.model.faults import Faults, Layout
+from beamsplit.estimators.former.model.problem import Problem
+from beamsplit.estimators.former.paths.found import Found, Plan
+from beamsplit.estimators.former.paths.search import find_paths
+from beamsplit.estimators.former.survey.chance import quiet_level
 from beamsplit.estimators.screen import screen
 from beamsplit.estimators.transforms.delays import windowed_profile
 from beamsplit.estimators.types import Measurement

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from beamsplit.arrays import RealArray
-from beamsplit.estimators.parametric.faults.learn import update, without_paths
-from beamsplit.estimators.parametric.faults.system import FaultSystem
-from beamsplit.estimators.parametric.model.faults import Faults
-from beamsplit.estimators.parametric.model.problem import Problem
-from beamsplit.estimators.parametric.paths.fit import Fit
-from beamsplit.estimators.parametric.paths.newton import linearise, refine
+from beamsplit.estimators.former.faults.learn import update, without_paths
+from beamsplit.estimators.former.faults.system import FaultSystem
+from beamsplit.estimators.former.model.faults import Faults
+from beamsplit.estimators.former.model.problem import Problem
+from beamsplit.estimators.former.paths.fit import Fit
+from beamsplit.estimators.former.paths.newton import linearise, refine
 
 # Steps stop once one would gain under this many nats.
 _ENOUGH, _MAX_STEPS, _SHARES = 3.0, 12, (1.0, 0.4, 0.1)

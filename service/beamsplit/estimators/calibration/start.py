@@ -12,12 +12,12 @@ import numpy as np
 
 from beamsplit.arrays import ComplexArray, RealArray, power
 from beamsplit.estimators.calibration.types import Reference
-from beamsplit.estimators.parametric.faults.start import aligned_in_power, best_lags, shifted
-from beamsplit.estimators.parametric.model.end import DELAY, End
-from beamsplit.estimators.parametric.model.faults import Faults
-from beamsplit.estimators.parametric.model.problem import Problem
-from beamsplit.estimators.parametric.model.smoothing import box
-from beamsplit.estimators.parametric.paths.fit import Fit, with_gain
+from beamsplit.estimators.former.faults.start import aligned_in_power, best_lags, shifted
+from beamsplit.estimators.former.model.end import DELAY, End
+from beamsplit.estimators.former.model.faults import Faults
+from beamsplit.estimators.former.model.problem import Problem
+from beamsplit.estimators.former.model.smoothing import box
+from beamsplit.estimators.former.paths.fit import Fit, with_gain
 from beamsplit.estimators.transforms import OVERSAMPLING
 from beamsplit.estimators.transforms.delays import delay_transform
 from beamsplit.estimators.transforms.steering import grid_directions, in_view
