@@ -51,6 +51,15 @@ class Band:
     def offsets_hz(self) -> RealArray:
         return self.frequencies_hz - self.carrier_hz
 
+    @cached_property
+    def middle_hz(self) -> float:
+        return float(self.frequencies_hz.mean())
+
+    @cached_property
+    def span_hz(self) -> float:
+        """From the lowest subcarrier to the highest. A single subcarrier has no span, and the carrier stands in."""
+        return float(np.ptp(self.frequencies_hz)) or self.carrier_hz
+
     @property
     def ratios(self) -> RealArray:
         """f / fc: the factor by which each subcarrier stretches a direction."""

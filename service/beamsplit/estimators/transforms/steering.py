@@ -104,7 +104,7 @@ class TabulatedSteering:
         return result.conj()
 
 
-Steering = LatticeSteering | TabulatedSteering
+DirectionTransform = LatticeSteering | TabulatedSteering
 
 
 def grid_shape(array: Array) -> tuple[int, ...]:
@@ -132,7 +132,7 @@ def steering_size(array: Array) -> int:
 
 
 @cached
-def steering_for(array: Array, band: Band) -> Steering:
+def steering_for(array: Array, band: Band) -> DirectionTransform:
     if array.lines:
         return LatticeSteering(tuple(_Chirps.of(line, band) for line in array.lines))
     axes, x = direction_grid(array, OVERSAMPLING), np.pi * array.coordinates

@@ -18,7 +18,7 @@ from beamsplit.estimators.former.model.waves import Waves
 from beamsplit.estimators.sight import in_sight
 from beamsplit.estimators.transforms.delays import DelayTransform, delay_transform
 from beamsplit.estimators.transforms.steering import (
-    Steering,
+    DirectionTransform,
     direction_gains,
     grid_shape,
     in_view,
@@ -51,7 +51,7 @@ class FullGrid:
     """Every direction of one array, with no stored matrix. The directions form a lattice of `sides`."""
 
     observer: Observer
-    steering: Steering
+    steering: DirectionTransform
     delays: DelayTransform
     sides: tuple[int, ...]
     weights: RealArray

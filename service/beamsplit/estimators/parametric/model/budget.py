@@ -1,0 +1,45 @@
+"""One budget of work for a whole estimate."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Self
+
+from beamsplit.estimators.types import Measurement
+
+# What a round of calls from Python costs however small their arrays, in complex multiplications.
+_CALLS = 8e6
+
+
+@dataclass
+class Budget:
+    """The complex multiplications that are `left`. They are counted, not timed, so a result never depends on the host.
+
+    The two dear operations, a linearisation and a spectrum, charge it. Once it is spent, every search stops where it
+    is. No step may take all that is left, so the later ones always get a share.
+    """
+
+    left: float = math.inf
+
+    @classmethod
+    def of(cls, measurement: Measurement, share: float = 1.0) -> Self:
+        """A few seconds, and for a large capture 2,000 products of A^H and Y more."""
+        return cls(share * (2.8e10 + 2000 * measurement.Y.size * measurement.combiner.num_antennas))
+
+    def charge(self, multiplications: float) -> None:
+        self.left -= multiplications + _CALLS
+
+    @property
+    def is_spent(self) -> bool:
+        return self.left <= 0
+
+    @contextmanager
+    def reserving(self, share: float) -> Iterator[None]:
+        """Keep this share of what is left for the steps that follow."""
+        reserve = share * max(self.left, 0) if self.left < math.inf else 0
+        self.left -= reserve
+        try:
+            yield
+        finally:
+            self.left += reserve

@@ -1,0 +1,144 @@
+"""The named layout of a path's real parameters. An array `theta` has one such vector for each path.
+
+    delay           at the arrays' centres, in units of 1 / (the band's span)
+
+Each end, "rx" and with a precoder "tx", adds these for its d axes:
+
+    direction (d)   the parts of the path's unit vector along the axes
+    curvature       the array's radius over the source's distance; 0 for a plane wave
+    taper (d)       a tilt in amplitude along each axis, beyond that of a point source
+    coma (d)        a cubic phase along each axis, in radians at the radius, beyond that of a point source
+
+The last two describe how a strong, near source of some size differs from a point.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate
+from typing import Self
+
+import numpy as np
+
+from beamsplit.arrays import BoolArray, RealArray
+from beamsplit.physics import Array, Band
+from beamsplit.physics.geometry import radius, resolving_lines
+
+END_NAMES = ("rx", "tx")
+# A source is at least 1.25 radii from the array's centre.
+MAX_CURVATURE = 0.8
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A scalar or a short vector. `cells` holds, for each entry, the resolution cells in one unit of it.
+
+    Every path has a `required` parameter, and the spectrum has an axis for it. Any other is 0 until the data show
+    it, and is tested only on the paths that have the one it `needs`. Its norm is at most `limit`.
+    """
+
+    name: str
+    cells: tuple[float, ...]
+    needs: str | None = None
+    limit: float = np.inf
+    positive: bool = False
+    period: float = np.inf
+
+    @property
+    def required(self) -> bool:
+        return self.needs is None
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Says which columns of `theta` hold which parameter: `theta[:, layout["rx_direction"]]`."""
+
+    parameters: tuple[Parameter, ...]
+
+    @classmethod
+    def of(cls, band: Band, arrays: tuple[Array, ...]) -> Self:
+        period = band.delay_period_s * band.span_hz if band.num_subcarriers > 1 else 1
+        parameters = [Parameter("delay", (1,), period=period)]
+        for end, array in zip(END_NAMES, arrays, strict=False):
+            lines = resolving_lines(array)
+            beams = tuple(line.num_antennas * line.stretch / 2 for line in lines)
+            bends = (np.pi * radius(array) / 4,)  # A cell of curvature turns the outermost elements by 2 radians.
+            # A hard stop at endfire would bias the paths that lie there.
+            beyond = min(2 / max(line.num_antennas for line in lines), 0.02)
+            parameters += [
+                Parameter(f"{end}_direction", beams, limit=1 + beyond),
+                Parameter(f"{end}_curvature", bends, needs=f"{end}_direction", limit=MAX_CURVATURE, positive=True),
+                Parameter(f"{end}_taper", (1,) * len(lines), needs=f"{end}_curvature", limit=1),
+                Parameter(f"{end}_coma", (1,) * len(lines), needs=f"{end}_curvature", limit=np.pi),
+            ]
+        return cls(tuple(parameters))
+
+    @cached_property
+    def _columns(self) -> dict[str, slice]:
+        stops = accumulate(len(each.cells) for each in self.parameters)
+        return {
+            each.name: slice(stop - len(each.cells), stop) for each, stop in zip(self.parameters, stops, strict=True)
+        }
+
+    def __getitem__(self, name: str) -> slice:
+        return self._columns[name]
+
+    @cached_property
+    def delay(self) -> int:
+        return self["delay"].start
+
+    @cached_property
+    def cells(self) -> RealArray:
+        return np.array([cells for each in self.parameters for cells in each.cells], float)
+
+    @property
+    def width(self) -> int:
+        return len(self.cells)
+
+    @cached_property
+    def required(self) -> BoolArray:
+        return self._by_column([each.required for each in self.parameters])
+
+    @cached_property
+    def directions(self) -> BoolArray:
+        """The columns of every end's direction."""
+        return self._by_column([each.name.endswith("_direction") for each in self.parameters])
+
+    @cached_property
+    def positive(self) -> BoolArray:
+        return self._by_column([each.positive for each in self.parameters])
+
+    def _by_column(self, values: list[bool]) -> BoolArray:
+        return np.repeat(values, [len(each.cells) for each in self.parameters])
+
+    def testable(self, free: BoolArray) -> BoolArray:
+        """The parameters that are `free`, and those that a path could take up next."""
+        testable = free.copy()
+        for each in self.parameters:
+            if each.needs is not None:
+                testable[:, self[each.name]] |= free[:, self[each.needs]].all(axis=1, keepdims=True)
+        return testable
+
+    def consistent(self, free: BoolArray) -> BoolArray:
+        """Without the parameters that need one which is not `free`."""
+        free = free.copy()
+        for each in self.parameters:
+            if each.needs is not None:
+                free[:, self[each.name]] &= free[:, self[each.needs]].all(axis=1, keepdims=True)
+        return free
+
+    def clip(self, theta: RealArray) -> RealArray:
+        """With every parameter within its range."""
+        theta = np.where(self.positive & (theta < 0), 0, theta)
+        for each in self.parameters:
+            values = theta[:, self[each.name]]
+            if each.limit < np.inf and values.any():
+                values /= np.maximum(np.sqrt(np.vecdot(values, values)) / each.limit, 1)[:, None]
+        return theta
+
+    def offsets(self, theta: RealArray, others: RealArray) -> RealArray:
+        """Each of `theta` less each of `others`, in resolution cells and the short way round: (L, L', width)."""
+        offsets = theta[:, None] - others
+        for each in self.parameters:
+            if each.period < np.inf:
+                offsets[..., self[each.name]] -= each.period * np.rint(offsets[..., self[each.name]] / each.period)
+        return offsets * self.cells

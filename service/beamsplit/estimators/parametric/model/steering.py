@@ -1,0 +1,182 @@
+"""A path's response in the data, and its derivatives.
+
+    s[m, q] = factors[m, q] exp(-2j pi (f[m] - middle) delay / span) (A a_rx(f[m]))[q] (precoder a_tx(f[m]))[q]
+
+The model of the data is the sum over the paths of gain * s. A gain is thus referred to the arrays' centres and to the
+middle of the band. The delay's factor is applied on the subcarriers, and the others at the frequency `nodes`.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from beamsplit.arrays import BoolArray, ComplexArray, IndexArray, RealArray, blocks, power, single_phasor
+from beamsplit.estimators.parametric.model import beam_table
+from beamsplit.estimators.parametric.model.aperture import Aperture
+from beamsplit.estimators.parametric.model.nodes import Nodes, chebyshev_nodes, num_nodes, phase_excursion
+from beamsplit.estimators.parametric.model.parameters import END_NAMES, Layout
+from beamsplit.estimators.parametric.model.sensing import Sensing
+from beamsplit.estimators.transforms import OVERSAMPLING
+from beamsplit.physics import Array, Band
+
+
+def column_owners(wanted: BoolArray) -> tuple[IndexArray, IndexArray]:
+    """For each column of `Steering.responses`, its path and its parameter, which is -1 for the response itself."""
+    paths, parameters = np.nonzero(wanted)
+    return np.concatenate([np.arange(len(wanted)), paths]), np.concatenate([np.full(len(wanted), -1), parameters])
+
+
+@dataclass(frozen=True, eq=False)
+class Steering:
+    sensing: Sensing
+    layout: Layout
+    ends: tuple[Aperture, ...]
+
+    @classmethod
+    def of(cls, sensing: Sensing, arrays: tuple[Array, ...]) -> Self:
+        layout = Layout.of(sensing.band, arrays)
+        ends = (Aperture.of(array, layout, name) for array, name in zip(arrays, END_NAMES, strict=False))
+        return cls(sensing, layout, tuple(ends))
+
+    def behind(self, sensing: Sensing) -> "Steering":
+        return self if sensing is self.sensing else replace(self, sensing=sensing)
+
+    @property
+    def band(self) -> Band:
+        return self.sensing.band
+
+    @cached_property
+    def excursion(self) -> float:
+        """The phase excursion over the band, in radians."""
+        antennas = self.sensing.antennas
+        radii = sum(end.wavenumber for end in self.ends) / np.pi
+        return phase_excursion(radii, self.band, 0 if antennas is None else np.abs(antennas.delays_s).max())
+
+    @property
+    def delay_spread(self) -> int:
+        """The steps of the delay grid, to either side, over which one path spreads at the elements."""
+        return OVERSAMPLING + int(OVERSAMPLING * self.excursion / np.pi)
+
+    @cached_property
+    def nodes(self) -> Nodes:
+        return chebyshev_nodes(self.band, num_nodes(self.excursion, self.band))
+
+    @cached_property
+    def node_strengths(self) -> RealArray:
+        """Weights (K, Q) under which a sum over the nodes and rows equals that over the data."""
+        by_subcarrier, by_row = self.sensing.strengths
+        return np.outer(by_subcarrier @ self.nodes.matrix, by_row)
+
+    def delay_phases(self, frequencies_hz: RealArray) -> RealArray:
+        """The radians by which a unit of delay turns each frequency."""
+        return -2 * np.pi * (frequencies_hz - self.band.middle_hz) / self.band.span_hz
+
+    def spectra(self, delays: RealArray) -> ComplexArray:
+        """The factor of each delay on each subcarrier, shape (M, L)."""
+        return single_phasor(np.outer(self.delay_phases(self.band.frequencies_hz), delays))
+
+    def responses(self, theta: RealArray, wanted: BoolArray | None = None) -> ComplexArray:
+        """At the nodes, the L responses and then their `wanted` derivatives path by path: shape (K, columns, Q).
+
+        They still lack their `spectra` and the sensing's factors. By the product rule each is a product of `_factors`.
+        """
+        wanted = np.zeros(theta.shape, bool) if wanted is None else wanted
+        result, *others = self._factors(theta, wanted)
+        for factor in others:
+            result *= factor
+        return result
+
+    def _factors(self, theta: RealArray, wanted: BoolArray) -> Iterator[ComplexArray]:
+        """Each factor for each column: its derivative if the column's parameter is its own, and else its value."""
+        paths, parameters = column_owners(wanted)
+        for index, end in enumerate(self.ends):
+            own = (end.columns.start <= parameters) & (parameters < end.columns.stop)
+            factor = self.at_end(index, theta, wanted)
+            columns = np.where(own, len(theta) - 1 + own.cumsum(), paths)
+            yield factor if factor.shape[1] == len(columns) else factor.take(columns, axis=1)
+        if (of_delay := parameters == self.layout.delay).any():
+            slopes = 1j * self.delay_phases(self.nodes.frequencies_hz)[:, None]
+            yield np.where(of_delay, slopes, 1).astype(np.complex64)[:, :, None]
+
+    def at_end(self, index: int, theta: RealArray, wanted: BoolArray) -> ComplexArray:
+        """One end's weights on its steering vectors and on their derivatives, shape (K, L + D, Q)."""
+        end, ratios = self.ends[index], self._ratios
+        tabulated = beam_table.served(self.sensing, end, theta, wanted)
+        if tabulated.all() and len(theta):
+            return beam_table.responses(self.sensing, end, theta, wanted, ratios)
+        owners = column_owners(wanted[:, end.columns])[0]
+        result = np.empty((len(ratios), len(owners), self.sensing.num_rows), np.complex64)
+        if tabulated.any():
+            result[:, tabulated[owners]] = self.at_end(index, theta[tabulated], wanted[tabulated])
+        vectors, rest = end.vectors(theta[~tabulated], wanted[~tabulated]), ~tabulated[owners]
+        for part in blocks(len(ratios), 8 * int(rest.sum()) * len(end.positions)):
+            result[part, rest] = self.sensing.combine(
+                index, self._through_antennas(index, vectors.at(ratios[part]), part)
+            )
+        return result
+
+    def vectors(self, index: int, theta: RealArray) -> ComplexArray:
+        """One end's steering vectors at the nodes, with any response of the antennas: shape (K, L, N)."""
+        return self._through_antennas(index, self.ends[index].vectors(theta).at(self._ratios), slice(None))
+
+    def _through_antennas(self, index: int, vectors: ComplexArray, nodes: slice) -> ComplexArray:
+        return vectors if index or self._antennas is None else vectors * self._antennas[nodes, None]
+
+    @cached_property
+    def _ratios(self) -> RealArray:
+        return self.band.ratios_at(self.nodes.frequencies_hz)
+
+    @cached_property
+    def _antennas(self) -> ComplexArray | None:
+        return self.sensing.antennas_at(self.nodes.frequencies_hz)
+
+    def to_nodes(self, values: ComplexArray, spectra: ComplexArray) -> ComplexArray:
+        """Undo each of `spectra` (M, L) in `values` (M, any), and take that to the nodes: shape (K, L, any).
+
+        Its inner product with a response is then a matched filter over the whole band.
+        """
+        result = np.empty((len(self.nodes.frequencies_hz), spectra.shape[1], values.shape[1]), np.complex64)
+        for block in blocks(spectra.shape[1], 4 * values.size):
+            result[:, block] = self.nodes.adjoint(spectra[:, block, None].conj() * values[:, None])
+        return result
+
+    def energies(self, responses: ComplexArray) -> RealArray:
+        """|s|^2 for each of the `responses` (K, any, Q)."""
+        return (power(responses) @ self.node_strengths[:, :, None]).sum(axis=0)[:, 0]
+
+    def combined(self, theta: RealArray, gains: ComplexArray) -> ComplexArray:
+        """What the combiner delivers from these paths, before the sensing's factors: shape (M, Q)."""
+        return self._sum(self.responses(theta), self.spectra(theta[:, self.layout.delay]) * gains.astype(np.complex64))
+
+    def received(self, theta: RealArray, gains: ComplexArray) -> ComplexArray:
+        """The model of the data, shape (M, Q)."""
+        return self.sensing.scaled(self.combined(theta, gains))
+
+    def channel(self, theta: RealArray, amounts: ComplexArray) -> ComplexArray:
+        """H[m] = sum over l of spectra[m, l] a_rx,l(f[m]) a_tx,l(f[m])^T, shape (M, N) or (M, N N_t).
+
+        `amounts` are the paths' gains (L,), or their whole spectra (M, L), which then stand in for the delays.
+        """
+        spectra = self.spectra(theta[:, self.layout.delay]) * amounts if amounts.ndim == 1 else amounts
+        spectra, sizes = spectra.astype(np.complex64), [len(end.positions) for end in self.ends]
+        total = np.zeros((len(spectra), sizes[0], sizes[1] if sizes[1:] else 1), np.complex64)
+        for block in blocks(len(theta), len(self._ratios) * max(sizes) // 4):
+            arriving, *leaving = (self.vectors(index, theta[block]) for index in range(len(sizes)))
+            if not leaving:
+                total[:, :, 0] += self._sum(arriving, spectra[:, block])
+                continue
+            for part in blocks(len(total), max(total[0].size, arriving[0].size + leaving[0][0].size)):
+                sent = self.nodes.interpolate(leaving[0], part) * spectra[part, block, None]
+                total[part] += self.nodes.interpolate(arriving, part).swapaxes(1, 2) @ sent
+        return total.reshape(len(total), -1)
+
+    def _sum(self, at_nodes: ComplexArray, spectra: ComplexArray) -> ComplexArray:
+        """The sum over the paths of (K, L, any), interpolated, times `spectra` (M, L)."""
+        total = np.zeros((len(spectra), at_nodes.shape[2]), np.complex64)
+        for part in blocks(len(total) if at_nodes.size else 0, 4 * at_nodes[0].size):
+            terms = self.nodes.interpolate(at_nodes, part)
+            total[part] = terms[:, 0] * spectra[part] if terms.shape[1] == 1 else (spectra[part, None] @ terms)[:, 0]
+        return total

@@ -1,0 +1,102 @@
+"""The signal model against plain formulas: each operator by its adjoint, every derivative by finite differences."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+from beamsplit.estimators.parametric.model.nodes import chebyshev_nodes
+from beamsplit.estimators.parametric.model.steering import column_owners
+from beamsplit.physics import Band, LinearArray, Response
+from tests import reference
+from tests.parametric.problems import ENDS, arrays, assert_adjoint, bands, noise, of_noise
+
+BAND = Band.uniform(100e9, 15e9, 40)
+
+
+@given(arrays, bands(), st.booleans())
+def test_the_combiner_has_its_adjoints(array, band, both_ends):
+    ends, count = (array, LinearArray(2))[: 1 + both_ends], band.num_subcarriers
+    problem = of_noise(ends, band, noise_shape=np.linspace(1, 3, count))
+    sensing = problem.sensing.times(noise(count, 6))
+    assert_adjoint(sensing.forward, sensing.adjoint, noise(count, problem.elements), problem.data)
+    nodes = len(problem.steering.nodes.frequencies_hz)
+    for index, end in enumerate(ends):
+        pair = partial(sensing.combine, index), partial(sensing.combine_adjoint, index)
+        assert_adjoint(*pair, noise(nodes, 2, end.num_antennas), noise(nodes, 2, 6))
+
+
+@pytest.mark.parametrize("by_row", [True, False])
+def test_whitening_is_undone_and_leaves_the_rows_orthonormal(by_row):
+    problem = of_noise(ENDS["line"], BAND, by_row=by_row, noise_shape=np.linspace(1, 3, 40))
+    assert reference.error_db(problem.as_y(problem.data), problem.measurement.Y) < -120
+    together = np.eye(6) if by_row else np.kron(np.eye(3), np.ones((2, 2)))
+    assert_allclose(problem.sensing.row_gram * together, np.eye(6), atol=1e-5)
+
+
+def test_interpolation_has_its_adjoint():
+    nodes = chebyshev_nodes(BAND, 9)
+    assert_adjoint(nodes.interpolate, nodes.adjoint, noise(9, 3), noise(40, 3))
+
+
+@pytest.mark.parametrize("ends", ENDS.values(), ids=ENDS)
+def test_the_antennas_jacobian_is_the_dense_one(ends):
+    problem = of_noise(ends, BAND)
+    h, count = noise(40, problem.elements), ends[0].num_antennas
+    alone = np.eye(count, dtype=np.float32).repeat(problem.elements // count, axis=1)
+    dense = np.stack([problem.sensing.forward(h * each) for each in alone], axis=2)
+    jacobian, values, weights = problem.sensing.antenna_jacobian(h), noise(40, 6), (np.arange(40.0), np.arange(6.0))
+    gram = np.einsum("mqn,m,q,mqk->nk", dense.conj(), *weights, dense)
+    pairs = [
+        (jacobian.apply(noise(count)), dense @ noise(count)),
+        (jacobian.over_rows(values[:, None])[:, 0], np.einsum("mqn,mq->mn", dense.conj(), values)),
+        (jacobian.over_band(values), np.einsum("mqn,mq->qn", dense.conj(), values)),
+        (jacobian.gram(*weights), gram),
+        (jacobian.energies(*weights), gram.diagonal()),
+    ]
+    assert max(reference.error_db(*pair) for pair in pairs) < -100
+
+
+@pytest.mark.parametrize("antennas", [None, Response.ideal(256)], ids=["table", "general"])
+@pytest.mark.parametrize("direction", [-1.0, 0.37])
+def test_an_interpolated_plane_wave_is_the_exact_one(direction, antennas):
+    array, band = LinearArray(256), Band.uniform(100e9, 15e9, 512)
+    steering, theta = of_noise((array,), band, antennas=antennas).steering, np.array([[0, direction, 0, 0, 0]])
+    exact = np.exp(-1j * np.pi * direction * np.outer(band.ratios, array.offsets))
+    assert reference.error_db(steering.channel(theta, np.ones(1)), exact) < -110
+    assert reference.error_db(steering.received(theta, np.ones(1)), steering.sensing.forward(exact)) < -110
+
+
+@pytest.mark.parametrize("ends", ENDS.values(), ids=ENDS)
+def test_every_derivative_of_a_response_agrees_with_a_finite_difference(ends):
+    """A plane wave, whose curvature is about to be tested, and a near one with every parameter."""
+    steering = of_noise(ends, BAND).steering
+    layout = steering.layout
+    theta = np.random.default_rng(0).uniform(0.3, 0.6, (2, layout.width))
+    theta[0] *= layout.required
+    wanted = layout.testable(layout.required | (theta != 0))
+    responses, (paths, parameters) = steering.responses(theta, wanted), column_owners(wanted)
+    for column in range(2, len(paths)):
+        path, step = theta[[paths[column]]], 2e-3 * (np.arange(layout.width) == parameters[column])
+        ahead, behind = (steering.received(path + sign * step, np.ones(1)) for sign in (1, -1))
+        derivative = steering.nodes.interpolate(responses[:, column]) * steering.spectra(path[:, layout.delay])
+        assert reference.error_db(derivative, (ahead - behind) / 4e-3) < -55
+
+
+def test_the_layout_names_its_columns_and_knows_their_ranges():
+    layout = of_noise(ENDS["both ends"], BAND).layout
+    assert (layout.delay, layout["rx_direction"], layout["tx_direction"]) == (0, slice(1, 3), slice(8, 9))
+    assert np.flatnonzero(layout.required).tolist() == [0, 1, 2, 8]
+    theta = np.zeros((2, layout.width))
+    theta[0, layout["rx_direction"]], theta[0, layout["tx_curvature"]], theta[:, layout.delay] = (3, 4), -1, (0.5, 38)
+    assert_allclose(layout.clip(theta)[0, 1:], np.r_[0.612, 0.816, np.zeros(layout.width - 3)])
+    assert layout.offsets(theta[:1], theta[1:])[0, 0, layout.delay] == pytest.approx(1.5)
+
+
+def test_other_factors_leave_the_weights_alone():
+    sensing = of_noise(ENDS["line"], BAND).sensing
+    assert sensing.times(noise(40, 6)).key == sensing.key != replace(sensing, antennas=Response.ideal(12)).key
