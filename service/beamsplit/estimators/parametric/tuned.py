@@ -1,0 +1,44 @@
+"""The constants that were set by trial on simulated and ray-traced channels. No theory gives them.
+
+Every other constant of the core is a false-alarm rate, a tolerance, a budget, or follows from a formula beside it.
+"""
+
+import numpy as np
+
+# So few paths, if they leave only noise, are no accident. They are also too few to learn from where others lie.
+FEW_PATHS = 4
+# A residual is dense if explaining it would take this many paths as strong as its highest peak.
+DENSE_PATHS = 24
+# Loads, in unknowns for each sample of signal. Past the first a fit is not taken at its word, and past the second
+# further paths would fit anything.
+HEAVY_LOAD, OVERLOAD = 0.3, 0.55
+
+# The kernels of `Neighbourhood`: their widths in resolution cells, the last as good as flat; their weights before any
+# path is known, counted in paths; and the share of paths that may be anywhere.
+KERNEL_WIDTHS = np.array([0.03, 0.1, 0.3, 1.0, 3.0, 10.0, 1e5])
+KERNEL_PSEUDO_COUNTS = np.array([0.4, 0.4, 0.4, 0.4, 0.28, 0.28, 1.84])
+SHARE_ANYWHERE = 0.03
+
+# The nats by which faults must beat paths alone: where they leave only noise, and where they leave clutter.
+FAULT_NATS, FAULT_NATS_IN_CLUTTER = 8.0, 40.0
+
+# The share of the faint paths' energy that no peak stands for.
+STILL_HIDDEN = 0.7
+# A diffuse part's error over its posterior variance, which takes the learned prior for known; and the energy of the
+# rays that raised no patch, over that of the faint ones that did.
+LEARNED_PRIOR, MISSED_PER_FAINT = 2.0, 3.0
+
+# Other readings of the rows or the array, and of the band, are ranked only if this share of the signal is smeared as
+# sent. One is fitted if it is this many times sharper.
+SMEARED, SMEARED_BY_BAND = 0.07, 0.005
+SHARPER, SHARPER_BAND = 1.15, 1.01
+
+# With fewer rows than this, a wrong choice of directions fits at a lighter load.
+MANY_ROWS = 80
+# Antennas whose errors have this variance no longer show any direction.
+WILD_VARIANCE = 0.3
+# A dense channel whose predicted NMSE is over the first is cross-validated, and blended. Past the second any is poor.
+BLENDED_NMSE, POOR_NMSE = 0.03, 0.15
+# Cross-validation: the weight under which the model gives way to the blend; what a third more rows than a fold's are
+# worth, as a ratio of errors; the variances by which that weight is shrunk; the standard errors added to the error.
+TRUSTED, MORE_ROWS_GAIN, SCEPTICISM, CAUTION = 0.85, 1.5, 9.0, 1.3
