@@ -1,0 +1,69 @@
+"""From the peaks of a spectrum to new paths, each of which must pass the detection threshold alone."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from beamsplit.estimators.parametric.model import Fit, Problem, fit_one_path
+from beamsplit.estimators.parametric.refinement.evidence import OPTION_NATS
+from beamsplit.estimators.parametric.refinement.gauss_newton import refine
+from beamsplit.estimators.parametric.search.aliases import aliases
+from beamsplit.estimators.parametric.search.near_field import focused
+from beamsplit.estimators.parametric.search.scan import lookalikes
+from beamsplit.estimators.parametric.search.solution import Plan, Solution
+from beamsplit.estimators.parametric.spectrum.cfar import detection_threshold, needed_energy
+from beamsplit.estimators.parametric.spectrum.peaks import STRADDLE, Peak
+from beamsplit.estimators.sight import is_directional
+
+_PEAKS_A_ROUND = 16
+# A peak's height is read between grid points and ignores the other paths, so a path may explain only this share of it.
+_SHORTFALL = STRADDLE**2
+
+
+def add_paths(solution: Solution, plan: Plan) -> Fit:
+    """The fit with the spectrum's peaks added one by one, highest first; the fit itself if none holds up."""
+    start, spectrum, problem = solution.fit, solution.spectrum, solution.fit.problem
+
+    def needed(fit: Fit, cost: float) -> float:
+        return needed_energy(problem, cost, fit.unknowns, detection_threshold(problem))
+
+    least = 0 if plan.num_paths else 0.9 * needed(start, max(start.cost - spectrum.top / _SHORTFALL, 0))
+    fit, count = start, max(min(_PEAKS_A_ROUND, plan.room(problem) - len(start.paths)), 0)
+    for peak in spectrum.peaks(least, count):
+        # Once a path has been added, a peak that falls far short was one of its sidelobes.
+        single = _best_path(fit, peak, (fit is not start) * _SHORTFALL * peak.energy, needed(fit, fit.cost))
+        forced = plan.num_paths and fit is start
+        if single is not None and fit.cost - single.cost > (0 if forced else needed(fit, single.cost)):
+            fit = replace(fit, paths=fit.paths + single.paths, residual=single.residual)
+    return fit
+
+
+def _best_path(fit: Fit, peak: Peak, least: float, needed: float) -> Fit | None:
+    """The one path that best explains a peak of the fit's residual, or None if no start explains the energy `least`.
+
+    Joint refinement follows, so a start is refined here only if that could change the choice.
+    """
+    starts = list(_starts(fit.remainder(), peak, fit.cost - least, OPTION_NATS * fit.noise))
+    best = fit.cost - min(start.cost for start in starts)
+    if least and best < least:
+        return None
+    starts = [start for start in starts if fit.cost - start.cost >= best - (1 - STRADDLE) * abs(best)]
+    if len(starts) > 1 or best < needed or (starts[0].paths.free != fit.layout.required).any():
+        starts = [refine(start, fit.noise / len(starts) ** 3, steps=6) for start in starts]
+    return min(starts, key=lambda start: start.cost)
+
+
+def _starts(problem: Problem, peak: Peak, highest_cost: float, margin: float) -> Iterator[Fit]:
+    """One in the peak's direction, one in each alias in view, and behind beams the best of a finer scan.
+
+    A start gets a curvature if that explains `margin` more energy.
+    """
+    thetas = list(aliases(problem.steering, peak.theta))
+    if is_directional(problem.measurement.combiner):
+        thetas += lookalikes(problem, thetas[0], count=2, own=True)
+    for theta in thetas:
+        start = fit_one_path(problem, theta)
+        for end in range(len(problem.steering.ends) if peak.smeared and start.cost <= highest_cost else 0):
+            if (near := focused(problem, end, start.paths.theta, margin)) is not None:
+                curved = fit_one_path(problem, near)
+                start = curved if curved.cost < start.cost - margin else start
+        yield start

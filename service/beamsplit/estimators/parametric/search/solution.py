@@ -1,0 +1,49 @@
+"""What a search for paths is asked for, and what it gives."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from beamsplit.estimators.parametric.model import Fit, Problem
+from beamsplit.estimators.parametric.refinement.linearisation import Linearisation, posterior_of
+from beamsplit.estimators.parametric.spectrum import Spectrum
+from beamsplit.estimators.parametric.spectrum.cfar import detection_threshold
+from beamsplit.estimators.parametric.spectrum.structure import has_structure
+
+MAX_PATHS = 64
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Fit `num_paths` paths, or else as many as are significant, up to `most`.
+
+    A caller that will fit a diffuse part searches only `until_dense`.
+    """
+
+    num_paths: int | None = None
+    until_dense: bool = True
+    most: int = MAX_PATHS
+
+    def room(self, problem: Problem) -> int:
+        """The most paths that may be fitted. Each must have eight samples."""
+        return self.num_paths or min(self.most, max(1, problem.samples // 8))
+
+    def threshold(self, problem: Problem) -> float:
+        """The noise powers that a path must explain."""
+        return 0 if self.num_paths else detection_threshold(problem)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A fit, and the spectrum of its residual. `linearised` is its `posterior`, if that is known already."""
+
+    fit: Fit
+    spectrum: Spectrum
+    linearised: Linearisation | None = None
+
+    @cached_property
+    def posterior(self) -> Linearisation:
+        return self.linearised or posterior_of(self.fit)
+
+    @cached_property
+    def has_structure(self) -> bool:
+        return has_structure(self.fit.problem, self.fit.residual)
