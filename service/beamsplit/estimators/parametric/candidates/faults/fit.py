@@ -1,0 +1,123 @@
+"""The search for paths with the receiver's faults as further unknowns: self-calibration.
+
+The plain search has patched the faults with false paths, so this one starts again from one path. Some faults can
+stand in for paths: the antennas for a wave at the same delay, the passband or a slot's delay for an echo from the same
+direction. Those are held back at first, and brief trials decide how many must be.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from beamsplit.arrays import BoolArray
+from beamsplit.estimators.parametric.candidates.explanation import Explanation
+from beamsplit.estimators.parametric.candidates.faults.alignment import ROW_PARTS, aligned_with_model
+from beamsplit.estimators.parametric.candidates.faults.signs import (
+    has_wild_antennas,
+    is_white,
+    signs_of_faults,
+)
+from beamsplit.estimators.parametric.candidates.faults.start import best_start
+from beamsplit.estimators.parametric.candidates.score import description_length
+from beamsplit.estimators.parametric.candidates.task import Task
+from beamsplit.estimators.parametric.model import Fit, Problem
+from beamsplit.estimators.parametric.refinement.gauss_newton import refine
+from beamsplit.estimators.parametric.refinement.model_order import refine_and_prune
+from beamsplit.estimators.parametric.search import Plan, Solution, search
+from beamsplit.estimators.parametric.search.residual import leaves_signal
+from beamsplit.estimators.parametric.spectrum import spectrum_of
+from beamsplit.estimators.parametric.tuned import FAULT_NATS, FAULT_NATS_IN_CLUTTER
+
+_TRIAL_PATHS = 8
+
+
+def hardware_faults(best: Explanation, task: Task) -> Explanation | None:
+    """Tried where the user expects faults, or the residual shows a sign of one."""
+    if not task.parts or best.fit.faults.learned.any() or best.fit.problem.budget.is_spent:
+        return None
+    if not (task.expected or any(signs_of_faults(best, task.parts))):
+        return None
+    trial = min(_trials(best.fit, task), key=lambda each: description_length(each.fit), default=None)
+    # A trial was stopped short, so it is set against as many of the plain paths, and a few more.
+    rivals = [each.fit for each in best.leading]
+    if trial is None or not _beats(trial, [fit for fit in rivals if len(fit.paths) <= 2 * _TRIAL_PATHS]):
+        return None
+    solution = search(_whitened_as(best.fit.problem, trial.fit), task.plan)
+    return Explanation(solution, best.other_nats + FAULT_NATS) if _beats(solution, rivals) else None
+
+
+def _beats(solution: Solution, plain: list[Fit]) -> bool:
+    """Whether faults were found that describe the data in clearly fewer nats than any of the `plain` fits.
+
+    Where clutter is left the score is cruder, and wild antennas can soak it up. The faults' own nats then count double,
+    and they must also beat their own paths without them.
+    """
+    fit, margin = solution.fit, FAULT_NATS
+    sound = fit.faults.without(fit.faults.learned)
+    if (sound.active == fit.faults.active).all():
+        return False
+    if leaves_signal(solution) or has_wild_antennas(fit.faults):
+        plain, margin = [*plain, refine(fit.with_faults(sound), fit.noise, 2)], FAULT_NATS_IN_CLUTTER + fit.faults.nats
+    return description_length(fit) + margin < min(map(description_length, plain))
+
+
+def _whitened_as(problem: Problem, fit: Fit) -> Fit:
+    """Whitening each slot as a whole gains a little, but mixes its chains. So it is done if they have no faults."""
+    if "chains" in fit.faults.parts:
+        return fit
+    return fit.with_faults(fit.faults.without(fit.faults.model.select("chains"))).on(problem)
+
+
+def with_drift(problem: Problem, task: Task) -> Fit:
+    """Where a search starts: with no paths, or with a first path and any phases that the user says are drifting."""
+    if not task.drifting:
+        return Fit.of(problem)
+    faults, guess = replace(task, parts=()).faults(problem), search(Fit.of(problem), Plan(most=1))
+    return best_start(problem, faults, guess.fit.paths.theta) or Fit.of(problem, None, faults)
+
+
+def _trials(plain: Fit, task: Task) -> Iterator[Solution]:
+    """Each holds back more than the last, until one leaves only noise. Faults that the first left out are no risk."""
+    problem = plain.problem.restated(by_row="chains" in task.parts)
+    prior, guesses = task.faults(problem), plain.paths.theta[:1]
+    antennas, passband = prior.model.select("antennas"), prior.model.select("passband")
+    delays = prior.model.select(*ROW_PARTS, quantity="delay")
+    start = best_start(problem, prior.without(antennas | passband), guesses)
+    if start is None:
+        return
+    yield (first := _trial(start.with_faults(start.faults.learning(passband)), passband | delays, task))
+    if leaves_signal(first) and (first.fit.faults.active & passband).any():
+        yield _trial(start, passband | delays, task)
+    if leaves_signal(first) and (abs(first.fit.faults.values[delays]) > 1).any():
+        start = best_start(problem, prior.without(antennas | passband | delays), guesses)
+        yield from [] if start is None else [_trial(start, passband | delays, task)]
+
+
+def _trial(start: Fit, later: BoolArray, task: Task) -> Solution:
+    """A few paths, and then the faults that were held back for `later`, and last the antennas."""
+    plan = replace(task.plan, until_dense=False, most=_TRIAL_PATHS)
+    fit = search(start, plan).fit
+    fit = fit.with_faults(fit.faults.learning(later))
+    # With several paths in the model, a slot that settled on a wrong lobe shows.
+    aligned = aligned_with_model(fit)
+    fit = aligned if aligned.cost < fit.cost - FAULT_NATS * fit.noise else fit
+    return search(_with_antennas(fit, task), plan)
+
+
+def _with_antennas(fit: Fit, task: Task) -> Fit:
+    """Free antennas could take the shape of any cluster at the strongest path's delay.
+
+    So they stay free only if they leave noise, or if their errors are moderate and independent from one to the next.
+    """
+    antennas = fit.faults.model.select("antennas")
+    if not antennas.any():
+        return fit
+    freed = refine_and_prune(fit.with_faults(fit.faults.learning(antennas)), task.plan.threshold(fit.problem), 1, 3).fit
+    errors = freed.faults.response("antennas")
+    plausible = (
+        errors is not None
+        and is_white(errors.gains, fit.steering.ends[0].array)
+        and not has_wild_antennas(freed.faults)
+    )
+    if "antennas" in task.expected or plausible or not leaves_signal(Solution(freed, spectrum_of(freed))):
+        return freed
+    return fit

@@ -1,0 +1,75 @@
+"""The likely other readings of a capture."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from beamsplit.arrays import IndexArray
+from beamsplit.estimators.findings import Cause
+from beamsplit.estimators.parametric.model import Fit
+from beamsplit.estimators.types import Measurement
+from beamsplit.physics import LinearArray, RectangularArray
+
+# Subcarriers that may have been dropped around the carrier.
+_GAPS = (1, 2, 3, 4, 5, 7)
+
+
+class Reading(NamedTuple):
+    """`detail` is what the `Misread` finding says of its cause.
+
+    A reading with a continuous parameter can be `improved` from a fit to it.
+    """
+
+    cause: Cause
+    measurement: Measurement
+    detail: tuple[float, ...] = ()
+    improved: "Callable[[Fit], Reading] | None" = None
+
+
+def of_columns(sent: Measurement) -> Iterator[Reading]:
+    """Readings in which the middle of the band is not where it seemed."""
+    count = sent.band.num_subcarriers
+    yield Reading("fft_order", _with_columns(sent, np.fft.fftshift(np.arange(count))))
+    if count % 2:
+        yield Reading("fft_order", _with_columns(sent, np.fft.ifftshift(np.arange(count))))
+    step_hz, sides = 1 / sent.band.delay_period_s, np.where(np.arange(count) < count // 2, -0.5, 0.5)
+    for gap in _GAPS if sent.band.lattice else ():
+        band = replace(sent.band, frequencies_hz=sent.band.frequencies_hz + gap * step_hz * sides)
+        yield Reading("gap", replace(sent, band=band), (gap,))
+
+
+def of_combiner(sent: Measurement) -> Iterator[Reading]:
+    combiner, rows = sent.combiner, sent.combiner.num_rows
+    if combiner.A.imag.any():
+        yield Reading("conjugated", replace(sent, combiner=replace(combiner, A=combiner.A.conj())))
+    if combiner.precoder is not None and combiner.precoder.imag.any():
+        other = replace(combiner, precoder=combiner.precoder.conj())
+        yield Reading("conjugated_precoder", replace(sent, combiner=other))
+    known = combiner.rf_chains
+    for first in sorted({known, rows // known} if known else set(_divisors(rows))):
+        if 1 < first < rows:
+            order = np.arange(rows).reshape(first, -1).T.ravel()
+            yield Reading("row_order", replace(sent, Y=sent.Y[order], noise_shape=None), (first, rows // first))
+
+
+def of_array(sent: Measurement) -> Iterator[Reading]:
+    """The same elements as each other rectangle, or as a line. The second size is that of the faster axis."""
+    if not sent.array.lines or sent.transmitter is not None:
+        return
+    count, spacing = sent.array.num_antennas, sent.array.lines[-1].spacing_wavelengths
+    for first in _divisors(count)[:-1]:
+        lines = LinearArray(first, sent.array.lines[0].spacing_wavelengths), LinearArray(count // first, spacing)
+        array = lines[1] if first == 1 else RectangularArray(lines)
+        if array.shape != sent.array.shape:
+            yield Reading("rectangle", replace(sent, array=array), (first, count // first))
+
+
+def _with_columns(sent: Measurement, order: IndexArray) -> Measurement:
+    shape = None if sent.noise_shape is None else np.broadcast_to(sent.noise_shape, sent.Y.shape)[:, order]
+    return replace(sent, Y=sent.Y[:, order], noise_shape=shape)
+
+
+def _divisors(number: int) -> list[int]:
+    return [each for each in range(1, number + 1) if number % each == 0]

@@ -1,0 +1,117 @@
+"""Candidate: the noise differs by subcarrier or by row, so that some should be weighted down or left out."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.ndimage import median_filter, uniform_filter1d
+
+from beamsplit.arrays import BoolArray, RealArray, power
+from beamsplit.estimators.parametric.candidates.explanation import Explanation
+from beamsplit.estimators.parametric.candidates.task import Task
+from beamsplit.estimators.parametric.model import Fit, Problem
+from beamsplit.estimators.parametric.refinement.evidence import OPTION_NATS
+from beamsplit.estimators.parametric.search import Solution, search
+from beamsplit.estimators.parametric.search.residual import is_dense, is_sparse, load
+from beamsplit.estimators.parametric.spectrum.cfar import FALSE_SUSPICION, mean_level
+from beamsplit.estimators.parametric.tuned import OVERLOAD
+from beamsplit.estimators.transforms.delays import row_profiles
+from beamsplit.estimators.types import Measurement
+
+# Power ratios over the usual noise: under the first, weighting gains too little; over the second, little is left.
+_WORTH_WEIGHTING, _LEFT_OUT = 2.0, 10.0
+# A trend is sought in this many blocks of the band, each of two subcarriers or more.
+_BLOCKS = 8
+# The median of exponential powers is as sure as the mean of this share of them: (log 2)^2.
+_MEDIAN_EFFICIENCY = np.log(2) ** 2
+
+
+def uneven_noise(best: Explanation, task: Task) -> Explanation | None:
+    """Tried where the residual's power is more uneven than chance allows."""
+    problem = best.fit.problem
+    if problem.budget.is_spent or (measurement := _reweighted(best.solution)) is None:
+        return None
+    weighted = problem.restated(measurement, by_row=not problem.sensing.mixes_chains)
+    solution = search(best.fit.on(weighted), task.plan)
+    return Explanation(solution, best.other_nats + OPTION_NATS + _left_out_nats(problem, weighted))
+
+
+def _left_out_nats(before: Problem, after: Problem) -> float:
+    """A row or a subcarrier that is left out is described as noise of its own power."""
+    powers, nats = power(before.measurement.Y), 0.0
+    rows, kept = (each.measurement.combiner.A.any(axis=1) for each in (before, after))
+    for lost in (
+        powers[rows & ~kept][:, before.live_subcarriers],
+        powers[kept][:, before.live_subcarriers & ~after.live_subcarriers].T,
+    ):
+        levels = np.maximum(lost.mean(axis=1), before.precision_floor * before.scale**2)
+        nats += lost.shape[1] * float((1 + np.log(levels)).sum())
+    return nats
+
+
+def _reweighted(solution: Solution) -> Measurement | None:
+    """The measurement with the noise that the residual shows, or None if it shows nothing new."""
+    fit, problem, measurement = solution.fit, solution.fit.problem, solution.fit.problem.measurement
+    if not len(fit.paths) or fit.noise <= problem.precision_floor * _LEFT_OUT:
+        return None
+    if not is_sparse(solution) and load(fit) > OVERLOAD:
+        return None  # Such a fit shapes its own residual.
+    powers, columns, rows = power(fit.residual), problem.live_subcarriers, problem.live_rows
+    by_subcarrier, by_row = np.ones(len(columns)), np.ones(len(rows))
+    by_subcarrier[columns] = _subcarrier_shape(powers.sum(axis=1)[columns], problem.rows, is_dense(solution))
+    sums, count = powers.sum(axis=0)[rows], int(columns.sum())
+    if count >= 2 * _BLOCKS and sums.max() > np.median(sums) * mean_level(count, FALSE_SUSPICION / len(sums)):
+        by_row[:] = _row_shape(fit, columns & (by_subcarrier < _WORTH_WEIGHTING))
+    if (by_subcarrier == 1).all() and (by_row == 1).all():
+        return None
+    lost_columns = _empty(fit, by_subcarrier > 1, axis=0) | (by_subcarrier > _LEFT_OUT * _trend(by_subcarrier))
+    lost_rows = _empty(fit, by_row > 1, axis=1) | (by_row > _LEFT_OUT)
+    if lost_columns.sum() > count / 2:
+        return None
+    by_row[lost_rows] = 1
+    shape = by_subcarrier if (by_row == 1).all() else np.outer(by_row, by_subcarrier)
+    earlier = 1 if measurement.noise_shape is None else measurement.noise_shape
+    return replace(measurement, noise_shape=earlier * shape).without(lost_columns, lost_rows)
+
+
+def _trend(values: RealArray) -> RealArray:
+    width = max(len(values) // _BLOCKS, 7) | 1
+    return np.exp(uniform_filter1d(np.log(median_filter(values, width, mode="mirror")), width // 2 | 1, mode="nearest"))
+
+
+def _outlying(independent: float, count: int) -> float:
+    """The level over the median that none of `count` means should reach. The median may itself be 20% low."""
+    return max(_WORTH_WEIGHTING, 1.2 * mean_level(independent, FALSE_SUSPICION / count))
+
+
+def _subcarrier_shape(powers: RealArray, rows: int, dense: bool) -> RealArray:
+    """A smooth trend, and each outlier's own level. A `dense` residual is mostly signal, whose fading is no trend."""
+    if len(powers) < 2 * _BLOCKS or not powers.all():
+        return np.ones(len(powers))
+    powers, size = powers / np.median(powers), len(powers) // _BLOCKS
+    levels = np.median(powers[: size * _BLOCKS].reshape(_BLOCKS, -1), axis=1)
+    chance = mean_level(_MEDIAN_EFFICIENCY * rows * size, FALSE_SUSPICION / _BLOCKS) ** 2
+    sloped = not dense and levels.max() > max(_WORTH_WEIGHTING, chance) * levels.min()
+    trend = _trend(powers) if sloped else np.ones(len(powers))
+    return np.where(powers > _outlying(rows, len(powers)) * (1 + dense) * trend, powers, trend)
+
+
+def _row_shape(fit: Fit, columns: BoolArray) -> RealArray:
+    """From the median of each row's delay profile, which paths that are still missing barely move."""
+    measurement = fit.problem.measurement
+    gains, residual = power(measurement.combiner.A).sum(axis=1), fit.problem.as_y(fit.residual)[:, columns]
+    if measurement.noise_shape is not None:
+        residual /= np.sqrt(np.broadcast_to(measurement.noise_shape, measurement.Y.shape)[:, columns])
+    levels, live = np.median(row_profiles(residual), axis=1) / np.where(gains > 0, gains, 1), gains > 0
+    levels = levels / max(np.median(levels[live]), 1e-300)
+    # The window halves the independent samples.
+    return np.where(live & (levels > _outlying(_MEDIAN_EFFICIENCY * columns.sum() / 2, len(levels))), levels, 1.0)
+
+
+def _empty(fit: Fit, suspects: BoolArray, axis: int) -> BoolArray:
+    """The suspects that hold under a fifth of what the model puts there, by 20 nats. Their residual is no noise."""
+    if not suspects.any():
+        return suspects
+    model, data = (fit.problem.as_y(values) for values in (fit.model, fit.problem.data))
+    expected, shown = power(model).sum(axis=axis), (model.conj() * data).sum(axis=axis)
+    nats = (expected - 2 * shown.real) / np.maximum(power(data).mean(axis=axis), 1e-300)
+    return suspects & (np.abs(shown) < expected / 5) & (nats > 20)
