@@ -1,0 +1,97 @@
+"""Puts the `Estimate` together, with its findings in the order of their importance."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from beamsplit.arrays import BoolArray
+from beamsplit.estimators import findings
+from beamsplit.estimators.parametric.candidates.explanation import Explanation
+from beamsplit.estimators.parametric.candidates.faults.signs import has_wild_antennas
+from beamsplit.estimators.parametric.candidates.task import Task
+from beamsplit.estimators.parametric.model import Problem
+from beamsplit.estimators.parametric.report.hardware import (
+    fitted_faults,
+    fitted_hardware,
+    unfittable_parts,
+    unfitted_faults,
+)
+from beamsplit.estimators.parametric.report.paths import describe
+from beamsplit.estimators.parametric.search import Solution
+from beamsplit.estimators.parametric.search.residual import delay_indices, is_sparse, leaves_signal
+from beamsplit.estimators.parametric.validation.ambiguity import either_endfire, has_rival_direction
+from beamsplit.estimators.parametric.validation.assessment import Assessment, in_sight
+from beamsplit.estimators.types import Estimate, Measurement, Options
+from beamsplit.physics import to_angle
+
+
+def report(
+    sent: Measurement,
+    options: Options,
+    task: Task,
+    best: Explanation,
+    assessment: Assessment,
+    misread: findings.Misread | None,
+) -> Estimate:
+    """A `misread` accounts for any poor fit, so it stands in for the assessment's findings."""
+    solution, fit, problem, seen = best.solution, best.fit, best.fit.problem, in_sight(best.solution, best.fit.paths)
+    noise, doubts = np.full(len(fit.paths), fit.noise), assessment.doubts.copy()
+    if leaves_signal(solution):
+        # The paths were fitted with the rest still in the data, so that is what limits them.
+        noise = np.maximum(solution.spectrum.by_delay[delay_indices(fit)], assessment.noise)
+    if has_wild_antennas(fit.faults):
+        doubts[:, 2:][:, fit.steering.ends[0].direction] = np.inf
+    (paths, errors), hardware = describe(solution, noise, doubts, seen), fitted_hardware(fit, task)
+    found = (*unfittable_parts(options, task), *fitted_faults(fit), *_of_fit(solution, assessment.noise, seen))
+    found = (
+        (*_named(misread, sent), *found) if misread else (*found, *assessment.findings, *unfitted_faults(best, task))
+    )
+    slots = None if hardware is None else hardware.slots
+    return Estimate(
+        H=to_angle(assessment.channel.T, sent.shape).astype(complex, copy=False),
+        directions=paths.directions,
+        residual_energy=problem.energy_in_y(assessment.residual),
+        findings=found,
+        paths=paths,
+        path_errors=errors,
+        noise_power=assessment.noise * problem.scale**2,
+        predicted_nmse=assessment.nmse,
+        slot_phases_rad=None if slots is None else np.unwrap(np.angle(slots.gains)),
+        tx_directions=paths.tx_directions,
+        hardware=hardware,
+        ignored_subcarriers=np.flatnonzero(~problem.live_subcarriers),
+        ignored_rows=np.flatnonzero(sent.combiner.A.any(axis=1) & ~problem.measurement.combiner.A.any(axis=1)),
+    )
+
+
+def _named(misread: findings.Misread, sent: Measurement) -> Iterator[findings.Finding]:
+    """One that no field settles, or that may not be all, is a poor fit too."""
+    yield misread
+    # A digital array's elements can be mixed up, or of two polarisations, in many ways that look like these.
+    mixed_up = sent.combiner.is_digital and misread.cause in ("row_order", "rectangle") and 2 in misread.detail
+    if mixed_up or misread.cause == "iq_image":
+        yield findings.Unsettled()
+
+
+def _of_fit(solution: Solution, noise: float, seen: BoolArray) -> Iterator[findings.Finding]:
+    """`noise` is the residual's power, where that of the data is 1."""
+    fit, problem, given = solution.fit, solution.fit.problem, solution.fit.problem.given_noise
+    if not seen.all():
+        yield findings.UnseenPower()
+    if noise < 1 / 4 and not is_sparse(solution) and _fills_the_delays(problem):
+        yield findings.EveryDelay()
+    if has_rival_direction(fit):
+        yield findings.RivalDirection()
+    if doubtful := int(seen[either_endfire(fit)].sum()):
+        yield findings.EitherEndfire(doubtful)
+    if given is not None and noise > 2 * problem.noise_level(0, 0):
+        yield findings.NoiseMismatch(noise / given if given else float("inf"))
+    # Pilots undone on the wrong rows scramble most of the signal into what no test can tell from noise.
+    if given is None and noise > 0.9 and seen.any():
+        yield findings.LittleExplained()
+
+
+def _fills_the_delays(problem: Problem) -> bool:
+    """Whether mean(p)^2 / mean(p^2) over the delay profile p is near 1/2, as random symbols on one path make it."""
+    profile = problem.delay_profile
+    return len(problem.data) >= 48 and bool(profile.mean() ** 2 > 0.38 * (profile**2).mean())

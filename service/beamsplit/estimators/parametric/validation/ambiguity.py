@@ -1,0 +1,43 @@
+"""Whether a path could as well come from somewhere else, which its standard error would not show."""
+
+import numpy as np
+
+from beamsplit.estimators.parametric.model import Fit, fit_one_path
+from beamsplit.estimators.parametric.refinement.gauss_newton import refine
+from beamsplit.estimators.parametric.search.aliases import compare_aliases, paths_with_aliases
+from beamsplit.estimators.parametric.search.scan import lookalikes
+from beamsplit.estimators.sight import is_directional
+from beamsplit.physics.geometry import alias_shifts, is_close_spaced
+
+
+def has_rival_direction(fit: Fit) -> bool:
+    """Whether one of the eight strongest paths has a lookalike, over half a beam away, with odds above 1 in 400.
+
+    Only beams give lookalikes. An array's own aliases are not counted, as they follow from its geometry.
+    """
+    for index in np.argsort(-np.abs(fit.paths.gains))[:8] if is_directional(fit.problem.measurement.combiner) else []:
+        alone, theta = fit.remainder(fit.paths[[index]]), fit.paths.theta[index]
+        for start in lookalikes(alone, theta, count=1, own=False):
+            rival = refine(fit_one_path(alone, start), fit.noise, steps=4)
+            moves = rival.paths.theta[0] - theta
+            radians = (
+                np.abs(moves[end.direction] - np.vstack([0 * theta[end.direction], alias_shifts(end.array)]))
+                .max(axis=1)
+                .min()
+                * end.wavenumber
+                for end in fit.steering.ends
+            )
+            if max(radians) > np.pi / 2 and rival.cost < fit.cost + np.log(400) * fit.noise:
+                return True
+    return False
+
+
+def either_endfire(fit: Fit) -> list[int]:
+    """The paths that could come from the opposite endfire, with odds above 1 in 20.
+
+    Any other array than a close-spaced line or rectangle has aliases that follow from its geometry alone.
+    """
+    if not all(is_close_spaced(end.array) for end in fit.steering.ends):
+        return []
+    energies = {index: compare_aliases(fit, index)[2] for index in paths_with_aliases(fit)}
+    return [index for index, each in energies.items() if each[1:].max() > each[0] - np.log(20) * fit.noise]

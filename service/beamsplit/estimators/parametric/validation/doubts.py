@@ -1,0 +1,48 @@
+"""Signs that a fit may be wrong however well it fits, and what they add to the variances of its paths."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from beamsplit.arrays import RealArray, power
+from beamsplit.estimators.parametric.model import Fit
+from beamsplit.estimators.parametric.search import Solution
+from beamsplit.estimators.parametric.search.residual import is_sparse, load
+from beamsplit.estimators.parametric.tuned import HEAVY_LOAD, MANY_ROWS, OVERLOAD
+
+
+def is_heavy(solution: Solution, diffuse: RealArray | float = 0) -> bool:
+    """Whether the fit, with any `diffuse` unknowns by delay, has too many to be taken at its word.
+
+    A few paths that leave only noise are no accident, unless the rows are fewer still. Free antennas use up the
+    same samples as the paths do.
+    """
+    fit, problem = solution.fit, solution.fit.problem
+    antennas = fit.faults.unknowns * problem.signal_profile if "antennas" in fit.faults.parts else 0
+    spanning = problem.rows >= problem.elements
+    if not spanning and load(fit, diffuse + antennas) > OVERLOAD:
+        return True
+    limit = HEAVY_LOAD * (1 if spanning else min(np.sqrt(problem.rows / MANY_ROWS), 1))
+    return not is_sparse(solution) and load(fit, diffuse) > limit
+
+
+def doubts_of_a_cell(fit: Fit) -> RealArray:
+    """For paths that are only features of the channel: the whole gain, and a uniform error over a resolution cell."""
+    of_place = np.divide(1 / 12, fit.layout.cells**2, out=np.zeros(fit.layout.width), where=fit.layout.required)
+    return np.c_[np.outer(power(fit.paths.gains), [0.5, 0.5]), np.tile(of_place, (len(fit.paths), 1))]
+
+
+def doubts_of_folds(fit: Fit, folds: Sequence[Fit]) -> RealArray:
+    """As in a jackknife: the mean squared distance from each path to its nearest in the fits that left rows out."""
+    if not all(len(fold.paths) for fold in folds):
+        return doubts_of_a_cell(fit)
+    doubts, layout = np.zeros((len(fit.paths), 2 + fit.layout.width)), fit.layout
+    for fold in folds:
+        offsets = layout.offsets(fit.paths.theta, fold.paths.theta)[..., layout.required]
+        nearest = (offsets**2).sum(axis=2).argmin(axis=1)
+        doubts[:, 2:][:, layout.required] += (
+            offsets[np.arange(len(nearest)), nearest] / layout.cells[layout.required]
+        ) ** 2
+        theirs = np.abs(fold.paths.gains[nearest]) * fold.problem.scale / fit.problem.scale
+        doubts[:, :2] += (np.abs(fit.paths.gains) - theirs)[:, None] ** 2
+    return doubts / len(folds)

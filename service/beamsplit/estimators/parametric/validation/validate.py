@@ -1,0 +1,84 @@
+"""From an explanation to a channel and its error: by the model, and by the rows where the model is in doubt."""
+
+from dataclasses import replace
+
+from beamsplit.arrays import energy
+from beamsplit.estimators import findings
+from beamsplit.estimators.parametric.candidates.faults.signs import has_wild_antennas
+from beamsplit.estimators.parametric.multipath import Diffuse, Multipath
+from beamsplit.estimators.parametric.search import Solution
+from beamsplit.estimators.parametric.search.residual import is_dense, leaves_signal, load
+from beamsplit.estimators.parametric.spectrum.structure import has_structure
+from beamsplit.estimators.parametric.tuned import BLENDED_NMSE, MORE_ROWS_GAIN, OVERLOAD, POOR_NMSE, TRUSTED
+from beamsplit.estimators.parametric.validation.assessment import Assessment, of_paths
+from beamsplit.estimators.parametric.validation.cross_validation import Refit, cross_validate
+from beamsplit.estimators.parametric.validation.doubts import (
+    doubts_of_a_cell,
+    doubts_of_folds,
+    is_heavy,
+)
+from beamsplit.estimators.parametric.validation.prediction import by_the_model
+from beamsplit.estimators.parametric.validation.rows import Rows
+from beamsplit.estimators.sight import is_directional
+
+
+def as_fitted(best: Solution, misread: bool) -> Assessment:
+    """The maximum-likelihood paths as they are, with any reason to doubt them."""
+    assessment = of_paths(best, best.fit.paths)
+    heavy = is_heavy(best)
+    if misread or heavy:
+        assessment = replace(assessment, doubts=doubts_of_a_cell(best.fit))
+    if not len(best.fit.paths):
+        assessment = assessment.noting(findings.NoPath())
+    if leaves_signal(best) or best.has_structure:
+        return assessment.noting(findings.PathsLeavePower())
+    return assessment.noting(findings.FewRows()) if heavy else assessment
+
+
+def validated(best: Solution, rest: Multipath, misread: bool, refit: Refit) -> Assessment:
+    """The posterior mean and its predicted error, checked against the rows if anything is in doubt."""
+    assessment, fit, combiner = by_the_model(best, rest), best.fit, best.fit.problem.measurement.combiner
+    spent = rest.unknowns if isinstance(rest, Diffuse) else 0
+    heavy = is_heavy(best, spent)
+    structured = has_structure(fit.problem, rest.residual) if isinstance(rest, Diffuse) else best.has_structure
+    unsure = leaves_signal(best) and (assessment.nmse or 0) > BLENDED_NMSE
+    if misread or heavy or unsure or structured or has_wild_antennas(fit.faults):
+        rows = Rows.of(fit, assessment.noise)
+        # Beams and single antennas are not exchangeable, and rows that span the array leave nothing to foretell.
+        if 3 <= fit.problem.rows < fit.problem.elements and not (is_directional(combiner) or combiner.is_digital):
+            assessment = _by_held_rows(best, assessment, rows, refit)
+        else:
+            assessment = _by_all_rows(best, assessment, rows, heavy or misread, heavy and load(fit, spent) > OVERLOAD)
+    if not assessment.channel.any():
+        return replace(assessment, findings=(findings.NoPath(),))
+    if (nmse := assessment.nmse or 0) > POOR_NMSE:
+        return replace(assessment, findings=(findings.PoorPrediction(nmse),))
+    return assessment.noting(findings.Unstructured()) if structured and not assessment.findings else assessment
+
+
+def _by_held_rows(best: Solution, modelled: Assessment, rows: Rows, refit: Refit) -> Assessment:
+    """The folds have fewer rows than the whole fit, so they can only bound its error.
+
+    The model is borne out if they miss the held rows by under 3 times what they predicted, and refuted at 10 times.
+    """
+    checked = cross_validate(rows, modelled.channel, refit)
+    borne_out, trusted = checked.optimism < 3 and checked.trust > 0.998, checked.trust >= TRUSTED
+    # A dense channel has no exact fit to lose by the blend, and a sparse one may.
+    poor = checked.error > (BLENDED_NMSE if is_dense(best) else POOR_NMSE) * energy(checked.channel)
+    assessment = replace(
+        modelled,
+        channel=modelled.channel if trusted and not poor else checked.channel,
+        doubts=modelled.doubts if borne_out else doubts_of_folds(best.fit, checked.fits),
+        # Far under the noise the held rows show no error at all, so the model's own figure is always a floor.
+        error=max(modelled.error or 0, checked.error / (MORE_ROWS_GAIN * (1 + borne_out) if trusted else 1)),
+    )
+    return assessment.noting(findings.FailedCheck(assessment.nmse or 0)) if checked.optimism > 10 else assessment
+
+
+def _by_all_rows(best: Solution, modelled: Assessment, rows: Rows, doubtful: bool, overloaded: bool) -> Assessment:
+    """Corrected to agree with Y. An `overloaded` fit says nothing of what the rows do not span."""
+    (channel, let_in), problem = rows.corrected(modelled.channel), best.fit.problem
+    unspanned = max(1 - problem.rows / problem.elements, 0) * energy(channel) * overloaded
+    doubts = doubts_of_a_cell(best.fit) if doubtful else modelled.doubts
+    assessment = replace(modelled, channel=channel, doubts=doubts, error=(modelled.error or 0) + let_in + unspanned)
+    return assessment.noting(findings.FewRows()) if overloaded else assessment
