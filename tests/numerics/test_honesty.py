@@ -7,6 +7,7 @@ import pytest
 
 import beamsplit
 from benchmarks import codebooks
+from benchmarks.diagnosis import CAUSES
 from tests import reference
 from tests.testbed import Bench, misdescribed
 
@@ -17,7 +18,7 @@ REMEDIES = {
     "descending": "descending",
     "no squint": "beam_squint",
     "spacing as bandwidth": "times the beam split",
-    "twice the bandwidth": "with 0.499 times",
+    "twice the bandwidth": "times the beam split",
     "A conjugated": "conjugated",
     "rows chain by chain": "slot by slot",
     "rectangle": "array_shape to 6x6",
@@ -58,13 +59,11 @@ def test_rich_sound_channels_get_no_cause():
         assert beamsplit.estimate(**capture, algorithm="gridless").warnings == []
 
 
-@pytest.mark.parametrize("seed", [6, 43, 49, 93])
-def test_a_reading_that_is_only_lucky_with_its_first_paths_is_not_named(seed):
+def test_a_reading_that_is_only_lucky_with_its_first_paths_is_not_named():
     spec = {"num_antennas": 16, "num_subcarriers": 64, "bandwidth_hz": 2e9, "rf_chains": 4, "pilot_slots": 2}
-    result = beamsplit.estimate(
-        simulation=spec | {"max_delay_s": 8e-9, "num_paths": 8, "seed": seed}, algorithm="gridless"
-    )
-    assert set(result.warning_codes) <= {"poor_fit"}
+    spec |= {"max_delay_s": 8e-9, "num_paths": 8}
+    results = [beamsplit.estimate(simulation=spec | {"seed": seed}, algorithm="gridless") for seed in range(40)]
+    assert not CAUSES & {code for result in results for code in result.warning_codes}
 
 
 @pytest.mark.parametrize(("antennas", "rows", "taps"), [(32, 16, 1), (32, 8, 2), (8, 4, 3)])
@@ -93,10 +92,11 @@ def test_antennas_of_any_phase_are_warned_of_on_a_digital_array():
     assert result.directions_std.min() > 0.2 / 36
 
 
-@pytest.mark.parametrize("seed", [11, 39])
-def test_a_path_in_the_nulls_between_beams_is_found(seed):
-    capture, bound_db = codebooks.draw(reference.beams(64, 32, 60), seed)
-    assert beamsplit.estimate(**capture, algorithm="auto").nmse_db < bound_db + 8
+def test_paths_in_the_nulls_between_beams_are_found():
+    """The codebook leaves gaps between its beams. No draw may be far over its bound, and their mean is near it."""
+    draws = [codebooks.draw(reference.beams(64, 32, 60), seed) for seed in range(40)]
+    excess = np.array([beamsplit.estimate(**capture, algorithm="auto").nmse_db - bound for capture, bound in draws])
+    assert (excess.max() < 8, 10 * np.log10(np.mean(10 ** (excess / 10))) < 1.5) == (True, True)
 
 
 def test_a_direction_that_two_beams_see_alike_is_warned_of():
@@ -116,7 +116,7 @@ def test_pilot_symbols_left_in_y_are_warned_of(count):
     assert any("send pilots" in warning for warning in result.warnings)
 
 
-@pytest.mark.parametrize("seed", [0, 1, 4])
+@pytest.mark.parametrize("seed", range(6))
 def test_a_wrong_element_order_is_named_for_a_single_source(seed):
     rng, f = np.random.default_rng(seed), reference.frequencies(100e9, 10e9, 64)
     source = reference.rectangle(4, 8), reference.unit_vectors(rng.uniform(-0.6, 0.6, 1), rng.uniform(-0.5, 0.5, 1))

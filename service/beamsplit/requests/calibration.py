@@ -8,7 +8,7 @@ from beamsplit.errors import InputError, LimitError
 from beamsplit.estimators import Options
 from beamsplit.estimators.calibration.calibrate import calibrate
 from beamsplit.estimators.calibration.types import Reference
-from beamsplit.estimators.former.faults.scope import MAX_ANTENNAS
+from beamsplit.estimators.parametric.candidates.task import MAX_ANTENNAS
 from beamsplit.limits import Limits
 from beamsplit.native import one_blas_thread
 from beamsplit.requests.conventions.references import read_references

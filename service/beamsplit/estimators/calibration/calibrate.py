@@ -1,25 +1,22 @@
 """The antennas, the chains and the passband, from captures in which one path is strongest."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from beamsplit.arrays import energy, power
 from beamsplit.errors import InputError
 from beamsplit.estimators import findings
-from beamsplit.estimators.calibration.joint import equations, held, settle_shared
+from beamsplit.estimators.calibration.joint import equations, holding, refine_shared
 from beamsplit.estimators.calibration.start import COHERENT, first_fits, strongest_ramp
 from beamsplit.estimators.calibration.types import Calibration, Reference
-from beamsplit.estimators.former.assemble import DEAD_GAIN
-from beamsplit.estimators.former.faults.scope import fittable_parts
-from beamsplit.estimators.former.faults.system import FaultSystem
-from beamsplit.estimators.former.inverse import damped_inverse
-from beamsplit.estimators.former.model.faults import Faults, Layout
-from beamsplit.estimators.former.model.problem import Problem
-from beamsplit.estimators.former.paths.found import Found, Plan
-from beamsplit.estimators.former.paths.search import find_paths
-from beamsplit.estimators.former.survey.chance import quiet_level
+from beamsplit.estimators.parametric.candidates.task import fittable_parts
+from beamsplit.estimators.parametric.model import Faults, Fit, Problem
+from beamsplit.estimators.parametric.model.faults import QUANTITIES, FaultModel
+from beamsplit.estimators.parametric.refinement.quadratic import Quadratic
+from beamsplit.estimators.parametric.report.hardware import dead
+from beamsplit.estimators.parametric.search import Plan, search
+from beamsplit.estimators.parametric.spectrum.cfar import noise_floor
 from beamsplit.estimators.screen import screen
 from beamsplit.estimators.transforms.delays import windowed_profile
 from beamsplit.estimators.types import Measurement
@@ -28,7 +25,6 @@ from beamsplit.physics import Hardware, Response
 # The most paths in each round of searching the captures and refitting the faults. Echoes come in a few at a time,
 # so that the strongest path's faults do not pass for them.
 _PATHS_BY_ROUND = (3, 8, 24)
-_STANDS_OUT = 6.0
 # Mean square errors of the antennas' gains: past the first they are warned of, and past the second refused.
 _LOOSE, _UNDETERMINED = 0.01, 0.1
 # The share of the signal that a fit may leave without a warning, and the residual that noise may account for.
@@ -48,35 +44,29 @@ def calibrate(measurements: Sequence[Measurement], references: Sequence[Referenc
     parts = fittable_parts(kept[0])
     _require_usable(kept, "antennas" in parts)
     problems, chains = [Problem.of(each, by_row=True) for each in kept], kept[0].combiner.rf_chains or 1
-    kinds = [(part, quantity) for part in parts for quantity in ("gain", "phase", "delay")]
-    fits = first_fits(problems, [Faults.none(Layout.of(each.waves, chains, kinds)) for each in problems], references)
-    assert fits[0].faults is not None
-    shared = replace(fits[0].faults, barred=fits[0].faults.layout.of_kind("slots"))
-    fits = [held(fit, shared) for fit in fits]
+    model = FaultModel.of(problems[0].sensing, chains, [(part, each) for part in parts for each in QUANTITIES])
+    fits = first_fits(problems, Faults.absent(model), references)
+    shared = fits[0].faults.without(model.select("slots"))
+    fits = [holding(fit, shared) for fit in fits]
     for most in _PATHS_BY_ROUND:
-        fits, shared = settle_shared(problems, fits, shared)
-        plan = Plan(None, True, most, min(_STANDS_OUT, problems[0].rows / 3))
-        fits = [find_paths(problem, plan, fit).fit for problem, fit in zip(problems, fits, strict=True)]
-    fits, shared = settle_shared(problems, fits, shared)
-    error = _error(equations(problems, fits, shared), shared, problems[0].rows)
-    ends = [
-        find_paths(problem, Plan(None, True, len(fit.paths), rough=True), fit)
-        for problem, fit in zip(problems, fits, strict=True)
-    ]
+        fits, shared = refine_shared(fits, shared)
+        fits = [search(fit, Plan(most=most)).fit for fit in fits]
+    fits, shared = refine_shared(fits, shared)
+    error = _error(fits, shared)
     hardware = shared.hardware
     assert hardware.antennas is not None
     gains, delays_s = hardware.antennas.gains, hardware.antennas.delays_s
-    dead = np.abs(gains) < DEAD_GAIN * np.median(np.abs(gains))
-    antennas = Response(gains / np.median(np.abs(gains)), np.where(dead, 0, delays_s - np.median(delays_s[~dead])))
-    noted = [*_findings(ends, antennas, error, references[0] is not None)]
+    lost = dead(gains)
+    antennas = Response(gains / np.median(np.abs(gains)), np.where(lost, 0, delays_s - np.median(delays_s[~lost])))
+    noted = [*_findings(fits, antennas, error, references[0] is not None)]
     if rows.any() or any(damage.subcarriers.any() for damage in damages):
         subcarriers = np.any([damage.subcarriers for damage in damages], axis=0)
         noted.append(findings.CalibratedWithout(int(subcarriers.sum()), int(rows.sum())))
     left = sum(problem.energy_in_y(fit.residual) for problem, fit in zip(problems, fits, strict=True))
-    residual = left / sum(energy(problem.unwhitened(problem.data)) for problem in problems)
+    residual = left / sum(energy(problem.as_y(problem.data)) for problem in problems)
     chain_response = hardware.chains and _with_dead_chains(hardware.chains, rows)
     return Calibration(
-        Hardware(antennas, chain_response, None, hardware.passband), np.flatnonzero(dead), error, residual, (*noted,)
+        Hardware(antennas, chain_response, None, hardware.passband), np.flatnonzero(lost), error, residual, (*noted,)
     )
 
 
@@ -97,21 +87,22 @@ def _require_usable(measurements: Sequence[Measurement], fittable: bool) -> None
             raise InputError(f"Capture {index} is all zero, so it says nothing of the hardware.")
 
 
-def _error(system: FaultSystem, shared: Faults, rows: int) -> float:
+def _error(fits: Sequence[Fit], shared: Faults) -> float:
     """The antennas' mean square error if nothing were assumed of them, apart from what they all share."""
-    layout = shared.layout
-    gains, phases = (layout.of_kind("antennas", quantity) for quantity in ("gain", "phase"))
-    prior = np.where(gains | phases | layout.of_kind("chains", "phase"), 1.0, shared.variances)
+    model, rows = shared.model, fits[0].problem.rows
+    gains, phases = (model.select("antennas", quantity=each) for each in ("gain", "phase"))
+    prior = np.where(gains | phases | model.select("chains", quantity="phase"), 1.0, shared.variances)
     active = prior > 0
-    covariance = damped_inverse(2 * system.normal[active][:, active] + np.diag(1 / prior[active]), 1e-9)
+    system = equations(fits, shared).only(active[shared.learned])
+    covariance = Quadratic(2 * system.normal + np.diag(1 / prior[active]), system.gradient, 1e-9).inverse
     own = np.r_[np.flatnonzero(gains[active]), np.flatnonzero(phases[active])]
     response = 1 + shared.values[gains] + 1j * shared.values[phases]
     # A common gain, and without a reference a ramp in phase, go to the paths.
-    common = np.c_[response, 1j * response, 1j * response[:, None] * layout.nominal.ends[0].positions]
+    common = np.c_[response, 1j * response, 1j * response[:, None] * fits[0].steering.ends[0].positions]
     basis, covariance = np.linalg.qr(np.vstack([common.real, common.imag]))[0], covariance[own][:, own]
     error = max(float(covariance.trace() - (basis.T @ covariance @ basis).trace()), 0) / float(power(response).sum())
     if error > _UNDETERMINED:
-        needed = len(response) + layout.rf_chains - 1
+        needed = len(response) + model.rf_chains - 1
         more = "power or more rows" if rows >= needed else f"rows (about {needed}, and twice that is better)"
         raise InputError(
             f"The capture cannot determine the {len(response)} antennas: through {rows} independent rows of A their "
@@ -120,8 +111,8 @@ def _error(system: FaultSystem, shared: Faults, rows: int) -> float:
     return error
 
 
-def _findings(ends: Sequence[Found], antennas: Response, error: float, referenced: bool) -> Iterator[findings.Finding]:
-    end = ends[0].fit.waves.ends[0]
+def _findings(fits: Sequence[Fit], antennas: Response, error: float, referenced: bool) -> Iterator[findings.Finding]:
+    end = fits[0].steering.ends[0]
     coherence, offset = strongest_ramp(end, antennas.gains)
     if not referenced and coherence < COHERENT:
         yield findings.NoReference()
@@ -129,13 +120,13 @@ def _findings(ends: Sequence[Found], antennas: Response, error: float, reference
         yield findings.ReferenceMismatch(float(np.linalg.norm(offset)))
     if error > _LOOSE:
         yield findings.LooseCalibration(error)
-    if (share := max(map(_left_over, ends))) > _LEFT_OVER:
+    if (share := max(map(_left_over, fits))) > _LEFT_OVER:
         yield findings.CalibrationLeavesPower(share)
 
 
-def _left_over(found: Found) -> float:
-    """The share of the signal in the residual. It is read from the rows, as the map shows only channels."""
-    problem = found.problem
-    profile = windowed_profile(problem.measurement.band, found.fit.residual)
-    noise = min(quiet_level(profile, problem.rows), found.fit.cost)
-    return (found.fit.cost - noise) / max(problem.samples - noise, 1e-30) * (found.fit.cost > _OVER_NOISE * noise)
+def _left_over(fit: Fit) -> float:
+    """The share of the signal in the residual. It is read from the rows, as the spectrum shows only channels."""
+    problem = fit.problem
+    profile = windowed_profile(problem.measurement.band, fit.residual)
+    noise = min(noise_floor(profile, problem.rows), fit.cost)
+    return (fit.cost - noise) / max(problem.samples - noise, 1e-30) * (fit.cost > _OVER_NOISE * noise)

@@ -1,7 +1,7 @@
 """A first calibration, with one path in each capture, that needs no guess of any phase.
 
-For a given wave the data are linear in the antennas' gains. The chains' phases are then the top eigenvector of the
-energy that those gains can explain.
+For a given path the data of chain c are linear in the antennas' gains g: y_c = chain_c J_c g. With G = J^H J and the
+columns b_c = J_c^H y_c / |y_c|, the chains' phases are the top eigenvector v of B^H G^-1 B, and g = G^-1 B v.
 """
 
 from collections.abc import Sequence
@@ -12,12 +12,10 @@ import numpy as np
 
 from beamsplit.arrays import ComplexArray, RealArray, power
 from beamsplit.estimators.calibration.types import Reference
-from beamsplit.estimators.former.faults.start import aligned_in_power, best_lags, shifted
-from beamsplit.estimators.former.model.end import DELAY, End
-from beamsplit.estimators.former.model.faults import Faults
-from beamsplit.estimators.former.model.problem import Problem
-from beamsplit.estimators.former.model.smoothing import box
-from beamsplit.estimators.former.paths.fit import Fit, with_gain
+from beamsplit.estimators.parametric.candidates.faults.alignment import aligned_in_power, peak_lags, shifted
+from beamsplit.estimators.parametric.model import Faults, Fit, Problem, fit_one_path
+from beamsplit.estimators.parametric.model.aperture import Aperture
+from beamsplit.estimators.parametric.spectrum.smoothing import moving_mean
 from beamsplit.estimators.transforms import OVERSAMPLING
 from beamsplit.estimators.transforms.delays import delay_transform
 from beamsplit.estimators.transforms.steering import grid_directions, in_view
@@ -25,57 +23,41 @@ from beamsplit.interrupt import checkpoint
 from beamsplit.physics.array import SPEED_OF_LIGHT_M_S
 from beamsplit.physics.geometry import lattice_points
 
-_RIDGE = 1e-3
-# In units of delay: the step of the search, and how far it goes beyond the beam split.
-_DELAY_STEP, _DELAY_MARGIN = 0.25, 1.5
-# With no reference, directions are tried this many radians of beam split apart.
-_SPLIT_STEP_RAD, _MAX_TRIED = 0.7, 15
 # Gains that add up to this share of their most in some direction are a wave from there.
 COHERENT = 0.4
-_LEAP = 2.0
 
 
 class _Linear(NamedTuple):
-    """The antennas' normal matrix (N, N), and each chain's correlations (N, chains) and energy, for one wave."""
+    """For one path: G, shape (N, N); B, shape (N, chains); and each chain's energy."""
 
-    row: RealArray
+    theta: RealArray
     gram: ComplexArray
     correlations: ComplexArray
     energies: RealArray
 
 
-def first_fits(
-    problems: Sequence[Problem], faults: Sequence[Faults], references: Sequence[Reference | None]
-) -> list[Fit]:
-    """`faults` are each capture's, with none yet."""
-    aligned = aligned_in_power(problems[0], replace(faults[0], barred=faults[0].layout.of_kind("slots")))
+def first_fits(problems: Sequence[Problem], faults: Faults, references: Sequence[Reference | None]) -> list[Fit]:
+    """`faults` is their model, with none yet. The chains are tried as they stand, and aligned in delay."""
     options = []
-    for values in (faults[0].values, aligned.values):
-        shared = [replace(each, values=values) for each in faults]
-        systems = [_best_wave(*each) for each in zip(problems, shared, references, strict=True)]
-        options.append((*_solve(systems), shared[0], systems))
-    _, gains, phases, start, systems = max(
-        options, key=lambda option: option[0] * (1.05 if option is options[0] else 1)
-    )
-    rows, end = [system.row for system in systems], problems[0].waves.ends[0]
+    for start in (faults, aligned_in_power(problems[0], faults.without(faults.model.select("slots")))):
+        systems = [_best_path(problem, start, each) for problem, each in zip(problems, references, strict=True)]
+        options.append((*_solve(systems), replace(faults, values=start.values), systems))
+    _, gains, phases, start, systems = options[options[1][0] > 1.05 * options[0][0]]
+    thetas, end = [system.theta for system in systems], problems[0].steering.ends[0]
     if references[0] is None:
         coherence, offset = strongest_ramp(end, gains)
         if coherence > COHERENT:
             gains = gains * np.exp(1j * end.wavenumber * end.positions @ offset)
-            rows = [_turned(row, end, offset) for row in rows]
-    gains = gains * np.exp(-1j * np.angle(gains.sum())) / np.sqrt(power(gains).mean())
-    start = shifted(shifted(start, "antennas", "gain", gains.real - 1), "antennas", "phase", gains.imag, wrap=False)
-    start = shifted(shifted(start, "chains", "phase", phases), "chains", "delay", 0 * phases)
-    fits = []
-    for problem, own, row, reference in zip(problems, faults, rows, references, strict=True):
-        own = replace(own, values=start.values, variances=start.variances)
-        paths = with_gain(own.waves, problem.data, own.waves.clip(row[None])).paths
-        paths.free[:, DELAY + 1 :] &= reference is None
-        fits.append(Fit.of(own.waves, problem.data, paths, own))
-    return _with_antenna_delays(fits)
+            thetas = [_turned(theta, end, offset) for theta in thetas]
+    start = shifted(shifted(_with_antennas(start, gains), "chains", "phase", phases), "chains", "delay", 0 * phases)
+    fits = [_one_path(*each, start) for each in zip(problems, thetas, references, strict=True)]
+    if (better := _with_antenna_delays(fits[0])) is None:
+        return fits
+    others = [_one_path(*each, better) for each in zip(problems, thetas, references, strict=True)]
+    return min(fits, others, key=lambda option: sum(fit.cost for fit in option))
 
 
-def strongest_ramp(end: End, gains: ComplexArray) -> tuple[float, RealArray]:
+def strongest_ramp(end: Aperture, gains: ComplexArray) -> tuple[float, RealArray]:
     """The share of the gains' power that one wave accounts for, and its direction."""
     directions = grid_directions(end.array)[in_view(end.array)]
     directions = np.vstack([0 * directions[0], directions])
@@ -83,81 +65,83 @@ def strongest_ramp(end: End, gains: ComplexArray) -> tuple[float, RealArray]:
     return float(heights.max() / len(gains) / power(gains).sum()), directions[heights.argmax()]
 
 
-def _turned(row: RealArray, end: End, offset: RealArray) -> RealArray:
+def _one_path(problem: Problem, theta: RealArray, reference: Reference | None, faults: Faults) -> Fit:
+    """A reference fixes everything but the delay."""
+    empty = Fit.of(problem, None, faults)
+    paths = fit_one_path(empty.remainder(), problem.layout.clip(theta[None])).paths
+    paths.free[:, empty.steering.ends[0].columns] &= reference is None
+    return empty.with_paths(paths)
+
+
+def _with_antennas(faults: Faults, gains: ComplexArray) -> Faults:
+    """With these gains, scaled to unit power and no common phase."""
+    gains = gains * np.exp(-1j * np.angle(gains.sum())) / np.sqrt(power(gains).mean() + 1e-300)
+    return shifted(shifted(faults, "antennas", "gain", gains.real - 1), "antennas", "phase", gains.imag)
+
+
+def _turned(theta: RealArray, end: Aperture, offset: RealArray) -> RealArray:
     """With the offset added, or the alias of that which is in view."""
-    row, periods = row.copy(), [2 / line.stretch for line in end.array.lines] or np.inf
-    direction = row[end.direction] + offset
-    row[end.direction] = direction - np.where(np.abs(direction) > 1, np.sign(direction) * np.minimum(periods, 4), 0)
-    return row
+    theta, periods = theta.copy(), [2 / line.stretch for line in end.array.lines] or np.inf
+    direction = theta[end.direction] + offset
+    theta[end.direction] = direction - np.where(np.abs(direction) > 1, np.sign(direction) * np.minimum(periods, 4), 0)
+    return theta
 
 
-def _best_wave(problem: Problem, faults: Faults, reference: Reference | None) -> _Linear:
-    waves, end, band = problem.waves, problem.waves.ends[0], problem.measurement.band
-    data, delays, chains = faults.waves.observer.unshape(problem.data), delay_transform(band), faults.layout.rf_chains
-    reach, chains = waves.swing / np.pi, chains if faults.layout.bundle("chains") else 1
-    row = np.zeros(len(waves.essential))
+def _best_path(problem: Problem, faults: Faults, reference: Reference | None) -> _Linear:
+    """Searched in delay by quarter cells around the strongest. Only the beam split shows an unknown direction, so
+    directions are tried 0.7 radians of phase excursion apart, up to 16 to a side on a line and 2 on a plane.
+    """
+    steering, sensing, end, band = problem.steering, problem.sensing, problem.steering.ends[0], problem.measurement.band
+    data, grid = faults.apply(sensing).scaled_adjoint(problem.data), delay_transform(band)
+    reach, chains = steering.excursion / np.pi, faults.model.rf_chains if faults.model.basis("chains") else 1
+    theta, axes = np.zeros(problem.layout.width), end.positions.shape[1]
     if reference is None:
-        count = min(int(waves.swing / _SPLIT_STEP_RAD), _MAX_TRIED ** (2 - end.positions.shape[1]) + 1)
-        directions = lattice_points([np.arange(-count, count + 1) / (count + 0.5)] * end.positions.shape[1])
+        count = min(int(steering.excursion / 0.7), 16 if axes == 1 else 2)
+        directions = lattice_points([np.arange(-count, count + 1) / (count + 0.5)] * axes)
     else:
         directions, reach = reference.direction[None], reach * float(np.linalg.norm(reference.direction))
-        row[end.curvature] = end.wavenumber * SPEED_OF_LIGHT_M_S / (2 * np.pi * band.carrier_hz) / reference.distance_m
-    profile = box(power(delays.correlate(data)).sum(axis=1), int(OVERSAMPLING * reach) | 1, 0)
-    steps = np.arange(-int((reach + _DELAY_MARGIN) / _DELAY_STEP), int((reach + _DELAY_MARGIN) / _DELAY_STEP) + 1)
-    tried = delays.delays_s[profile.argmax()] * waves.span_hz + _DELAY_STEP * steps
-    A, (by_subcarrier, by_row) = waves.observer.A, waves.observer.strengths
-    gathered = waves.gather(data, waves.spectra(tried[:, None]))
-    back = np.stack([gathered[:, :, chain::chains] @ A[chain::chains].conj() for chain in range(chains)], axis=3)
+        theta[end.curvature] = (
+            end.wavenumber * SPEED_OF_LIGHT_M_S / (2 * np.pi * band.carrier_hz) / reference.distance_m
+        )
+    profile = moving_mean(power(grid.correlate(data)).sum(axis=1), int(OVERSAMPLING * reach) | 1, 0)
+    delays = grid.delays_s[profile.argmax()] * band.span_hz + np.arange(-int(4 * reach + 6), int(4 * reach + 6) + 1) / 4
+    at_nodes, owners = steering.to_nodes(data, steering.spectra(delays)), np.arange(sensing.num_rows) % chains
+    back = np.stack([sensing.combine_adjoint(0, at_nodes * (owners == chain)) for chain in range(chains)], axis=3)
     energies, best = power(data).sum(axis=0).reshape(-1, chains).sum(axis=0) + 1e-30, list[tuple[float, _Linear]]()
     for direction in directions:
         checkpoint()
-        row[end.direction] = direction
-        front = waves.fronts(row[None])[0][:, 0]
-        wave = waves.nodes.spread(front)
-        gram = ((A.conj().T * by_row) @ A) * ((wave.conj().T * by_subcarrier) @ wave)
-        correlations = np.einsum("kn,ktnc->tnc", front.conj(), back) / np.sqrt(energies)
+        theta[end.direction] = direction
+        vector = steering.vectors(0, theta[None])[:, 0]
+        gram = sensing.antenna_jacobian(steering.nodes.interpolate(vector)).gram(*sensing.strengths)
+        correlations = np.einsum("kn,ktnc->tnc", vector.conj(), back) / np.sqrt(energies)
         scores = np.linalg.eigvalsh(correlations.conj().swapaxes(1, 2) @ _inverse(gram) @ correlations)[:, -1]
-        row[DELAY] = tried[scores.argmax()]
-        best.append((scores.max(), _Linear(row.copy(), gram, correlations[scores.argmax()], energies)))
+        theta[problem.layout.delay] = delays[scores.argmax()]
+        best.append((scores.max(), _Linear(theta.copy(), gram, correlations[scores.argmax()], energies)))
     return max(best, key=lambda pair: pair[0])[1]
 
 
 def _inverse(gram: ComplexArray) -> ComplexArray:
-    return np.linalg.inv(gram + _RIDGE * gram.diagonal().real.mean() * np.eye(len(gram)))
+    return np.linalg.inv(gram + (1e-3 * gram.diagonal().real.mean() + 1e-30) * np.eye(len(gram)))
 
 
 def _solve(systems: Sequence[_Linear]) -> tuple[float, ComplexArray, RealArray]:
     """The share of the energy explained, the antennas' gains, and the phases of all chains but the first."""
-    inverse, correlations = (
-        _inverse(np.sum([each.gram for each in systems], axis=0)),
-        np.hstack([each.correlations for each in systems]),
-    )
+    inverse = _inverse(np.sum([each.gram for each in systems], axis=0))
+    correlations = np.hstack([each.correlations for each in systems])
     values, vectors = np.linalg.eigh(correlations.conj().T @ inverse @ correlations)
-    live = systems[0].energies > 1e-20
-    undone = vectors[:, -1].reshape(len(systems), -1)[:, live]
+    undone = vectors[:, -1].reshape(len(systems), -1)[:, systems[0].energies > 1e-20]
     return float(values[-1]), inverse @ correlations @ vectors[:, -1], np.angle(undone[:, 0] @ undone[:, 1:].conj())
 
 
-def _with_antenna_delays(fits: list[Fit]) -> list[Fit]:
-    """Where the rows span the array, each antenna's own channel shows a delay too large for Gauss-Newton."""
-    fit, faults = fits[0], fits[0].faults
-    observer = fit.waves.observer
-    assert faults is not None
-    if np.linalg.matrix_rank(observer.A) < observer.A.shape[1]:
-        return fits
-    own = observer.unshape(fit.data) @ np.linalg.pinv(observer.A).T.astype(np.complex64)
-    bare = faults.layout.nominal.channel(fit.paths.rows, fit.paths.gains)
-    lags = best_lags(fit.waves, power(delay_transform(observer.band).correlate(own * bare.conj())), _LEAP)
-    slope = -2 * np.pi * observer.band.offsets_hz / fit.waves.span_hz
-    gains = (own * (bare * np.exp(1j * np.outer(slope, lags))).conj()).sum(axis=0)
-    gains = gains * np.exp(-1j * np.angle(gains.sum())) / np.sqrt(power(gains).mean() + 1e-300)
-    moved = faults.without(faults.layout.of_kind("antennas"))
-    for quantity, values in (("gain", gains.real - 1), ("phase", gains.imag), ("delay", lags)):
-        moved = shifted(moved, "antennas", quantity, values, wrap=False)
-    others = []
-    for each in fits:
-        assert each.faults is not None
-        changed = replace(each.faults, values=moved.values, variances=moved.variances)
-        paths = with_gain(changed.waves, each.data, each.paths.rows).paths
-        others.append(each.moved(replace(paths, free=each.paths.free), changed))
-    return min(fits, others, key=lambda option: sum(each.cost for each in option))
+def _with_antenna_delays(fit: Fit) -> Faults | None:
+    """Where the rows span the array, each antenna's own channel shows a delay too large for Gauss-Newton steps."""
+    sensing, band, faults = fit.steering.sensing, fit.steering.band, fit.faults
+    if np.linalg.matrix_rank(sensing.row_gram, rtol=1e-6, hermitian=True) < sensing.num_antennas:
+        return None
+    rows = sensing.scaled_adjoint(fit.problem.data) @ np.linalg.pinv(sensing.row_gram, rtol=1e-6, hermitian=True).T
+    own = replace(sensing, factors=None).adjoint(rows.astype(np.complex64))
+    bare = fit.problem.steering.channel(fit.paths.theta, fit.paths.gains)
+    lags = peak_lags(band, power(delay_transform(band).correlate(own * bare.conj())), leap=2)
+    gains = (own * bare.conj() * np.exp(2j * np.pi * np.outer(band.offsets_hz / band.span_hz, lags))).sum(axis=0)
+    antennas = faults.model.select("antennas")
+    return shifted(_with_antennas(faults.without(antennas).learning(antennas), gains), "antennas", "delay", lags)

@@ -1,1 +1,0 @@
-"""The machinery of `gridless` and `auto`: a channel as discrete paths and a diffuse part."""

@@ -1,1 +1,0 @@
-"""The forward model: from paths, grid cells and faults to the data."""

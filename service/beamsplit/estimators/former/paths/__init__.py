@@ -1,1 +1,0 @@
-"""Finding discrete paths: propose, refine, and decide how many."""
