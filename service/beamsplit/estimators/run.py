@@ -13,8 +13,13 @@ from beamsplit.physics import Band, to_angle, to_antenna
 
 
 def run(name: str, measurement: Measurement, options: Options) -> Estimate:
-    """Estimate with the algorithm of this name, leaving out the subcarriers and rows that are damaged."""
-    algorithm, damage = ALGORITHMS[name], screen(measurement)
+    """Estimate with the algorithm of this name."""
+    return run_screened(ALGORITHMS[name], measurement, options)
+
+
+def run_screened(algorithm: Algorithm, measurement: Measurement, options: Options) -> Estimate:
+    """Estimate, leaving out the subcarriers and rows that are damaged."""
+    damage = screen(measurement)
     subcarriers, rows, noted = damage.subcarriers, damage.empty_rows | damage.swamped_rows, list[findings.Finding]()
     asked = options.self_calibrate
     calibrates = algorithm.self_calibrates if asked is None else algorithm.finds_paths and bool(asked)

@@ -24,6 +24,10 @@ CANDIDATES: tuple[Candidate, ...] = (uneven_noise, other_readings, hardware_faul
 
 
 def estimate(measurement: Measurement, options: Options, paths_only: bool) -> Estimate:
+    return estimate_and_explain(measurement, options, paths_only)[0]
+
+
+def estimate_and_explain(measurement: Measurement, options: Options, paths_only: bool) -> tuple[Estimate, Explanation]:
     """Whiten, search for paths, compare the candidate explanations, validate the best, and report it."""
     task = Task.of(measurement, options, paths_only)
     problem = Problem.of(measurement, options.noise_power, Budget.of(measurement))
@@ -34,7 +38,7 @@ def estimate(measurement: Measurement, options: Options, paths_only: bool) -> Es
     else:
         rest = further_multipath(best.solution)
         assessment = validated(best.solution, rest, misread is not None, partial(_refit, best.fit, task))
-    return report(measurement, options, task, best, assessment, misread)
+    return report(measurement, options, task, best, assessment, misread), best
 
 
 def explain(problem: Problem, task: Task, candidates: Sequence[Candidate], start: Fit | None = None) -> Explanation:
