@@ -19,6 +19,8 @@ _scattered = st.builds(
 arrays = st.one_of(_lines, st.builds(RectangularArray, st.tuples(_sides, _sides)), _scattered)
 PLANE = RectangularArray((LinearArray(3), LinearArray(4)))
 ENDS = {"line": (LinearArray(12),), "plane": (PLANE,), "both ends": (PLANE, LinearArray(3))}
+# The last two also have the slots' times.
+FORMS = ("flat", "delay lines", "table")
 BOTH_ENDS = tuple(RectangularArray((LinearArray(side),) * 2) for side in (8, 4))
 
 
@@ -34,11 +36,15 @@ def noise(*shape):
     return complex_normal(np.random.default_rng(shape), *shape).astype(np.complex64)
 
 
-def of_noise(ends, band, rows=6, by_row=True, **known):
-    """Gaussian weights on two chains, and noise for Y."""
+def of_noise(ends, band, rows=6, by_row=True, form="flat", **known):
+    """Gaussian weights on two chains, in one of the `FORMS`, and noise for Y."""
     array, *others = ends
     precoder = noise(rows, others[0].num_antennas) if others else None
     combiner, Y = Combiner(noise(rows, array.num_antennas), 2, precoder), noise(rows, band.num_subcarriers, 1)[..., 0]
+    if form != "flat":
+        delays_s = np.random.default_rng(0).uniform(0, 1e-10, combiner.A.shape)
+        combiner = replace(combiner, delays_s=delays_s, slot_times_s=np.arange(rows // 2) ** 1.5)
+        combiner = combiner.tabulated(band, slice(None)) if form == "table" else combiner
     measurement = Measurement(Y, combiner, array, band, transmitter=(*others, None)[0], **known)
     return Problem.of(measurement, by_row=by_row)
 

@@ -13,29 +13,35 @@ from beamsplit.estimators.parametric.model.nodes import chebyshev_nodes
 from beamsplit.estimators.parametric.model.steering import column_owners
 from beamsplit.physics import Band, LinearArray, Response
 from tests import reference
-from tests.parametric.problems import ENDS, arrays, assert_adjoint, bands, noise, of_noise
+from tests.parametric.problems import ENDS, FORMS, arrays, assert_adjoint, bands, noise, of_noise
 
 BAND = Band.uniform(100e9, 15e9, 40)
 
 
-@given(arrays, bands(), st.booleans())
-def test_the_combiner_has_its_adjoints(array, band, both_ends):
+@given(arrays, bands(), st.booleans(), st.sampled_from(FORMS))
+def test_the_combiner_has_its_adjoints(array, band, both_ends, form):
     ends, count = (array, LinearArray(2))[: 1 + both_ends], band.num_subcarriers
-    problem = of_noise(ends, band, noise_shape=np.linspace(1, 3, count))
+    problem = of_noise(ends, band, by_row=False, form=form, noise_shape=np.linspace(1, 3, count))
     sensing = problem.sensing.times(noise(count, 6))
     assert_adjoint(sensing.forward, sensing.adjoint, noise(count, problem.elements), problem.data)
-    nodes = len(problem.steering.nodes.frequencies_hz)
+    nodes = problem.steering.nodes.frequencies_hz
     for index, end in enumerate(ends):
-        pair = partial(sensing.combine, index), partial(sensing.combine_adjoint, index)
-        assert_adjoint(*pair, noise(nodes, 2, end.num_antennas), noise(nodes, 2, 6))
+        pair = (partial(each, index, frequencies_hz=nodes) for each in (sensing.combine, sensing.combine_adjoint))
+        assert_adjoint(*pair, noise(len(nodes), 2, end.num_antennas), noise(len(nodes), 2, 6))
 
 
+@pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("by_row", [True, False])
-def test_whitening_is_undone_and_leaves_the_rows_orthonormal(by_row):
-    problem = of_noise(ENDS["line"], BAND, by_row=by_row, noise_shape=np.linspace(1, 3, 40))
+def test_whitening_is_undone_and_leaves_the_applied_rows_orthonormal(by_row, form):
+    problem = of_noise(ENDS["line"], BAND, by_row=by_row, form=form)
     assert reference.error_db(problem.as_y(problem.data), problem.measurement.Y) < -120
+    rows = np.stack(
+        [problem.sensing.forward(np.tile(each, (40, 1))) for each in np.eye(12, dtype=np.complex64)], axis=2
+    )
+    applied = np.stack([problem.sensing.whiten(each) for each in problem.measurement.combiner.weights(BAND).T], axis=2)
     together = np.eye(6) if by_row else np.kron(np.eye(3), np.ones((2, 2)))
-    assert_allclose(problem.sensing.row_gram * together, np.eye(6), atol=1e-5)
+    assert_allclose(rows @ rows.conj().swapaxes(1, 2) * together, np.tile(np.eye(6), (40, 1, 1)), atol=1e-3)
+    assert reference.error_db(rows, applied) < -100
 
 
 def test_interpolation_has_its_adjoint():
@@ -43,13 +49,15 @@ def test_interpolation_has_its_adjoint():
     assert_adjoint(nodes.interpolate, nodes.adjoint, noise(9, 3), noise(40, 3))
 
 
+@pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("ends", ENDS.values(), ids=ENDS)
-def test_the_antennas_jacobian_is_the_dense_one(ends):
-    problem = of_noise(ends, BAND)
-    h, count = noise(40, problem.elements), ends[0].num_antennas
-    alone = np.eye(count, dtype=np.float32).repeat(problem.elements // count, axis=1)
-    dense = np.stack([problem.sensing.forward(h * each) for each in alone], axis=2)
-    jacobian, values, weights = problem.sensing.antenna_jacobian(h), noise(40, 6), (np.arange(40.0), np.arange(6.0))
+def test_the_antennas_jacobian_is_the_dense_one(ends, form):
+    steering, count = of_noise(ends, BAND, form=form).steering, ends[0].num_antennas
+    theta, gains = np.random.default_rng(0).uniform(0.1, 0.4, (2, steering.layout.width)), noise(2)
+    alone = (replace(steering.sensing, antennas=Response(each, np.zeros(count))) for each in np.eye(count))
+    dense = np.stack([steering.behind(each).combined(theta, gains) for each in alone], axis=2)
+    jacobian = steering.sensing.antenna_jacobian(steering.incident(theta, gains)(slice(None)))
+    values, weights = noise(40, 6), (np.arange(40.0), np.arange(6.0))
     gram = np.einsum("mqn,m,q,mqk->nk", dense.conj(), *weights, dense)
     pairs = [
         (jacobian.apply(noise(count)), dense @ noise(count)),
@@ -71,10 +79,11 @@ def test_an_interpolated_plane_wave_is_the_exact_one(direction, antennas):
     assert reference.error_db(steering.received(theta, np.ones(1)), steering.sensing.forward(exact)) < -110
 
 
+@pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("ends", ENDS.values(), ids=ENDS)
-def test_every_derivative_of_a_response_agrees_with_a_finite_difference(ends):
+def test_every_derivative_of_a_response_agrees_with_a_finite_difference(ends, form):
     """A plane wave, whose curvature is about to be tested, and a near one with every parameter."""
-    steering = of_noise(ends, BAND).steering
+    steering = of_noise(ends, BAND, form=form).steering
     layout = steering.layout
     theta = np.random.default_rng(0).uniform(0.3, 0.6, (2, layout.width))
     theta[0] *= layout.required
@@ -82,7 +91,7 @@ def test_every_derivative_of_a_response_agrees_with_a_finite_difference(ends):
     responses, (paths, parameters) = steering.responses(theta, wanted), column_owners(wanted)
     for column in range(2, len(paths)):
         path, step = theta[[paths[column]]], 2e-3 * (np.arange(layout.width) == parameters[column])
-        ahead, behind = (steering.received(path + sign * step, np.ones(1)) for sign in (1, -1))
+        ahead, behind = (steering.combined(path + sign * step, np.ones(1)) for sign in (1, -1))
         derivative = steering.nodes.interpolate(responses[:, column]) * steering.spectra(path[:, layout.delay])
         assert reference.error_db(derivative, (ahead - behind) / 4e-3) < -55
 

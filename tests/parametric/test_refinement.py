@@ -13,7 +13,7 @@ from beamsplit.estimators.parametric.refinement.quadratic import Quadratic
 from beamsplit.estimators.parametric.refinement.single_paths import refine_each
 from beamsplit.physics import Band
 from beamsplit.physics.receiver import PARTS
-from tests.parametric.problems import ENDS, of_noise, of_paths
+from tests.parametric.problems import ENDS, FORMS, of_noise, of_paths
 
 
 def shifted(fit, linear, change):
@@ -37,9 +37,13 @@ def some_fit(problem, kinds):
 @pytest.mark.parametrize(
     "kinds", [[], [(part, each) for part in PARTS for each in QUANTITIES]], ids=["ideal", "faulty"]
 )
-@pytest.mark.parametrize("ends", ENDS.values(), ids=ENDS)
-def test_the_normal_equations_agree_with_a_jacobian_of_finite_differences(ends, kinds):
-    fit = some_fit(of_noise(ends, Band.uniform(100e9, 15e9, 40), noise_shape=np.linspace(1, 2, 40)), kinds)
+@pytest.mark.parametrize(
+    ("ends", "form"), [*((each, "flat") for each in ENDS), *(("line", each) for each in FORMS[1:])]
+)
+def test_the_normal_equations_agree_with_a_jacobian_of_finite_differences(ends, form, kinds):
+    fit = some_fit(
+        of_noise(ENDS[ends], Band.uniform(100e9, 15e9, 40), form=form, noise_shape=np.linspace(1, 2, 40)), kinds
+    )
     linear = linearise(fit, fit.layout.testable(fit.paths.free), fit.faults.active)
     pairs = [[shifted(fit, linear, sign * step) for sign in (1, -1)] for step in 4e-3 * np.eye(len(linear.equations))]
     J = np.array([(ahead.model - behind.model).ravel() / 8e-3 for ahead, behind in pairs], complex)

@@ -15,7 +15,7 @@ from beamsplit.estimators.transforms.steering import grid_directions, steering_f
 from beamsplit.physics import Band, LinearArray, Response
 from beamsplit.physics.pilots import complex_normal
 from tests import reference
-from tests.parametric.problems import arrays, assert_adjoint, bands, noise, of_noise, of_paths
+from tests.parametric.problems import FORMS, arrays, assert_adjoint, bands, noise, of_noise, of_paths
 
 
 @given(arrays, bands())
@@ -31,15 +31,16 @@ def test_the_transforms_match_each_subcarriers_own_vectors_and_have_their_adjoin
     assert_adjoint(delays.radiate, delays.correlate, noise(len(delays.delays_s), h.shape[1]), h)
 
 
-@given(arrays, bands(), st.booleans())
-def test_the_dictionaries_have_their_adjoints(array, band, both_ends):
+@given(arrays, bands(), st.booleans(), st.sampled_from(FORMS))
+def test_the_dictionaries_have_their_adjoints(array, band, both_ends, form):
     antennas = Response(noise(array.num_antennas), np.linspace(0, 1e-11, array.num_antennas))
     shape = np.linspace(1, 3, band.num_subcarriers)
-    problem = of_noise((array, LinearArray(2))[: 1 + both_ends], band, antennas=antennas, noise_shape=shape)
+    problem = of_noise((array, LinearArray(2))[: 1 + both_ends], band, form=form, antennas=antennas, noise_shape=shape)
     dictionary = spectrum_of(Fit.of(problem)).dictionary
     x = noise(*dictionary.shape)
     assert_adjoint(dictionary.forward, dictionary.adjoint, x, problem.data)
-    assert reference.error_db(problem.sensing.forward(dictionary.channel(x)), dictionary.forward(x)) < -90
+    gap = problem.sensing.forward(dictionary.channel(x)) - dictionary.forward(x)
+    assert np.linalg.norm(gap) <= 3e-5 * np.linalg.norm(dictionary.forward(x))
 
 
 @given(st.integers(1, 12), st.sampled_from([1, 3, 5, 9, 15]), st.integers(0, 2))

@@ -12,6 +12,7 @@ Cause = Literal[
     "squint",
     "conjugated",
     "conjugated_precoder",
+    "negated_delays",
     "row_order",
     "rectangle",
     "iq_image",
@@ -86,6 +87,13 @@ class Misread(Finding):
     detail: tuple[float, ...]
     paths: int | None
     paths_as_sent: int | None
+
+
+@dataclass(frozen=True)
+class Motion(Finding):
+    """The paths turn from slot to slot, and no times were given. If `slots_known` is false, each row was a slot."""
+
+    slots_known: bool
 
 
 class FaultSize(NamedTuple):

@@ -83,4 +83,4 @@ def _check_sizes(extent: Extent, limits: Limits) -> None:
         raise LimitError(f"The number of antennas N is {extent.antennas}; a calibration takes at most {MAX_ANTENNAS}.")
     size = extent.users * extent.antennas * max(extent.rows, extent.columns)
     limits.check("max_table_elements", 2 * size, "For a calibration, 2 K N times the larger of Q and M")
-    check_options(limits, "gridless", Options(), extent.arrays, extent.band, extent.rows)
+    check_options(limits, "gridless", Options(), extent.arrays, extent.band, extent.rows, extent.vary)

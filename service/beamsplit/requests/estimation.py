@@ -97,7 +97,7 @@ def _checked(request: EstimateRequest, limits: Limits) -> tuple[EstimateRequest,
         field = "combiner_delays_s" if request.A_by_subcarrier is None else "A_by_subcarrier"
         require_any_weights(request.algorithm, field if request.simulation is None else "delay_lines or rainbow")
     options = options_for(request, extent.arrays, extent.rows, extent.rf_chains)
-    check_options(limits, request.algorithm, options, extent.arrays, extent.band, extent.rows)
+    check_options(limits, request.algorithm, options, extent.arrays, extent.band, extent.rows, extent.vary)
     return without_arrays(request, domain=domain_for(request, source.ends)), source
 
 

@@ -30,8 +30,9 @@ def check_dimensions(limits: Limits, users: int, rows: int, arrays: Sequence[Arr
 
 
 def check_options(
-    limits: Limits, algorithm: str, options: Options, arrays: Sequence[Array], band: Band, rows: int
+    limits: Limits, algorithm: str, options: Options, arrays: Sequence[Array], band: Band, rows: int, vary: bool = False
 ) -> None:
+    """The combiner's weights may be ones that `vary` over the band."""
     entry, array, transmitter = ALGORITHMS[algorithm], arrays[0], arrays[1] if len(arrays) > 1 else None
     limits.check("max_paths", options.assumed_paths, "num_paths")
     if "sparsity" in entry.options and options.sparsity:
@@ -43,3 +44,6 @@ def check_options(
     if entry.table_size is not None:
         size = entry.table_size(array, band, rows, options, transmitter)
         limits.check("max_table_elements", size, f"The largest table that {algorithm} needs for this array and band")
+    if vary and entry.finds_paths:
+        size = rows * array.num_antennas * band.num_subcarriers
+        limits.check("max_elements", size, f"For {algorithm} behind weights that vary over the band, Q N M")

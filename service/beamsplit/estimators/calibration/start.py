@@ -103,16 +103,25 @@ def _best_path(problem: Problem, faults: Faults, reference: Reference | None) ->
         theta[end.curvature] = (
             end.wavenumber * SPEED_OF_LIGHT_M_S / (2 * np.pi * band.carrier_hz) / reference.distance_m
         )
-    profile = moving_mean(power(grid.correlate(data)).sum(axis=1), int(OVERSAMPLING * reach) | 1, 0)
+    profile = moving_mean(
+        power(grid.correlate(data)).sum(axis=1), min(int(OVERSAMPLING * reach), len(grid.delays_s)) | 1, 0
+    )
+    reach = min(reach, len(profile) / OVERSAMPLING / 2)  # Beyond that the delays wrap.
     delays = grid.delays_s[profile.argmax()] * band.span_hz + np.arange(-int(4 * reach + 6), int(4 * reach + 6) + 1) / 4
     at_nodes, owners = steering.to_nodes(data, steering.spectra(delays)), np.arange(sensing.num_rows) % chains
-    back = np.stack([sensing.combine_adjoint(0, at_nodes * (owners == chain)) for chain in range(chains)], axis=3)
+    back = np.stack(
+        [
+            sensing.combine_adjoint(0, at_nodes * (owners == chain), steering.nodes.frequencies_hz)
+            for chain in range(chains)
+        ],
+        axis=3,
+    )
     energies, best = power(data).sum(axis=0).reshape(-1, chains).sum(axis=0) + 1e-30, list[tuple[float, _Linear]]()
     for direction in directions:
         checkpoint()
         theta[end.direction] = direction
         vector = steering.vectors(0, theta[None])[:, 0]
-        gram = sensing.antenna_jacobian(steering.nodes.interpolate(vector)).gram(*sensing.strengths)
+        gram = sensing.antenna_jacobian(steering.nodes.interpolate(vector)[:, None]).gram(*sensing.strengths)
         correlations = np.einsum("kn,ktnc->tnc", vector.conj(), back) / np.sqrt(energies)
         scores = np.linalg.eigvalsh(correlations.conj().swapaxes(1, 2) @ _inverse(gram) @ correlations)[:, -1]
         theta[problem.layout.delay] = delays[scores.argmax()]
@@ -136,7 +145,10 @@ def _solve(systems: Sequence[_Linear]) -> tuple[float, ComplexArray, RealArray]:
 def _with_antenna_delays(fit: Fit) -> Faults | None:
     """Where the rows span the array, each antenna's own channel shows a delay too large for Gauss-Newton steps."""
     sensing, band, faults = fit.steering.sensing, fit.steering.band, fit.faults
-    if np.linalg.matrix_rank(sensing.row_gram, rtol=1e-6, hermitian=True) < sensing.num_antennas:
+    if (
+        not sensing.weights.is_flat
+        or np.linalg.matrix_rank(sensing.row_gram, rtol=1e-6, hermitian=True) < sensing.num_antennas
+    ):
         return None
     rows = sensing.scaled_adjoint(fit.problem.data) @ np.linalg.pinv(sensing.row_gram, rtol=1e-6, hermitian=True).T
     own = replace(sensing, factors=None).adjoint(rows.astype(np.complex64))

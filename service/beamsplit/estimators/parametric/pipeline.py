@@ -6,6 +6,7 @@ from functools import partial
 
 from beamsplit.estimators.parametric.candidates.explanation import Candidate, Explanation, shortest
 from beamsplit.estimators.parametric.candidates.faults import hardware_faults, with_drift
+from beamsplit.estimators.parametric.candidates.motion import motion
 from beamsplit.estimators.parametric.candidates.readings import other_readings
 from beamsplit.estimators.parametric.candidates.task import Task
 from beamsplit.estimators.parametric.candidates.uneven_noise import uneven_noise
@@ -20,7 +21,7 @@ from beamsplit.estimators.parametric.validation.validate import as_fitted, valid
 from beamsplit.estimators.types import Estimate, Measurement, Options
 
 # In the order in which they are tried. A misreading comes before the faults, which could pass it off as hardware.
-CANDIDATES: tuple[Candidate, ...] = (uneven_noise, other_readings, hardware_faults)
+CANDIDATES: tuple[Candidate, ...] = (uneven_noise, other_readings, hardware_faults, motion)
 
 
 def estimate(measurement: Measurement, options: Options, paths_only: bool) -> Estimate:

@@ -146,12 +146,14 @@ def steering_for(array: Array, band: Band) -> DirectionTransform:
 
 
 def direction_gains(A: ComplexArray, array: Array, band: Band) -> RealArray:
-    """The mean over the band of |A a|^2, for the steering vector a of each grid direction."""
-    if not array.lines:
-        part = band.part(np.unique(np.linspace(0, band.num_subcarriers - 1, _GAIN_SUBCARRIERS).astype(np.intp)))
-        steering, rows = steering_for(array, part), A.conj().astype(np.complex64)
-        each = (power(steering.correlate(np.tile(row, (part.num_subcarriers, 1)))).mean(axis=0) for row in rows)
-        return sum(each, np.zeros((), np.float32))
+    """The mean over the band of |A a|^2, for the steering vector a of each grid direction. A is (M or 1, Q, N)."""
+    if len(A) > 1 or not array.lines:
+        if len(A) == 1:
+            band = band.part(np.unique(np.linspace(0, band.num_subcarriers - 1, _GAIN_SUBCARRIERS).astype(np.intp)))
+        steering, shape = steering_for(array, band), (band.num_subcarriers, array.num_antennas)
+        rows = (np.broadcast_to(row, shape) for row in A.conj().astype(np.complex64).swapaxes(0, 1))
+        return sum((power(steering.correlate(row)).mean(axis=0) for row in rows), np.zeros((), np.float32))
+    A = A[0]
     sizes = [_GAIN_OVERSAMPLING[len(array.lines)] * count for count in array.shape]
     response = np.zeros(sizes, np.float32)
     for block in blocks(len(A), response.size):

@@ -39,6 +39,9 @@ def _cause(finding: Misread) -> tuple[Code, str, str]:
             return "combiner", "with A conjugated", remedy
         case "conjugated_precoder":
             return "combiner", "with the precoder conjugated", "Send the transmit weights as they were applied."
+        case "negated_delays":
+            remedy = "A positive delay multiplies the weight by exp(-2j pi (f - fc) delay)."
+            return "combiner", "with the sign of combiner_delays_s turned", remedy
         case "row_order":
             reading = f"with its rows read as {first:g} blocks of {second:g} and then interleaved"
             return "combiner", reading, "Y and A must have their rows in one order: slot by slot, not chain by chain."

@@ -49,6 +49,13 @@ def word(finding: findings.Finding) -> Notice:
                 "look the same at the carrier, and the beam split is too small to part them at this SNR. Their "
                 "standard errors do not show that.",
             )
+        case findings.Motion(slots_known):
+            return Notice(
+                "motion",
+                "The paths turn in phase from slot to slot, as when the user moves or the oscillators differ in "
+                f"frequency. H is that of slot 0, if the {'slots' if slots_known else 'rows'} were evenly spaced in "
+                f"time. Send {'' if slots_known else 'rf_chains with '}slot_period_s or slot_times_s for the Dopplers.",
+            )
         case findings.Misread():
             return misreadings.word(finding)
     return hardware_wording.word(finding) or Notice("poor_fit", _poor_fit(finding))

@@ -56,10 +56,10 @@ def responses(sensing: Sensing, end: Aperture, theta: RealArray, wanted: BoolArr
 @cached
 def _table(sensing: Sensing) -> ComplexArray:
     """b over two turns of s, since with a centre between two elements it changes sign after one."""
-    count = sensing.A.shape[1]
+    count = sensing.num_antennas
     size = _POINTS_A_BEAM * count
     centred = single_phasor(np.pi * (count - 1) / size * np.arange(2 * size))[:, None]
-    return np.tile(scipy.fft.fft(sensing.A.T, size, axis=0), (2, 1)) * centred
+    return np.tile(scipy.fft.fft(sensing.weights.table[0].T, size, axis=0), (2, 1)) * centred
 
 
 def _interpolated(table: ComplexArray, steps: RealArray, orders: int) -> ComplexArray:

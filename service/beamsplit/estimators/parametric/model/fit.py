@@ -60,6 +60,10 @@ class Fit:
     def delays(self) -> RealArray:
         return self.paths.theta[:, self.layout.delay]
 
+    @property
+    def is_moving(self) -> bool:
+        return "doppler" in self.layout and bool(self.paths.free[:, self.layout["doppler"]].any())
+
     @cached_property
     def cost(self) -> float:
         """|residual|^2"""

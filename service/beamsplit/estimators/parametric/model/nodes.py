@@ -32,18 +32,24 @@ def num_nodes(excursion: float, band: Band) -> int:
 
 @dataclass(frozen=True, eq=False)
 class Nodes:
-    """K frequencies, and the (M, K) matrix that interpolates from them to the subcarriers."""
+    """K frequencies, and the (M, K) matrix that interpolates them to the subcarriers; None if they are the same."""
 
     frequencies_hz: RealArray
-    matrix: RealArray
+    matrix: RealArray | None
 
     def interpolate(self, at_nodes: ComplexArray, subcarriers: slice = slice(None)) -> ComplexArray:
         """(K, ...) to (subcarriers, ...)."""
+        if self.matrix is None:
+            return at_nodes[subcarriers]
         return _real_product(self.matrix[subcarriers], at_nodes)
 
     def adjoint(self, at_subcarriers: ComplexArray) -> ComplexArray:
         """(M, ...) to (K, ...): the adjoint of `interpolate`."""
-        return _real_product(self.matrix.T, at_subcarriers)
+        return at_subcarriers if self.matrix is None else _real_product(self.matrix.T, at_subcarriers)
+
+    def weights(self, by_subcarrier: RealArray) -> RealArray:
+        """Those under which a sum over the nodes equals the sum over the subcarriers with these weights."""
+        return by_subcarrier if self.matrix is None else by_subcarrier @ self.matrix
 
 
 def _real_product(matrix: RealArray, values: ComplexArray) -> ComplexArray:
@@ -55,7 +61,7 @@ def _real_product(matrix: RealArray, values: ComplexArray) -> ComplexArray:
 def chebyshev_nodes(band: Band, count: int) -> Nodes:
     f = band.frequencies_hz
     if count == len(f):
-        return Nodes(f, np.eye(count, dtype=np.float32))
+        return Nodes(f, None)
     middle, half = (f[-1] + f[0]) / 2, (f[-1] - f[0]) / 2
     points = chebyshev.chebpts1(count)
     to_coefficients = chebyshev.chebvander(points, count - 1).T * (2 / count)

@@ -9,7 +9,9 @@ Each end, "rx" and with a precoder "tx", adds these for its d axes:
     taper (d)       a tilt in amplitude along each axis, beyond that of a point source
     coma (d)        a cubic phase along each axis, in radians at the radius, beyond that of a point source
 
-The last two describe how a strong, near source of some size differs from a point.
+The last two describe how a strong, near source of some size differs from a point. If the slots' times are known:
+
+    doppler         in turns over the time from the first slot to the last
 """
 
 from dataclasses import dataclass
@@ -33,7 +35,8 @@ class Parameter:
     """A scalar or a short vector. `cells` holds, for each entry, the resolution cells in one unit of it.
 
     Every path has a `required` parameter, and the spectrum has an axis for it. Any other is 0 until the data show
-    it, and is tested only on the paths that have the one it `needs`. Its norm is at most `limit`.
+    it, and is tested only on the paths that have the one it `needs`. If it is `shared`, every path gets it once one
+    path shows it. Its norm is at most `limit`.
     """
 
     name: str
@@ -41,6 +44,7 @@ class Parameter:
     needs: str | None = None
     limit: float = np.inf
     positive: bool = False
+    shared: bool = False
     period: float = np.inf
 
     @property
@@ -55,7 +59,7 @@ class Layout:
     parameters: tuple[Parameter, ...]
 
     @classmethod
-    def of(cls, band: Band, arrays: tuple[Array, ...]) -> Self:
+    def of(cls, band: Band, arrays: tuple[Array, ...], timed: bool = False) -> Self:
         period = band.delay_period_s * band.span_hz if band.num_subcarriers > 1 else 1
         parameters = [Parameter("delay", (1,), period=period)]
         for end, array in zip(END_NAMES, arrays, strict=False):
@@ -70,6 +74,8 @@ class Layout:
                 Parameter(f"{end}_taper", (1,) * len(lines), needs=f"{end}_curvature", limit=1),
                 Parameter(f"{end}_coma", (1,) * len(lines), needs=f"{end}_curvature", limit=np.pi),
             ]
+        if timed:
+            parameters.append(Parameter("doppler", (1,), needs="delay", shared=True))
         return cls(tuple(parameters))
 
     @cached_property
@@ -81,6 +87,9 @@ class Layout:
 
     def __getitem__(self, name: str) -> slice:
         return self._columns[name]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._columns
 
     @cached_property
     def delay(self) -> int:
@@ -107,6 +116,10 @@ class Layout:
     def positive(self) -> BoolArray:
         return self._by_column([each.positive for each in self.parameters])
 
+    @cached_property
+    def shared(self) -> BoolArray:
+        return self._by_column([each.shared for each in self.parameters])
+
     def _by_column(self, values: list[bool]) -> BoolArray:
         return np.repeat(values, [len(each.cells) for each in self.parameters])
 
@@ -119,8 +132,8 @@ class Layout:
         return testable
 
     def consistent(self, free: BoolArray) -> BoolArray:
-        """Without the parameters that need one which is not `free`."""
-        free = free.copy()
+        """With `shared` parameters on all the paths or none, and without those that need one which is not `free`."""
+        free = free | (self.shared & free.any(axis=0))
         for each in self.parameters:
             if each.needs is not None:
                 free[:, self[each.name]] &= free[:, self[each.needs]].all(axis=1, keepdims=True)

@@ -34,9 +34,9 @@ class PathSet:
 
     @classmethod
     def of(cls, layout: Layout, theta: RealArray, gains: ComplexArray, prior: PathPrior | None = None) -> Self:
-        """The required parameters are free, and any other that is not 0. Without a `prior`, nothing is known."""
-        flat = PathPrior(np.zeros(theta.shape), np.zeros(theta.shape), np.zeros(len(theta)))
-        return cls(theta, layout.required | (theta != 0), np.asarray(gains, complex), prior or flat)
+        """The required parameters are free, and any other that is not 0 or has a `prior`."""
+        prior = prior or PathPrior(np.zeros(theta.shape), np.zeros(theta.shape), np.zeros(len(theta)))
+        return cls(theta, layout.required | (theta != 0) | (prior.precisions > 0), np.asarray(gains, complex), prior)
 
     @classmethod
     def empty(cls, layout: Layout) -> Self:

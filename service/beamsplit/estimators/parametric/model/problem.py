@@ -48,7 +48,7 @@ class Problem:
         whitened, samples = sensing.whiten(measurement.Y), int(np.count_nonzero(sensing.live)) or 1
         scale = float(np.sqrt(energy(whitened) / samples)) or 1.0
         data = np.multiply(whitened, 1 / scale, out=np.empty(whitened.shape, np.complex64), casting="same_kind")
-        steering = Steering.of(sensing, measurement.ends)
+        steering = Steering.of(sensing, measurement.ends, measurement.combiner.row_times_s)
         return cls(measurement, steering, data, scale, samples, noise_power, budget or Budget())
 
     def restated(self, measurement: Measurement | None = None, by_row: bool = False) -> "Problem":

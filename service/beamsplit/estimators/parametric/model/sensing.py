@@ -7,27 +7,25 @@ from typing import Self
 
 import numpy as np
 
-from beamsplit.arrays import BoolArray, ComplexArray, RealArray, blocks, power, single_phasor
+from beamsplit.arrays import BoolArray, ComplexArray, RealArray, blocks, energy, power, single_phasor
 from beamsplit.cache import digest
 from beamsplit.estimators.parametric.model.antenna_jacobian import AntennaJacobian
+from beamsplit.estimators.parametric.model.weights import Weights, by_slot, weights_at, whitened
 from beamsplit.estimators.transforms.steering import direction_gains
 from beamsplit.estimators.types import Measurement
 from beamsplit.physics import Array, Band, Combiner, Response
-from beamsplit.physics.combiner import whiten, whitener
 
 
 @dataclass(frozen=True, eq=False)
 class Sensing:
-    """data[m, q] = factors[m, q] sum over n, t of A[q, n] H[m, n, t] precoder[q, t],    H = antennas[m, n] h[m, n, t]
+    """data[m, q] = factors[m, q] sum over n, t of A[m, q, n] H[m, n, t] precoder[q, t],   H = antennas[m, n] h[m, n, t]
 
-    `A` is the combiner after the `whitener`, shape (slots, chains, chains), which leaves the antennas' noise white and
-    at its own power. `factors` broadcasts to (M, Q). It holds the weights that even out uneven noise, and the
-    responses of the slots, the chains and the passband. A part that is None is 1.
+    A is the combiner after whitening, which the `weights` hold. `factors` broadcasts to (M, Q). It holds the weights
+    that even out uneven noise, and the responses of the slots, the chains and the passband. A part that is None is 1.
     """
 
     band: Band
-    A: ComplexArray
-    whitener: ComplexArray
+    weights: Weights
     precoder: ComplexArray | None = None
     antennas: Response | None = None
     factors: ComplexArray | None = None
@@ -35,79 +33,90 @@ class Sensing:
     @classmethod
     def of(cls, measurement: Measurement, by_row: bool = False) -> Self:
         """A slot's rows are whitened together, unless they differ in more than A or are wanted `by_row`."""
-        combiner, noise = measurement.combiner, measurement.noise_shape
+        combiner, noise, band = measurement.combiner, measurement.noise_shape, measurement.band
         alike = all(_alike_in_slots(rows, combiner) for rows in (noise, combiner.precoder))
         if combiner.rf_chains is not None and (by_row or not alike):
             combiner = replace(combiner, rf_chains=None)
-        A = whiten(combiner, combiner.A).astype(np.complex64)
         precoder = None if combiner.precoder is None else combiner.precoder.astype(np.complex64)
-        weights = None if noise is None else np.ascontiguousarray(np.atleast_2d(noise).T ** -0.5, np.complex64)
-        return cls(measurement.band, A, whitener(combiner), precoder, measurement.antennas, weights)
+        evening = None if noise is None else np.ascontiguousarray(np.atleast_2d(noise).T ** -0.5, np.complex64)
+        return cls(band, whitened(combiner, band), precoder, measurement.antennas, evening)
 
     def forward(self, H: ComplexArray) -> ComplexArray:
         """The data (M, Q) of a channel behind the antennas, shape (M, N) or (M, N N_t)."""
-        return self.scaled(H @ self._matrix.T)
+        if self.weights.is_flat:
+            return self.scaled(H @ self._matrix.T)
+        by_sender = self.weights.table @ H.reshape(len(H), self.num_antennas, -1)
+        return self.scaled(by_sender[:, :, 0] if self.precoder is None else (by_sender * self.precoder).sum(axis=2))
 
     def adjoint(self, data: ComplexArray) -> ComplexArray:
-        return self.scaled_adjoint(data) @ self._matrix.conj()
+        combined = self.scaled_adjoint(data)
+        if self.weights.is_flat:
+            return combined @ self._matrix.conj()
+        by_sender = combined.conj()[:, None] * (1 if self.precoder is None else self.precoder.T)
+        return (by_sender @ self.weights.table).conj().swapaxes(1, 2).reshape(len(data), -1)
 
     def scaled(self, combined: ComplexArray) -> ComplexArray:
-        """The last stage of `forward` alone, on an (M, Q) array."""
+        """The last stage of `forward` alone, on an (M, Q) array: the factors, and any `mixing` of the weights."""
+        combined = combined if self.weights.mixing is None else by_slot(self.weights.mixing, combined)
         return combined if self.factors is None else combined * self.factors
 
     def scaled_adjoint(self, data: ComplexArray) -> ComplexArray:
-        return data if self.factors is None else data * self.factors.conj()
+        data, mixing = data if self.factors is None else data * self.factors.conj(), self.weights.mixing
+        return data if mixing is None else by_slot(mixing.swapaxes(2, 3), data.conj()).conj()
 
     def times(self, factors: ComplexArray) -> "Sensing":
         return replace(self, factors=factors if self.factors is None else factors * self.factors)
 
-    def combine(self, end: int, vectors: ComplexArray) -> ComplexArray:
-        """One end's weights on steering vectors (K, any, elements), giving (K, any, Q)."""
-        return (vectors.reshape(-1, vectors.shape[2]) @ self._weights(end).T).reshape(*vectors.shape[:2], self.num_rows)
+    def combine(
+        self, end: int, vectors: ComplexArray, frequencies_hz: RealArray, part: slice = slice(None)
+    ) -> ComplexArray:
+        """One end's weights on steering vectors (K, any, elements) at a `part` of these frequencies: (K, any, Q)."""
+        weights = self._weights_at(end, frequencies_hz)
+        if len(weights) > 1:
+            return (weights[part] @ vectors.swapaxes(1, 2)).swapaxes(1, 2)
+        return (vectors.reshape(-1, vectors.shape[2]) @ weights[0].T).reshape(*vectors.shape[:2], self.num_rows)
 
-    def combine_adjoint(self, end: int, values: ComplexArray) -> ComplexArray:
-        return values @ self._weights(end).conj()
+    def combine_adjoint(self, end: int, values: ComplexArray, frequencies_hz: RealArray) -> ComplexArray:
+        return (values.conj() @ self._weights_at(end, frequencies_hz)).conj()
 
     def whiten(self, Y: ComplexArray) -> ComplexArray:
         """From Y (Q, M) to the data (M, Q), for the operator of a receiver with no faults."""
-        slots = self.whitener
-        return self.scaled((slots @ Y.reshape(*slots.shape[:2], -1)).reshape(Y.shape).T)
+        data = by_slot(self.weights.whitener, Y.T)
+        return data if self.factors is None else data * self.factors
 
     def unwhiten(self, data: ComplexArray) -> ComplexArray:
         """The pseudo-inverse of `whiten`. What that left out becomes zero."""
         data = data if self.factors is None else data / np.where(self.factors == 0, 1, self.factors)
-        sizes: RealArray = power(self.whitener).sum(axis=2, keepdims=True)
-        inverse = (self.whitener / np.where(sizes > 0, sizes, 1)).conj().swapaxes(1, 2)
-        return (inverse @ data.T.reshape(*inverse.shape[:2], -1)).reshape(data.shape[::-1])
+        return by_slot(self.weights.inverse, data).T
 
     @property
     def num_rows(self) -> int:
-        return len(self.A)
+        return self.weights.table.shape[1]
 
     @property
     def num_antennas(self) -> int:
-        return self.A.shape[1]
+        return self.weights.table.shape[2]
 
     @property
     def mixes_chains(self) -> bool:
-        return self.whitener.shape[1] > 1
+        return self.weights.whitener.shape[2] > 1
 
     @property
     def is_plain(self) -> bool:
-        """Whether A alone stands between the array and the `factors`."""
-        return self.precoder is None and self.antennas is None
+        """Whether one flat A alone stands between the array and the `factors`."""
+        return self.weights.is_flat and self.precoder is None and self.antennas is None
 
     @cached_property
     def live(self) -> BoolArray:
         """The entries of the data that hold a sample, shape (M, Q)."""
         weighted = True if self.factors is None else self.factors != 0
-        return np.broadcast_to(self.A.any(axis=1) & weighted, (self.band.num_subcarriers, self.num_rows))
+        return np.broadcast_to((self._row_gains > 0) & weighted, (self.band.num_subcarriers, self.num_rows))
 
     @cached_property
     def key(self) -> Hashable:
         """Stands for the weights and the antennas, in the cache."""
-        arrays = [self.A, self.precoder, *(vars(self.antennas).values() if self.antennas else ())]
-        return tuple(None if array is None else digest(array) for array in arrays)
+        arrays = [self.precoder, *(vars(self.antennas).values() if self.antennas else ())]
+        return self.weights.key, *(None if array is None else digest(array) for array in arrays)
 
     @cached_property
     def strengths(self) -> tuple[RealArray, RealArray]:
@@ -125,18 +134,21 @@ class Sensing:
     @cached_property
     def path_energy(self) -> float:
         """What a path of unit gain puts into the data, on average over the directions."""
-        gains = power(self.A).sum(axis=1) * (1 if self.precoder is None else power(self.precoder).sum(axis=1))
+        gains = self._row_gains * (1 if self.precoder is None else power(self.precoder).sum(axis=1))
         return float(self.strengths[0].sum() * (self.strengths[1] @ gains))
 
-    @property
+    @cached_property
     def row_gram(self) -> ComplexArray:
-        """The inner products of the rows' weights, shape (Q, Q)."""
-        return (self._matrix @ self._matrix.conj().T).astype(complex)
+        """The inner products of the rows' weights, on average over the band: shape (Q, Q)."""
+        A, precoder = self._sample[1], self.precoder
+        gram = (A @ A.conj().swapaxes(1, 2)).mean(axis=0)
+        return (gram if precoder is None else gram * (precoder @ precoder.conj().T)).astype(complex)
 
     def direction_gains(self, array: Array) -> tuple[RealArray, float]:
         """The mean of |A a|^2 over the band for each direction of the grid, and its mean over all directions."""
-        A = self.A * np.sqrt(self.strengths[1])[:, None] * (self.antennas.gains if self.antennas else 1)
-        return direction_gains(A, array, self.band), float(power(A).sum())
+        band, A = self._sample
+        A = A * np.sqrt(self.strengths[1])[:, None] * (self.antennas.gains if self.antennas else 1)
+        return direction_gains(A, array, band), energy(A) / len(A)
 
     def plane_waves(self, end: int, array: Array, directions: RealArray, frequencies_hz: RealArray) -> ComplexArray:
         """The response of one end's weights to each plane wave, shape (frequencies, directions, Q)."""
@@ -145,7 +157,9 @@ class Sensing:
         table = np.empty((len(rates), len(directions), self.num_rows), np.complex64)
         for block in blocks(len(directions), len(rates) * array.num_antennas):
             vectors = single_phasor(rates * (directions[block] @ array.coordinates.T))
-            table[:, block] = self.combine(end, vectors if antennas is None else vectors * antennas[:, None])
+            table[:, block] = self.combine(
+                end, vectors if antennas is None else vectors * antennas[:, None], frequencies_hz
+            )
         return table
 
     def antennas_at(self, frequencies_hz: RealArray) -> ComplexArray | None:
@@ -154,22 +168,35 @@ class Sensing:
             return None
         return np.ascontiguousarray(self.antennas.at(frequencies_hz - self.band.carrier_hz).T, np.complex64)
 
-    def antenna_jacobian(self, h: ComplexArray) -> AntennaJacobian:
-        """For the channel `h` on some of the subcarriers."""
-        if self.precoder is None:
-            return AntennaJacobian(self.A[None], h[:, None])
-        return AntennaJacobian(self.A[None], self.precoder @ h.reshape(len(h), self.A.shape[1], -1).swapaxes(1, 2))
+    def antenna_jacobian(self, field: ComplexArray, subcarriers: slice = slice(None)) -> AntennaJacobian:
+        """For the `field` that reaches the antennas on these subcarriers, as `Steering.incident` gives it."""
+        return AntennaJacobian(self.weights.table if self.weights.is_flat else self.weights.table[subcarriers], field)
 
-    def _weights(self, end: int) -> ComplexArray:
-        weights = (self.A, self.precoder)[end]
-        assert weights is not None
-        return weights
+    def _weights_at(self, end: int, frequencies_hz: RealArray) -> ComplexArray:
+        if end and self.precoder is not None:
+            return self.precoder[None]
+        if self.weights.is_flat or frequencies_hz is self.band.frequencies_hz:
+            return self.weights.table
+        return weights_at(self.weights, replace(self.band, frequencies_hz=frequencies_hz), self.band)
+
+    @cached_property
+    def _sample(self) -> tuple[Band, ComplexArray]:
+        """Enough subcarriers to stand for the band in a mean over it, and the weights on them."""
+        if self.weights.is_flat:
+            return self.band, self.weights.table
+        count = 8 + int(4 * self.weights.delay_s * self.band.span_hz)
+        comb = slice(None, None, max(self.band.num_subcarriers // count, 1))
+        return self.band.part(comb), self.weights.table[comb]
+
+    @property
+    def _row_gains(self) -> RealArray:
+        """1 for a live row of the whitened A, and 0 for any other."""
+        return self.weights.whitener.any(axis=(0, 3)).ravel().astype(np.float32)
 
     @cached_property
     def _matrix(self) -> ComplexArray:
-        if self.precoder is None:
-            return self.A
-        return (self.A[:, :, None] * self.precoder[:, None]).reshape(len(self.A), -1)
+        A = self.weights.table[0]
+        return A if self.precoder is None else (A[:, :, None] * self.precoder[:, None]).reshape(len(A), -1)
 
 
 def _alike_in_slots(rows: np.ndarray | None, combiner: Combiner) -> bool:

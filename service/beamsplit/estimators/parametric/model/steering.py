@@ -1,12 +1,16 @@
 """A path's response in the data, and its derivatives.
 
     s[m, q] = factors[m, q] exp(-2j pi (f[m] - middle) delay / span) (A a_rx(f[m]))[q] (precoder a_tx(f[m]))[q]
+              exp(2j pi doppler times[q])
 
-The model of the data is the sum over the paths of gain * s. A gain is thus referred to the arrays' centres and to the
-middle of the band. The delay's factor is applied on the subcarriers, and the others at the frequency `nodes`.
+The model of the data is the sum over the paths of gain * s. A gain is thus referred to the arrays' centres, and to the
+middle of the band and of the capture. The delay's factor is applied on the subcarriers, and the others at the `nodes`.
+
+Along the signal's way: `vectors` are one end's a, `channel` is their sum over the paths at the antennas, `responses`
+are each path's s at the nodes, `combined` is their sum before the factors, and `received` is that sum after them.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -31,15 +35,18 @@ def column_owners(wanted: BoolArray) -> tuple[IndexArray, IndexArray]:
 
 @dataclass(frozen=True, eq=False)
 class Steering:
+    """`times`, if they are known, run from -1/2 in the first slot's rows to 1/2 in the last one's."""
+
     sensing: Sensing
     layout: Layout
     ends: tuple[Aperture, ...]
+    times: RealArray | None = None
 
     @classmethod
-    def of(cls, sensing: Sensing, arrays: tuple[Array, ...]) -> Self:
-        layout = Layout.of(sensing.band, arrays)
+    def of(cls, sensing: Sensing, arrays: tuple[Array, ...], row_times_s: RealArray | None = None) -> Self:
+        layout = Layout.of(sensing.band, arrays, timed=row_times_s is not None)
         ends = (Aperture.of(array, layout, name) for array, name in zip(arrays, END_NAMES, strict=False))
-        return cls(sensing, layout, tuple(ends))
+        return cls(sensing, layout, tuple(ends), None if row_times_s is None else row_times_s / row_times_s[-1] - 0.5)
 
     def behind(self, sensing: Sensing) -> "Steering":
         return self if sensing is self.sensing else replace(self, sensing=sensing)
@@ -53,7 +60,8 @@ class Steering:
         """The phase excursion over the band, in radians."""
         antennas = self.sensing.antennas
         radii = sum(end.wavenumber for end in self.ends) / np.pi
-        return phase_excursion(radii, self.band, 0 if antennas is None else np.abs(antennas.delays_s).max())
+        delay_s = self.sensing.weights.delay_s + (0 if antennas is None else np.abs(antennas.delays_s).max())
+        return phase_excursion(radii, self.band, delay_s)
 
     @property
     def delay_spread(self) -> int:
@@ -62,13 +70,14 @@ class Steering:
 
     @cached_property
     def nodes(self) -> Nodes:
-        return chebyshev_nodes(self.band, num_nodes(self.excursion, self.band))
+        smooth = self.sensing.weights.is_smooth
+        return chebyshev_nodes(self.band, num_nodes(self.excursion, self.band) if smooth else self.band.num_subcarriers)
 
     @cached_property
     def node_strengths(self) -> RealArray:
         """Weights (K, Q) under which a sum over the nodes and rows equals that over the data."""
         by_subcarrier, by_row = self.sensing.strengths
-        return np.outer(by_subcarrier @ self.nodes.matrix, by_row)
+        return np.outer(self.nodes.weights(by_subcarrier), by_row)
 
     def delay_phases(self, frequencies_hz: RealArray) -> RealArray:
         """The radians by which a unit of delay turns each frequency."""
@@ -100,6 +109,15 @@ class Steering:
         if (of_delay := parameters == self.layout.delay).any():
             slopes = 1j * self.delay_phases(self.nodes.frequencies_hz)[:, None]
             yield np.where(of_delay, slopes, 1).astype(np.complex64)[:, :, None]
+        if self.times is not None:
+            of_doppler = (parameters == self.layout["doppler"].start)[:, None]
+            yield self.motion(theta)[paths] * np.where(of_doppler, 2j * np.pi * self.times, 1).astype(np.complex64)
+
+    def motion(self, theta: RealArray) -> ComplexArray:
+        """Each path's Doppler factor in each row, shape (L, Q); or ones, shape (L, 1), if no path moves."""
+        if self.times is None or not (dopplers := theta[:, self.layout["doppler"]]).any():
+            return np.ones((len(theta), 1), np.complex64)
+        return single_phasor(2 * np.pi * dopplers * self.times)
 
     def at_end(self, index: int, theta: RealArray, wanted: BoolArray) -> ComplexArray:
         """One end's weights on its steering vectors and on their derivatives, shape (K, L + D, Q)."""
@@ -113,9 +131,8 @@ class Steering:
             result[:, tabulated[owners]] = self.at_end(index, theta[tabulated], wanted[tabulated])
         vectors, rest = end.vectors(theta[~tabulated], wanted[~tabulated]), ~tabulated[owners]
         for part in blocks(len(ratios), 8 * int(rest.sum()) * len(end.positions)):
-            result[part, rest] = self.sensing.combine(
-                index, self._through_antennas(index, vectors.at(ratios[part]), part)
-            )
+            arriving = self._through_antennas(index, vectors.at(ratios[part]), part)
+            result[part, rest] = self.sensing.combine(index, arriving, self.nodes.frequencies_hz, part)
         return result
 
     def vectors(self, index: int, theta: RealArray) -> ComplexArray:
@@ -155,13 +172,32 @@ class Steering:
         """The model of the data, shape (M, Q)."""
         return self.sensing.scaled(self.combined(theta, gains))
 
+    def incident(self, theta: RealArray, gains: ComplexArray) -> Callable[[slice], ComplexArray]:
+        """For any run of m subcarriers, the field behind each receive antenna while each row is taken: (m, Q, N).
+
+        The second axis is 1 long unless the field depends on the row, through a precoder or through motion.
+        """
+        arriving, by_row = self.vectors(0, theta), self.motion(theta) * gains.astype(np.complex64)[:, None]
+        spectra = self.spectra(theta[:, self.layout.delay])
+        leaving = self.at_end(1, theta, np.zeros(theta.shape, bool)) if self.ends[1:] else None
+
+        def on(part: slice) -> ComplexArray:
+            amounts = spectra[part, :, None] * by_row
+            amounts = amounts if leaving is None else amounts * self.nodes.interpolate(leaving, part)
+            return amounts.swapaxes(1, 2) @ self.nodes.interpolate(arriving, part)
+
+        return on
+
     def channel(self, theta: RealArray, amounts: ComplexArray) -> ComplexArray:
-        """H[m] = sum over l of spectra[m, l] a_rx,l(f[m]) a_tx,l(f[m])^T, shape (M, N) or (M, N N_t).
+        """H[m] = sum over l of spectra[m, l] a_rx,l(f[m]) a_tx,l(f[m])^T in slot 0, shape (M, N) or (M, N N_t).
 
         `amounts` are the paths' gains (L,), or their whole spectra (M, L), which then stand in for the delays.
         """
         spectra = self.spectra(theta[:, self.layout.delay]) * amounts if amounts.ndim == 1 else amounts
-        spectra, sizes = spectra.astype(np.complex64), [len(end.positions) for end in self.ends]
+        spectra, sizes = (
+            spectra.astype(np.complex64) * self.motion(theta)[:, 0],
+            [len(end.positions) for end in self.ends],
+        )
         total = np.zeros((len(spectra), sizes[0], sizes[1] if sizes[1:] else 1), np.complex64)
         for block in blocks(len(theta), len(self._ratios) * max(sizes) // 4):
             arriving, *leaving = (self.vectors(index, theta[block]) for index in range(len(sizes)))

@@ -40,7 +40,9 @@ def fault_equations(
         if antennas is not None and field is not None:
             own = antennas._replace(profiles=antennas.profiles[:, part].astype(np.float32))
             strengths = by_subcarrier[part], by_row
-            _add_antennas(gram, cross, own, here, sensing.antenna_jacobian(field[part]), combined, strengths, columns)
+            _add_antennas(
+                gram, cross, own, here, sensing.antenna_jacobian(field(part), part), combined, strengths, columns
+            )
     units = model.units.copy()
     if antennas is not None and (delays := model.select("antennas", quantity="delay")).any():
         units[delays] *= 1 + fit.faults.amounts(antennas)[0]
@@ -48,13 +50,13 @@ def fault_equations(
     return normal, units.conj()[:, None] * cross[model.targets]
 
 
-def _field(fit: Fit) -> ComplexArray:
-    """The paths' channel before the antennas' fitted gains, but behind their delays and their known response."""
+def _field(fit: Fit) -> Callable[[slice], ComplexArray]:
+    """The paths' field before the antennas' fitted gains, but behind their delays and their known response."""
     fitted = fit.faults.response("antennas")
     assert fitted is not None
     antennas = Response(np.ones(len(fitted), complex), fitted.delays_s).then(fit.problem.sensing.antennas)
     steering = fit.steering.behind(replace(fit.steering.sensing, antennas=antennas))
-    return steering.channel(fit.paths.theta, fit.paths.gains)
+    return steering.incident(fit.paths.theta, fit.paths.gains)
 
 
 def _add_rows(

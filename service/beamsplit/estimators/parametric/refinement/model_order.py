@@ -98,12 +98,15 @@ def _significant_parameters(fit: Fit, posterior: Linearisation, noise: float) ->
         posterior.pack(Unknowns(np.zeros(len(paths), complex), 1.0 * tested, 0 * fit.faults.values))
     )
     ahead = paths.theta[tested] + equations.step[places]
-    needed = np.where(layout.positive[np.nonzero(tested)[1]] & (ahead < 0), np.inf, OPTION_NATS * noise)
+    columns = np.nonzero(tested)[1]
+    # Any one of the L paths can bring in a shared parameter, so each must be L times surer.
+    needed = noise * (OPTION_NATS + layout.shared[columns] * np.log(len(paths)))
+    needed[layout.positive[columns] & (ahead < 0)] = np.inf
     free = posterior.free.copy()
     free[tested] = _backward_elimination(
         ahead, equations.inverse[np.ix_(places, places)], np.arange(len(places))[:, None], needed
     )[0]
-    return layout.consistent(free)
+    return layout.consistent(free) & posterior.free
 
 
 def _backward_elimination(

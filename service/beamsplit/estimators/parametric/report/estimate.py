@@ -41,11 +41,14 @@ def report(
         noise = np.maximum(solution.spectrum.by_delay[delay_indices(fit)], assessment.noise)
     if has_wild_antennas(fit.faults):
         doubts[:, 2:][:, fit.steering.ends[0].direction] = np.inf
-    (paths, errors), hardware = describe(solution, noise, doubts, seen), fitted_hardware(fit, task)
+    times_s, hardware = sent.combiner.row_times_s, fitted_hardware(fit, task)
+    paths, errors = describe(solution, noise, doubts, seen, None if times_s is None else float(times_s[-1]))
     found = (*unfittable_parts(options, task), *fitted_faults(fit), *_of_fit(solution, assessment.noise, seen))
     found = (
         (*_named(misread, sent), *found) if misread else (*found, *assessment.findings, *unfitted_faults(best, task))
     )
+    if fit.is_moving and times_s is None:
+        found = (findings.Motion(bool(sent.combiner.rf_chains)), *found)
     slots = None if hardware is None else hardware.slots
     return Estimate(
         H=to_angle(assessment.channel.T, sent.shape).astype(complex, copy=False),

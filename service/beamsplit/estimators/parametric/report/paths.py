@@ -1,5 +1,7 @@
 """The paths referred to element 0 and the carrier, in seconds and metres, with their standard errors."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from beamsplit.arrays import BoolArray, RealArray, phasor
@@ -11,10 +13,13 @@ from beamsplit.physics import Paths
 from beamsplit.physics.array import SPEED_OF_LIGHT_M_S
 
 
-def describe(solution: Solution, noise: RealArray, doubts: RealArray, chosen: BoolArray) -> tuple[Paths, PathErrors]:
+def describe(
+    solution: Solution, noise: RealArray, doubts: RealArray, chosen: BoolArray, duration_s: float | None
+) -> tuple[Paths, PathErrors]:
     """The `chosen` paths, strongest first. `noise` is the power that disturbs each, and `doubts` an `Assessment`'s.
 
-    A quantity with the slopes g by a path's gain and parameters has the variance g^H C g, for their covariance C.
+    Dopplers need the `duration_s` from the first slot to the last. A quantity with the slopes g by a path's gain and
+    parameters has the variance g^H C g, for their covariance C.
     """
     fit, band, scale = solution.fit, solution.fit.steering.band, solution.fit.problem.scale
     order = np.argsort(-np.abs(fit.paths.gains), kind="stable")
@@ -53,20 +58,27 @@ def describe(solution: Solution, noise: RealArray, doubts: RealArray, chosen: Bo
     # Frames turn these covariances, which an infinity would spoil. A variance of 1 already covers the whole view.
     capped = (covariances + endless[:, None] * units)[:, 2:, 2:]
     by_end = tuple(capped[:, end.direction, end.direction] for end in fit.steering.ends)
+    paths = Paths(directions, delays_s, gains, distances_m, *(departure[0] if departure else ()))
+    errors = PathErrors(direction_errors, delay_errors_s, gain_errors, distance_errors_m, by_end)
+    if not fit.is_moving or duration_s is None:
+        return paths, errors
+    doppler = fit.layout["doppler"].start
     return (
-        Paths(directions, delays_s, gains, distances_m, *(departure[0] if departure else ())),
-        PathErrors(direction_errors, delay_errors_s, gain_errors, distance_errors_m, by_end),
+        replace(paths, dopplers_hz=theta[:, doppler] / duration_s),
+        replace(errors, dopplers_hz=spread(of_theta[doppler]) / duration_s),
     )
 
 
 def _references(steering: Steering) -> tuple[RealArray, RealArray]:
-    """Both are linear in theta: the delay in seconds at element 0, and the phase there at the carrier."""
+    """Both are linear in theta: the delay in seconds at element 0, and the phase there at the carrier in slot 0."""
     band, delay = steering.band, steering.layout.delay
     to_phase = np.zeros(steering.layout.width)
     for end in steering.ends:
         to_phase[end.direction] = -np.pi * end.array.coordinates[0]
     to_delay = -band.squint * to_phase / (2 * np.pi * band.carrier_hz)
     to_delay[delay], to_phase[delay] = 1 / band.span_hz, steering.delay_phases(np.array(band.carrier_hz))
+    if steering.times is not None:
+        to_phase[steering.layout["doppler"]] = 2 * np.pi * steering.times[0]
     return to_delay, to_phase
 
 

@@ -7,6 +7,7 @@ from beamsplit.estimators.parametric.model import Fit, Problem, fit_one_path
 from beamsplit.estimators.parametric.refinement.evidence import OPTION_NATS
 from beamsplit.estimators.parametric.refinement.gauss_newton import refine
 from beamsplit.estimators.parametric.search.aliases import aliases
+from beamsplit.estimators.parametric.search.doppler import moving
 from beamsplit.estimators.parametric.search.near_field import focused
 from beamsplit.estimators.parametric.search.scan import lookalikes
 from beamsplit.estimators.parametric.search.solution import Plan, Solution
@@ -42,7 +43,7 @@ def _best_path(fit: Fit, peak: Peak, least: float, needed: float) -> Fit | None:
 
     Joint refinement follows, so a start is refined here only if that could change the choice.
     """
-    starts = list(_starts(fit.remainder(), peak, fit.cost - least, OPTION_NATS * fit.noise))
+    starts = list(_starts(fit.remainder(), peak, fit.cost - least, fit.noise))
     best = fit.cost - min(start.cost for start in starts)
     if least and best < least:
         return None
@@ -52,16 +53,18 @@ def _best_path(fit: Fit, peak: Peak, least: float, needed: float) -> Fit | None:
     return min(starts, key=lambda start: start.cost)
 
 
-def _starts(problem: Problem, peak: Peak, highest_cost: float, margin: float) -> Iterator[Fit]:
+def _starts(problem: Problem, peak: Peak, highest_cost: float, noise: float) -> Iterator[Fit]:
     """One in the peak's direction, one in each alias in view, and behind beams the best of a finer scan.
 
-    A start gets a curvature if that explains `margin` more energy.
+    A start gets a Doppler or a curvature if that is significant. Neither is tried if it leaves over the `highest_cost`.
     """
-    thetas = list(aliases(problem.steering, peak.theta))
+    thetas, margin = list(aliases(problem.steering, peak.theta)), OPTION_NATS * noise
     if is_directional(problem.measurement.combiner):
         thetas += lookalikes(problem, thetas[0], count=2, own=True)
     for theta in thetas:
         start = fit_one_path(problem, theta)
+        if start.cost <= highest_cost and (turning := moving(problem, start.paths.theta, noise)) is not None:
+            start = min(start, fit_one_path(problem, turning), key=lambda fit: fit.cost)
         for end in range(len(problem.steering.ends) if peak.smeared and start.cost <= highest_cost else 0):
             if (near := focused(problem, end, start.paths.theta, margin)) is not None:
                 curved = fit_one_path(problem, near)

@@ -36,7 +36,7 @@ def with_twins(fit: Fit, linear: Linearisation) -> Fit:
     problem, layout = fit.problem, fit.layout
     needed = needed_energy(problem, fit.cost, fit.unknowns, TWIN_SHARE * detection_threshold(problem))
     signs = _signs_of_twins(fit, linear)
-    scores = (signs**2).sum(axis=1)
+    scores = (signs**2).sum(axis=1) * ~fit.paths.prior.precisions.any(axis=1)
     for index in [each for each in np.argsort(-scores)[:4] if scores[each] > needed / 2]:
         alone = Fit(fit.remainder(path := fit.paths[[index]]), path, Fit.of(problem).faults, fit.steering, fit.residual)
         # The signs say along which line the twin lies, but not on which side. It starts 0.6 cells away.
@@ -64,7 +64,9 @@ def _signs_of_twins(fit: Fit, linear: Linearisation) -> RealArray:
 def _with_twin(alone: Fit, offset: RealArray) -> Fit:
     """With a plane wave at this offset from the fit's one path, and the least-squares gains of the two."""
     layout = alone.layout
-    twin = PathSet.of(layout, layout.clip(alone.paths.theta * layout.required + offset), np.zeros(1, complex))
+    twin = PathSet.of(
+        layout, layout.clip(alone.paths.theta * (layout.required | layout.shared) + offset), np.zeros(1, complex)
+    )
     both = replace(alone, paths=alone.paths + twin)
     of_gains = linearise(both, np.zeros_like(both.paths.free), both.faults.active)
     return moved(both, of_gains, of_gains.equations.step)

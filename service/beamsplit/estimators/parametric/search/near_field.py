@@ -26,8 +26,9 @@ def focused(problem: Problem, index: int, theta: RealArray, margin: float) -> Re
     bends = np.arange(0.0, min(_MAX_BEND[end.positions.shape[1]], MAX_CURVATURE * wavenumber * bowl.max() / 2))
     if len(bends) < 2:
         return None
-    at_elements = steering.sensing.combine_adjoint(index, matched_but_for(problem, index, theta)[0])
-    z = (steering.vectors(index, theta)[:, 0].conj() * at_elements).sum(axis=0)
+    matched = matched_but_for(problem, index, theta)[0]
+    at_elements = steering.sensing.combine_adjoint(index, matched[:, None], steering.nodes.frequencies_hz)
+    z = (steering.vectors(index, theta).conj() * at_elements).sum(axis=(0, 1))
     scores, tilts = _tilt_scores(end, z * single_phasor(np.outer(bends, bowl / bowl.max())), bends)
     if scores.max() - scores[0].max() < margin * steering.node_strengths.sum():
         return None

@@ -33,8 +33,8 @@ def is_sparse(solution: Solution) -> bool:
 def is_dense(solution: Solution) -> bool:
     """Whether what is left would take too many paths: by its energy over its highest peak, or by the `load`."""
     fit, spectrum = solution.fit, solution.spectrum
-    if not len(fit.paths) or not has_peaks_left(solution):
-        return False
+    if not len(fit.paths) or fit.is_moving or not has_peaks_left(solution):
+        return False  # The spectrum is of still paths, and smears a fast one as it would a cluster.
     if len(fit.paths) > 3 * FEW_PATHS and load(fit) > OVERLOAD:
         return True
     # The floor is read from a tenth of the spectrum, and can be 5% out.

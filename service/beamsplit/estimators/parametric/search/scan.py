@@ -14,7 +14,7 @@ from beamsplit.physics import Array, Band
 from beamsplit.physics.geometry import direction_grid, lattice_points
 
 # The finest of these that keeps the table within its size is used.
-_OVERSAMPLINGS, _MAX_TABLE = (16, 8, 4), 2**22
+_OVERSAMPLINGS, _MAX_TABLE = (16, 8, 4, 2), 2**22
 
 
 def matched_but_for(problem: Problem, index: int, theta: RealArray) -> tuple[ComplexArray, RealArray]:
@@ -30,16 +30,17 @@ def matched_but_for(problem: Problem, index: int, theta: RealArray) -> tuple[Com
     for other in set(range(len(steering.ends))) - {index}:
         factor = steering.at_end(other, theta, np.zeros(theta.shape, bool))
         matched, weights = matched * factor.conj(), weights * power(factor[:, 0])
-    return matched[:, 0], weights
+    return (matched * steering.motion(theta).conj())[:, 0], weights
 
 
-def direction_scan(problem: Problem, index: int, theta: RealArray) -> tuple[RealArray, RealArray]:
-    """Directions at one end, and the energy |s^H data|^2 / |s|^2 of the path `theta` (width,) from each."""
+def direction_scan(problem: Problem, index: int, theta: RealArray) -> tuple[RealArray, ComplexArray]:
+    """Directions at one end, and s^H data / |s| for the path `theta` (width,) from each, by row: (directions, Q)."""
     steering = problem.steering
     matched, weights = matched_but_for(problem, index, theta[None])
-    directions, table = _table(steering.sensing, index, steering.ends[index].array, steering.band, len(matched))
-    energies = power(table) @ weights.ravel()
-    return directions, power(table @ matched.ravel()) / np.maximum(energies, 1e-6 * energies.max(initial=1e-24))
+    directions, table, powers = _table(steering.sensing, index, steering.ends[index].array, steering.band, len(matched))
+    energies = powers @ weights.ravel().astype(np.float32)
+    sizes = np.sqrt(np.maximum(energies, 1e-6 * energies.max(initial=1e-24)))
+    return directions, (table @ matched.T[:, :, None])[:, :, 0].T / sizes[:, None]
 
 
 def lookalikes(problem: Problem, theta: RealArray, count: int, own: bool) -> list[RealArray]:
@@ -49,23 +50,27 @@ def lookalikes(problem: Problem, theta: RealArray, count: int, own: bool) -> lis
     """
     found = []
     for index, end in enumerate(problem.steering.ends):
-        directions, scores = direction_scan(problem, index, theta)
+        directions, by_row = direction_scan(problem, index, theta)
+        scores = power(by_row.sum(axis=1))
         taken = None if own else theta[end.direction]
         for _ in range(count if len(scores) else 0):
             if taken is not None:
                 scores[np.abs(directions - taken).max(axis=1) * end.wavenumber < np.pi / 2] = 0
             taken = directions[scores.argmax()]
-            found.append(theta * problem.layout.required)
+            found.append(theta * (problem.layout.required | problem.layout.shared))
             found[-1][end.direction] = taken
     return found
 
 
 @cached
-def _table(sensing: Sensing, index: int, array: Array, band: Band, nodes: int) -> tuple[RealArray, ComplexArray]:
-    """One end's directions, and their conjugate responses (directions, K Q); none if there are too many."""
+def _table(
+    sensing: Sensing, index: int, array: Array, band: Band, nodes: int
+) -> tuple[RealArray, ComplexArray, RealArray]:
+    """One end's directions, none if too many; their conjugate responses (Q, directions, K); and those' powers, flat."""
     grids = (lattice_points(direction_grid(array, each)) for each in _OVERSAMPLINGS)
     small = (grid for grid in grids if len(grid) * nodes * sensing.num_rows <= _MAX_TABLE)
     directions = next(small, array.coordinates[:0])
     directions = directions[np.linalg.norm(directions, axis=1) <= 1]
     responses = sensing.plane_waves(index, array, directions, chebyshev_nodes(band, nodes).frequencies_hz)
-    return directions, responses.conj().swapaxes(0, 1).reshape(len(directions), nodes * sensing.num_rows)
+    powers = power(responses).swapaxes(0, 1).reshape(len(directions), nodes * sensing.num_rows)
+    return directions, np.ascontiguousarray(responses.conj().T), powers

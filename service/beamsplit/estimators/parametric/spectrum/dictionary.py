@@ -140,13 +140,22 @@ class ListedDictionary:
         return self.steering.channel(self.theta, self.delays.radiate(coefficients) * self.weights)
 
     def forward(self, coefficients: ComplexArray) -> ComplexArray:
-        interpolation = self.steering.nodes.matrix
-        at_nodes = (self.delays.radiate(coefficients) @ self.table).reshape(*interpolation.shape, -1)
-        return self.steering.sensing.scaled((interpolation[:, :, None] * at_nodes).sum(axis=1))
+        by_pair, matrix = self.delays.radiate(coefficients), self.steering.nodes.matrix
+        if matrix is None:
+            return self.steering.sensing.scaled((by_pair[:, None] @ self._by_node)[:, 0])
+        at_nodes = (by_pair @ self.table).reshape(*matrix.shape, -1)
+        return self.steering.sensing.scaled((matrix[:, :, None] * at_nodes).sum(axis=1))
 
     def adjoint(self, data: ComplexArray) -> ComplexArray:
-        at_nodes = self.steering.nodes.matrix[:, :, None] * self.steering.sensing.scaled_adjoint(data).conj()[:, None]
+        combined, matrix = self.steering.sensing.scaled_adjoint(data).conj(), self.steering.nodes.matrix
+        if matrix is None:
+            return self.delays.correlate((self._by_node @ combined[:, :, None])[:, :, 0].conj())
+        at_nodes = matrix[:, :, None] * combined[:, None]
         return self.delays.correlate((at_nodes.reshape(len(data), -1) @ self.table.T).conj())
+
+    @property
+    def _by_node(self) -> ComplexArray:
+        return self.table.reshape(len(self.table), -1, self.steering.sensing.num_rows).swapaxes(0, 1)
 
     def widen(self, values: RealArray) -> RealArray:
         return values @ self.patches

@@ -19,7 +19,7 @@ from beamsplit.estimators.parametric.search import Solution
 from beamsplit.estimators.parametric.tuned import LEARNED_PRIOR, MISSED_PER_FAINT
 from beamsplit.estimators.parametric.validation.assessment import Assessment, channel_of, of_paths
 
-_DRAWS = 16
+_DRAWS = 12
 
 
 def by_the_model(solution: Solution, rest: Multipath) -> Assessment:
@@ -49,13 +49,13 @@ def at_antennas(fit: Fit, energy_in_data: float) -> float:
 
 
 def _absorbed(solution: Solution, noise: float) -> float:
-    """One noise power for each complex unknown. With faults it is the spread of channels drawn from the posterior.
+    """One noise power for each complex unknown. With faults or motion it is the spread of draws from the posterior.
 
     The draws are shrunk tenfold, to stay where the model is linear. Twin paths can trade far with no effect to first
     order, and a ridge keeps them from going that far.
     """
     fit = solution.fit
-    if not (fit.faults.parts and len(fit.paths)):
+    if not ((fit.faults.parts or fit.is_moving) and len(fit.paths)):
         return at_antennas(fit, noise * fit.unknowns)
     posterior, rng, centre = solution.posterior, np.random.default_rng(0), channel_of(fit)
     ridge = np.zeros(len(posterior.equations))

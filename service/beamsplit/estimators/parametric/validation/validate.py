@@ -42,7 +42,9 @@ def validated(best: Solution, rest: Multipath, misread: bool, refit: Refit) -> A
     heavy = is_heavy(best, spent)
     structured = has_structure(fit.problem, rest.residual) if isinstance(rest, Diffuse) else best.has_structure
     unsure = leaves_signal(best) and (assessment.nmse or 0) > BLENDED_NMSE
-    if misread or heavy or unsure or structured or has_wild_antennas(fit.faults):
+    if fit.is_moving:  # The rows then saw different channels, and cannot check each other.
+        assessment = assessment.noting(findings.FewRows()) if heavy else assessment
+    elif misread or heavy or unsure or structured or has_wild_antennas(fit.faults):
         rows = Rows.of(fit, assessment.noise)
         # Beams and single antennas are not exchangeable, and rows that span the array leave nothing to foretell.
         if 3 <= fit.problem.rows < fit.problem.elements and not (is_directional(combiner) or combiner.is_digital):

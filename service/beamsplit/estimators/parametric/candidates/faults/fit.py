@@ -76,7 +76,10 @@ def with_drift(problem: Problem, task: Task) -> Fit:
 
 
 def _trials(plain: Fit, task: Task) -> Iterator[Solution]:
-    """Each holds back more than the last, until one leaves only noise. Faults that the first left out are no risk."""
+    """Up to three, each of which holds back more kinds of fault at its start.
+
+    The later ones run only if the first leaves signal, and has used the faults that they hold back.
+    """
     problem = plain.problem.restated(by_row="chains" in task.parts)
     prior, guesses = task.faults(problem), plain.paths.theta[:1]
     antennas, passband = prior.model.select("antennas"), prior.model.select("passband")

@@ -12,10 +12,11 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.special import fdtrc
 
-from beamsplit.arrays import ComplexArray, IndexArray, RealArray, energy, power
+from beamsplit.arrays import ComplexArray, IndexArray, RealArray, blocks, energy, power
 from beamsplit.cache import cached
 from beamsplit.estimators.parametric.candidates.explanation import Explanation
 from beamsplit.estimators.parametric.model import Faults, Fit
+from beamsplit.estimators.parametric.model.antenna_jacobian import AntennaJacobian
 from beamsplit.estimators.parametric.model.faults import passband_profiles
 from beamsplit.estimators.parametric.search.leading import Leading
 from beamsplit.estimators.parametric.search.residual import is_sparse
@@ -34,7 +35,10 @@ class Sign(NamedTuple):
 
 
 def signs_of_faults(best: Explanation, parts: Collection[Part]) -> Iterator[Sign]:
-    """Those that explain half as much again as one more path; and, unless telltale, 30% of the signal that is left."""
+    """A sign counts if it explains 1.5 times the energy that one more path would.
+
+    If it is not telltale, it must also explain 30% of the signal that the fit leaves.
+    """
     problem, spectrum = best.fit.problem, best.solution.spectrum
     if not (parts and len(best.fit.paths)):
         return
@@ -87,14 +91,23 @@ def _of_rows(overlaps: ComplexArray, energies: RealArray, noise: float) -> Itera
 
 def _of_antennas(fit: Fit, noise: float) -> Iterator[Sign]:
     sensing, array, rows = fit.steering.sensing, fit.steering.ends[0].array, fit.problem.rows
-    jacobian, count = sensing.antenna_jacobian(fit.channel), array.num_antennas
-    gradient = jacobian.over_band(sensing.scaled_adjoint(fit.residual)).sum(axis=0)
-    energies = jacobian.energies(*sensing.strengths)
+    field, residual = fit.steering.incident(fit.paths.theta, fit.paths.gains), sensing.scaled_adjoint(fit.residual)
+    (by_subcarrier, by_row), count = sensing.strengths, array.num_antennas
+
+    def jacobians() -> Iterator[tuple[slice, AntennaJacobian]]:
+        for part in blocks(len(residual), count * max(len(fit.paths), rows // 8)):
+            yield part, sensing.antenna_jacobian(field(part), part)
+
+    gradient, energies = np.zeros(count, complex), np.zeros(count)
+    for part, jacobian in jacobians():
+        gradient += jacobian.over_band(residual[part]).sum(axis=0)
+        energies += jacobian.energies(by_subcarrier[part], by_row)
     errors = gradient / np.maximum(energies, 1e-6 * energies.max() + 1e-30)
     score = float(np.vdot(errors, gradient).real)
     # Through few rows the antennas' scores are not independent.
     if count > 1 and score > noise * count * mean_level(1 / (1 / count + 1 / rows), FALSE_SUSPICION):
-        explained = score**2 / energy(sensing.scaled(jacobian.apply(errors.astype(np.complex64))))
+        change = np.vstack([jacobian.apply(errors.astype(np.complex64)) for _, jacobian in jacobians()])
+        explained = score**2 / energy(sensing.scaled(change))
         yield Sign("antennas", explained - noise * min(count, rows), is_white(errors, array))
 
 

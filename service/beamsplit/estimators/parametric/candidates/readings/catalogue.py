@@ -43,7 +43,10 @@ def of_columns(sent: Measurement) -> Iterator[Reading]:
 def of_combiner(sent: Measurement) -> Iterator[Reading]:
     combiner, rows = sent.combiner, sent.combiner.num_rows
     if combiner.A.imag.any():
-        yield Reading("conjugated", replace(sent, combiner=replace(combiner, A=combiner.A.conj())))
+        table = None if combiner.by_subcarrier is None else combiner.by_subcarrier.conj()
+        yield Reading("conjugated", replace(sent, combiner=replace(combiner, A=combiner.A.conj(), by_subcarrier=table)))
+    if combiner.delays_s is not None:
+        yield Reading("negated_delays", replace(sent, combiner=replace(combiner, delays_s=-combiner.delays_s)))
     if combiner.precoder is not None and combiner.precoder.imag.any():
         other = replace(combiner, precoder=combiner.precoder.conj())
         yield Reading("conjugated_precoder", replace(sent, combiner=other))

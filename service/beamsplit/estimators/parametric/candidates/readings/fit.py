@@ -35,17 +35,25 @@ def other_readings(best: Explanation, task: Task) -> Explanation | None:
         return None
     rivals = []
     for reading, other in filter(None, (_fitted(reading, best) for reading in _shortlist(best))):
-        if not leaves_signal(other) and load(other.fit) <= HEAVY_LOAD:
+        if is_clean(other):
             count = len(other.fit.paths)
             misread = Misread(
                 reading.cause, reading.detail, count, None if leaves_signal(sent) else len(best.fit.paths)
             )
-            # It must win by more than the luck of two greedy searches, which grows with their paths.
-            luck = max(1.5, count / 2) * detection_threshold(other.fit.problem)
-            rivals.append(Explanation(other, best.other_nats + luck, misread=misread, as_sent=best))
+            rivals.append(Explanation(other, best.other_nats + luck(other), misread=misread, as_sent=best))
             if is_sparse(other):
                 break
     return min(rivals, key=lambda rival: rival.nats, default=None)
+
+
+def is_clean(solution: Solution) -> bool:
+    """Whether a reading may be named: it leaves noise, and not merely because it has paths enough to fit anything."""
+    return not leaves_signal(solution) and load(solution.fit) <= HEAVY_LOAD
+
+
+def luck(solution: Solution) -> float:
+    """The nats by which a reading must win. The luck of two greedy searches grows with their paths."""
+    return max(1.5, len(solution.fit.paths) / 2) * detection_threshold(solution.fit.problem)
 
 
 def _fitted(reading: Reading, best: Explanation) -> tuple[Reading, Solution] | None:

@@ -1,0 +1,46 @@
+"""Candidate: the paths turn from slot to slot, though no times were given. The slots are taken as evenly spaced."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from beamsplit.arrays import ComplexArray, RealArray
+from beamsplit.estimators.parametric.candidates.explanation import Explanation
+from beamsplit.estimators.parametric.candidates.readings.fit import is_clean, luck
+from beamsplit.estimators.parametric.candidates.task import Task
+from beamsplit.estimators.parametric.model import Fit
+from beamsplit.estimators.parametric.search import search
+from beamsplit.estimators.parametric.search.doppler import doppler_spectrum, matched_by_row
+from beamsplit.estimators.parametric.search.residual import is_sparse
+from beamsplit.estimators.parametric.tuned import FEW_PATHS
+
+
+def motion(best: Explanation, task: Task) -> Explanation | None:
+    """Tried where giving the first few paths a Doppler would explain more than one more path."""
+    problem, combiner = best.fit.problem, best.fit.problem.measurement.combiner
+    slots = combiner.num_rows // (combiner.rf_chains or 1)
+    if combiner.slot_times_s is not None or slots < 2 or task.drifting or is_sparse(best.solution):
+        return None
+    timed = replace(combiner, slot_times_s=np.arange(float(slots)))
+    times = np.linspace(-0.5, 0.5, slots).repeat(combiner.num_rows // slots)
+    fit, next_energy = next(each for each in best.leading if len(each.fit.paths) >= min(FEW_PATHS, len(best.fit.paths)))
+    gained = 0.0
+    for index in range(len(fit.paths)):
+        by_row = matched_by_row(fit.remainder(fit.paths[[index]]), fit.paths.theta[[index]])
+        gained += max(doppler_spectrum(times, by_row)[1].max() - abs(by_row.sum()) ** 2, _slope_score(times, by_row))
+    if gained <= next_energy:
+        return None
+    solution = search(Fit.of(problem.restated(replace(problem.measurement, combiner=timed))), task.plan)
+    return (
+        Explanation(solution, best.other_nats + luck(solution))
+        if solution.fit.is_moving and is_clean(solution)
+        else None
+    )
+
+
+def _slope_score(times: RealArray, by_row: ComplexArray) -> float:
+    """The energy that a small Doppler would explain: the score test of a slope in phase over the rows."""
+    shares = np.abs(by_row) / max(np.abs(by_row).sum(), 1e-30)
+    centred = times - shares @ times
+    slope = (centred @ by_row * np.exp(-1j * np.angle(by_row.sum()))).imag
+    return float(slope**2 / max(shares @ centred**2, 1e-30))
