@@ -47,7 +47,7 @@ def gsomp(measurement: Measurement, options: Options) -> Estimate:
     steering, known = steering_for(array, band), measurement.antennas
     antennas = 1 if known is None else known.at(band.offsets_hz).T
     seen = A if known is None else A * known.gains
-    free = in_sight(direction_gains(seen, array, band), energy(seen)) & in_view(array)
+    free = in_sight(direction_gains(seen[None], array, band), energy(seen)) & in_view(array)
     steps = min(_sparsity(array, options), *A.shape, int(free.sum()))
     floor = rank_floor(measurement.combiner) * np.sqrt(array.num_antennas)
     residual, correlator = measurement.Y.T.copy(), A.conj().astype(np.complex64)
