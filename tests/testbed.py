@@ -119,6 +119,8 @@ def misdescribed(bench, seed):
         "twice the bandwidth": ({"bandwidth_hz": 2 * bench.bandwidth_hz}, "band"),
         "A conjugated": ({"A": capture["A"].conj()}, "combiner"),
         "rows chain by chain": ({"Y": Y[by_chain]}, "combiner"),
+        "rows late by two": ({"Y": np.roll(Y, 2, axis=0)}, "combiner"),
+        "delay taps": ({"Y": np.fft.ifft(Y, axis=1)}, "delay_taps"),
         "rectangle": (of(reference.rectangle(side, bench.antennas // side)), "geometry"),
         "I/Q image": ({"Y": Y + 0.1j * Y[:, ::-1].conj()}, "iq_image"),
     }

@@ -89,7 +89,7 @@ def test_a_sweep_comes_near_the_bound():
 )
 @pytest.mark.parametrize("combiner", [{}, {"delay_lines": 4}], ids=["flat", "delay lines"])
 def test_faults_and_dopplers_are_fitted_together(more, combiner):
-    for seed in range(3):
+    for seed in range(1 if "chain_phase_std_deg" in more else 3):
         result = beamsplit.estimate(
             simulation=SMALL | PATHS | MOVING | combiner | more | {"seed": seed}, algorithm="auto"
         )

@@ -89,7 +89,8 @@ def test_a_sound_receiver_gets_no_fault(spec):
     size = {"num_antennas": 64, "num_subcarriers": 64, "rf_chains": 8, "pilot_slots": 6, "max_delay_s": 4e-9}
     for seed in range(3):
         result = beamsplit.estimate(simulation=size | spec | {"seed": seed}, algorithm="auto")
-        assert (result.warning_codes, fitted(result)) == ([], set())
+        allowed = {"model_mismatch"} if "rays_per_path" in spec else set()  # A real cluster looks like patches.
+        assert (set(result.warning_codes) - allowed, fitted(result)) == (set(), set())
 
 
 def test_self_calibrate_chooses_the_parts():

@@ -21,6 +21,8 @@ REMEDIES = {
     "twice the bandwidth": "times the beam split",
     "A conjugated": "conjugated",
     "rows chain by chain": "slot by slot",
+    "rows late by two": "lagging those of A by 2",
+    "delay taps": "the FFT of each row",
     "rectangle": "array_shape to 6x6",
     "I/Q image": "image of -2",
 }
@@ -31,9 +33,8 @@ REMEDIES = {
 def test_a_misdescription_is_named_and_not_passed_off_as_hardware(name, algorithm):
     request, code = CASES[name]
     result = beamsplit.estimate(**request, algorithm=algorithm)
-    assert result.warning_codes[0] == code
-    assert result.warnings[0].startswith("Y fits 3 paths")
-    assert REMEDIES[name] in result.warnings[0]
+    text = result.warnings[result.warning_codes.index(code)]
+    assert (text.startswith("Y fits 3 paths"), REMEDIES[name] in text) == (True, True)
     assert "hardware" not in result.warning_codes
     assert result.num_paths != 3  # The reading is left as it was sent.
 

@@ -46,6 +46,7 @@ class Result(WithMaps):
     chain_gains: np.ndarray | None = field(default=None, repr=False)
     chain_delays_s: np.ndarray | None = field(default=None, repr=False)
     passband: np.ndarray | None = field(default=None, repr=False)
+    passband_steps_hz: np.ndarray | None = None
     slot_gains: np.ndarray | None = None
     slot_delays_s: np.ndarray | None = None
     ignored_subcarriers: np.ndarray | None = None
@@ -76,6 +77,7 @@ class Calibration(Saved):
     chain_gains: np.ndarray | None = field(default=None, repr=False)
     chain_delays_s: np.ndarray | None = field(default=None, repr=False)
     passband: np.ndarray = field(repr=False)
+    passband_steps_hz: np.ndarray | None = None
     dead_antennas: np.ndarray
     residual_db: float
     predicted_error_db: float

@@ -14,6 +14,8 @@ Cause = Literal[
     "conjugated_precoder",
     "negated_delays",
     "row_order",
+    "row_lag",
+    "delay_taps",
     "rectangle",
     "iq_image",
 ]
@@ -33,6 +35,11 @@ class NoSignal(Finding):
 @dataclass(frozen=True)
 class NoPath(Finding):
     """Nothing stands out of the noise."""
+
+
+@dataclass(frozen=True)
+class RowsAlone(Finding):
+    """No path stands out, and there are too few subcarriers to tell a dense channel from noise."""
 
 
 @dataclass(frozen=True)
@@ -80,7 +87,7 @@ class Misread(Finding):
     """Another reading of the capture fits far better. A count of paths is None where it left more than noise.
 
     `detail` is the gap in subcarriers, the scale of the beam split, the two sizes of the rows' or the elements'
-    table, or the image's power.
+    table, the rows' lag, or the image's power.
     """
 
     cause: Cause
@@ -109,6 +116,37 @@ class FaultSize(NamedTuple):
 @dataclass(frozen=True)
 class FaultsFitted(Finding):
     sizes: tuple[FaultSize, ...]
+
+
+@dataclass(frozen=True)
+class PassbandSteps(Finding):
+    frequencies_hz: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class ModelMismatch(Finding):
+    """So many paths, with this `share` of the power, sit on stronger ones' delays or in their directions.
+
+    The first puts the `rows` in doubt, and the second the `columns`. Were they real, the NMSE would be as given.
+    """
+
+    rows: int
+    columns: int
+    share: float
+    nmse_if_real: float | None
+
+
+@dataclass(frozen=True)
+class WorseCalibration(Finding):
+    """The first few paths leave these shares of the signal, with the calibration that was given and without it."""
+
+    given: float
+    without: float
+
+
+@dataclass(frozen=True)
+class FaultsLeavePower(Finding):
+    """Faults were fitted, but they are wild, or they and the paths do not leave noise."""
 
 
 @dataclass(frozen=True)

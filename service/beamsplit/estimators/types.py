@@ -20,7 +20,8 @@ class Measurement:
     `truth` is the angle-domain channel. It is filled in for `oracle_ls` alone. A `transmitter` goes with the
     combiner's precoder. `antennas` is their known response, which the channel includes and the combiner does not.
     `noise_shape`, which broadcasts to (Q, M), is each entry's noise power over the nominal one: infinite for an
-    entry to leave out. A row is left out by setting it to zero in Y and in A.
+    entry to leave out. A row is left out by setting it to zero in Y and in A. `turned`, shape (Q, M), holds the phases
+    of the known chains and passband, which have been taken out of Y.
     """
 
     Y: ComplexArray
@@ -31,6 +32,7 @@ class Measurement:
     transmitter: Array | None = None
     antennas: Response | None = None
     noise_shape: RealArray | None = None
+    turned: ComplexArray | None = None
 
     @property
     def ends(self) -> tuple[Array, ...]:
@@ -62,6 +64,7 @@ class Measurement:
             band=self.band.part(columns),
             truth=None if self.truth is None else self.truth[:, which],
             noise_shape=noise if noise is None or noise.shape[-1] == 1 else noise[..., which],
+            turned=None if self.turned is None else self.turned[:, which],
         )
 
 
@@ -133,6 +136,7 @@ class Estimate:
     hardware: Hardware | None = None
     ignored_subcarriers: IndexArray | None = None
     ignored_rows: IndexArray | None = None
+    passband_steps_hz: RealArray | None = None
 
     def noting(self, *found: Finding) -> "Estimate":
         return replace(self, findings=(*self.findings, *found))

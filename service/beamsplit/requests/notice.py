@@ -7,6 +7,7 @@ Code = Literal[
     "ambiguous",
     "axes",
     "band",
+    "calibration",
     "combiner",
     "delay_taps",
     "domain",

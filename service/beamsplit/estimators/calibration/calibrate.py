@@ -1,6 +1,7 @@
 """The antennas, the chains and the passband, from captures in which one path is strongest."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,21 +11,26 @@ from beamsplit.estimators import findings
 from beamsplit.estimators.calibration.joint import equations, holding, refine_shared
 from beamsplit.estimators.calibration.start import COHERENT, first_fits, strongest_ramp
 from beamsplit.estimators.calibration.types import Calibration, Reference
+from beamsplit.estimators.parametric.candidates.faults.alignment import with_steps
+from beamsplit.estimators.parametric.candidates.steps import Steps, find_steps
 from beamsplit.estimators.parametric.candidates.task import fittable_parts
 from beamsplit.estimators.parametric.model import Faults, Fit, Problem
 from beamsplit.estimators.parametric.model.faults import QUANTITIES, FaultModel
 from beamsplit.estimators.parametric.refinement.quadratic import Quadratic
-from beamsplit.estimators.parametric.report.hardware import dead
+from beamsplit.estimators.parametric.report.hardware import dead, step_frequencies_hz
 from beamsplit.estimators.parametric.search import Plan, search
 from beamsplit.estimators.parametric.spectrum.cfar import noise_floor
 from beamsplit.estimators.screen import screen
 from beamsplit.estimators.transforms.delays import windowed_profile
 from beamsplit.estimators.types import Measurement
 from beamsplit.physics import Hardware, Response
+from beamsplit.physics.receiver import Part
 
 # The most paths in each round of searching the captures and refitting the faults. Echoes come in a few at a time,
 # so that the strongest path's faults do not pass for them.
 _PATHS_BY_ROUND = (3, 8, 24)
+# A large step in the passband can hide a smaller one, so they are sought again after each fit.
+_STEP_ROUNDS = 3
 # Mean square errors of the antennas' gains: past the first they are warned of, and past the second refused.
 _LOOSE, _UNDETERMINED = 0.01, 0.1
 # The share of the signal that a fit may leave without a warning, and the residual that noise may account for.
@@ -43,15 +49,13 @@ def calibrate(measurements: Sequence[Measurement], references: Sequence[Referenc
     kept = [each.without(damage.subcarriers, rows) for each, damage in zip(measurements, damages, strict=True)]
     parts = fittable_parts(kept[0])
     _require_usable(kept, "antennas" in parts)
-    problems, chains = [Problem.of(each, by_row=True) for each in kept], kept[0].combiner.rf_chains or 1
-    model = FaultModel.of(problems[0].sensing, chains, [(part, each) for part in parts for each in QUANTITIES])
-    fits = first_fits(problems, Faults.absent(model), references)
-    shared = fits[0].faults.without(model.select("slots"))
-    fits = [holding(fit, shared) for fit in fits]
-    for most in _PATHS_BY_ROUND:
-        fits, shared = refine_shared(fits, shared)
-        fits = [search(fit, Plan(most=most)).fit for fit in fits]
-    fits, shared = refine_shared(fits, shared)
+    problems = [Problem.of(each, by_row=True) for each in kept]
+    fits, shared = _fit(problems, references, parts, {})
+    for _ in range(_STEP_ROUNDS):
+        steps = find_steps(replace(fit, faults=shared) for fit in fits)
+        if set(steps) <= set(shared.model.steps):
+            break
+        fits, shared = _fit(problems, references, parts, steps)
     error = _error(fits, shared)
     hardware = shared.hardware
     assert hardware.antennas is not None
@@ -65,9 +69,24 @@ def calibrate(measurements: Sequence[Measurement], references: Sequence[Referenc
     left = sum(problem.energy_in_y(fit.residual) for problem, fit in zip(problems, fits, strict=True))
     residual = left / sum(energy(problem.as_y(problem.data)) for problem in problems)
     chain_response = hardware.chains and _with_dead_chains(hardware.chains, rows)
-    return Calibration(
-        Hardware(antennas, chain_response, None, hardware.passband), np.flatnonzero(lost), error, residual, (*noted,)
-    )
+    steps_hz = step_frequencies_hz(replace(fits[0], faults=shared))
+    hardware = Hardware(antennas, chain_response, None, hardware.passband)
+    return Calibration(hardware, np.flatnonzero(lost), error, residual, (*noted,), steps_hz)
+
+
+def _fit(
+    problems: Sequence[Problem], references: Sequence[Reference | None], parts: Sequence[Part], steps: Steps
+) -> tuple[list[Fit], Faults]:
+    """Each capture's fit, and the faults that they share."""
+    kinds, chains = [(part, each) for part in parts for each in QUANTITIES], problems[0].measurement.combiner.rf_chains
+    model = FaultModel.of(problems[0].sensing, chains or 1, kinds, tuple(steps))
+    fits = first_fits(problems, with_steps(Faults.absent(model), steps), references)
+    shared = fits[0].faults.without(model.select("slots"))
+    fits = [holding(fit, shared) for fit in fits]
+    for most in _PATHS_BY_ROUND:
+        fits, shared = refine_shared(fits, shared)
+        fits = [search(fit, Plan(most=most)).fit for fit in fits]
+    return refine_shared(fits, shared)
 
 
 def _with_dead_chains(chains: Response, rows: np.ndarray) -> Response:

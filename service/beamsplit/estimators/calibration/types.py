@@ -30,3 +30,4 @@ class Calibration:
     error: float
     residual: float
     findings: tuple[Finding, ...]
+    passband_steps_hz: RealArray

@@ -16,6 +16,7 @@ from beamsplit.estimators.parametric.multipath import further_multipath
 from beamsplit.estimators.parametric.report import report
 from beamsplit.estimators.parametric.search import search
 from beamsplit.estimators.parametric.validation.assessment import Assessment
+from beamsplit.estimators.parametric.validation.mismatch import allowing_for_mismatch
 from beamsplit.estimators.parametric.validation.prediction import by_the_model
 from beamsplit.estimators.parametric.validation.validate import as_fitted, validated
 from beamsplit.estimators.types import Estimate, Measurement, Options
@@ -35,10 +36,11 @@ def estimate_and_explain(measurement: Measurement, options: Options, paths_only:
     chosen = explain(problem, task, CANDIDATES)
     best, misread = chosen.as_sent or chosen, chosen.misread
     if paths_only:
-        assessment = as_fitted(best.solution, misread is not None)
+        assessment = as_fitted(best.solution)
     else:
         rest = further_multipath(best.solution)
-        assessment = validated(best.solution, rest, misread is not None, partial(_refit, best.fit, task))
+        assessment = validated(best.solution, rest, partial(_refit, best.fit, task))
+    assessment = allowing_for_mismatch(best.solution, assessment, misread is not None)
     return report(measurement, options, task, best, assessment, misread), best
 
 

@@ -3,6 +3,8 @@
 Every other constant of the core is a false-alarm rate, a tolerance, a budget, or follows from a formula beside it.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 # So few paths, if they leave only noise, are no accident. They are also too few to learn from where others lie.
@@ -12,6 +14,20 @@ DENSE_PATHS = 24
 # Loads, in unknowns for each sample of signal. Past the first a fit is not taken at its word, and past the second
 # further paths would fit anything.
 HEAVY_LOAD, OVERLOAD = 0.3, 0.55
+
+
+class Mark(NamedTuple):
+    """Paths mark an error in the description if so many lie `beside_one`, or so many `in_all` make this `share`."""
+
+    beside_one: int
+    in_all: int
+    share: float
+
+
+# At a stronger path's delay, far from its direction or near it; and in its direction, at other delays.
+SCATTERED, SMEAR, ECHOES = Mark(4, 2, 0.25), Mark(4, 8, 0.75), Mark(9, 8, 0.75)
+# Paths within this much of each other in sine may be one real cluster.
+CLUSTER_WIDTH = 0.25
 
 # The kernels of `Neighbourhood`: their widths in resolution cells, the last as good as flat; their weights before any
 # path is known, counted in paths; and the share of paths that may be anywhere.
@@ -33,8 +49,9 @@ LEARNED_PRIOR, MISSED_PER_FAINT = 2.0, 3.0
 SMEARED, SMEARED_BY_BAND = 0.07, 0.005
 SHARPER, SHARPER_BAND = 1.15, 1.01
 
-# With fewer rows than this, a wrong choice of directions fits at a lighter load.
-MANY_ROWS = 80
+# Up to the first number of rows, a path can look alike from quite different directions. Under the second, a wrong
+# choice of directions fits at a lighter load.
+FEW_ROWS, MANY_ROWS = 4, 80
 # Antennas whose errors have this variance no longer show any direction.
 WILD_VARIANCE = 0.3
 # A dense channel whose predicted NMSE is over the first is cross-validated, and blended. Past the second any is poor.

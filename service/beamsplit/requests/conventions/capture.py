@@ -2,10 +2,11 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
-from beamsplit.arrays import BoolArray, ComplexArray, IndexArray, RealArray
+from beamsplit.arrays import BoolArray, ComplexArray, IndexArray, RealArray, phasor
 from beamsplit.errors import InputError
 from beamsplit.estimators import Measurement
 from beamsplit.limits import Limits
@@ -79,7 +80,16 @@ class Capture:
             transmitter=self.ends[1].array if len(self.ends) > 1 else None,
             antennas=None if antennas is None else replace(antennas, gains=near_unit_scale(antennas.gains)[0]),
             noise_shape=self.noise_shape,
+            turned=self._turned,
         )
+
+    @cached_property
+    def _turned(self) -> ComplexArray | None:
+        chains, passband = self.known.chains, self.known.passband
+        if chains is None and passband is None:
+            return None
+        known = Hardware(chains=chains).rows(self.combiner.num_rows).at(self.band.offsets_hz)
+        return phasor(np.angle(known * (1 if passband is None else passband[self.columns])))
 
     @classmethod
     def of_scene(cls, scene: Scene, ends: tuple[End, ...]) -> "Capture":

@@ -17,7 +17,16 @@ from beamsplit.requests.fields.hardware import RESPONSES, CalibrationFields
 # Several times the largest calibration that the default limits allow, as JSON.
 _FILE_LIMITS = Limits(max_decompressed_bytes=16 * MIB, max_variables=200)
 # The rest of the reply, which says how the calibration went.
-_REPORT = ("dead_antennas", "residual_db", "predicted_error_db", "warnings", "warning_codes", "seed", "elapsed_ms")
+_REPORT = (
+    "dead_antennas",
+    "passband_steps_hz",
+    "residual_db",
+    "predicted_error_db",
+    "warnings",
+    "warning_codes",
+    "seed",
+    "elapsed_ms",
+)
 
 
 def _file_bytes(value: object) -> bytes | None:

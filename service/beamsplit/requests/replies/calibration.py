@@ -30,6 +30,7 @@ class Calibration(Reply):
     chain_gains: Annotated[Complex, about("N_RF, where `rf_chains` is known and the array is not digital.")] = None
     chain_delays_s: Real = None
     passband: Annotated[Complex, about("One entry for each column of the request; 0 on an unused one.")]
+    passband_steps_hz: Annotated[Real, about("Where the passband has a step in gain or phase, if it has any.")] = None
     dead_antennas: Annotated[Real, about("Those with almost no gain.")]
     residual_db: Annotated[float, about("The power that the fit leaves, over that of Y.")]
     predicted_error_db: Annotated[float, about("The predicted mean square error of `antenna_gains`, over their power.")]
@@ -57,6 +58,7 @@ def calibration_fields(capture: Capture, found: types.Calibration) -> Fields:
     return {
         **response_fields(hardware),
         "dead_antennas": np.union1d(found.dead_antennas, np.flatnonzero(hardware.antennas.gains == 0)),
+        "passband_steps_hz": found.passband_steps_hz if len(found.passband_steps_hz) else None,
         "residual_db": decibels(found.residual),
         "predicted_error_db": decibels(found.error),
         "calibration_carrier_hz": carrier_hz,

@@ -49,6 +49,8 @@ def hardware_fields(capture: Capture, estimate: Estimate) -> Fields:
     if estimate.ignored_subcarriers is not None:
         numbers = np.arange(len(capture.frequencies_hz))[capture.columns]
         fields["ignored_subcarriers"] = np.sort(numbers[estimate.ignored_subcarriers])
+    if estimate.passband_steps_hz is not None:
+        fields["passband_steps_hz"] = estimate.passband_steps_hz
     if estimate.ignored_rows is not None:
         fields["ignored_rows"] = estimate.ignored_rows
     return fields

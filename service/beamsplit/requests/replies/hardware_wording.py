@@ -21,6 +21,19 @@ def word(finding: findings.Finding) -> Notice | None:
             text = "antenna_delays_s has no place in this algorithm, which used only the gains. Use auto or gsomp."
         case findings.FaultsFitted(sizes):
             text = f"Hardware faults were found and fitted, RMS. {' '.join(map(_size, sizes))}"
+        case findings.PassbandSteps(frequencies_hz):
+            places = ", ".join(f"{each / 1e9:.6g}" for each in frequencies_hz[:_MAX_LISTED])
+            text = (
+                f"The passband has steps in gain or phase, at {places} GHz, as stitched sweeps and bonded channels "
+                "have. They were fitted: see passband_steps_hz."
+            )
+        case findings.WorseCalibration(given, without):
+            return Notice(
+                "calibration",
+                f"The calibration makes the fit worse than none: the first few paths leave {given:.1%} of the signal "
+                f"with it, and {without:.1%} without it. It may be out of date, or of another array. Calibrate again, "
+                "or leave it out.",
+            )
         case findings.FaultsUnfitted(parts, slots_known):
             also = ", or track_slot_phase for a drift in phase alone" if "slots" in parts else ""
             remedy = f"Use algorithm auto or set self_calibrate{also}."

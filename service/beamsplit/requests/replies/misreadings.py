@@ -45,6 +45,17 @@ def _cause(finding: Misread) -> tuple[Code, str, str]:
         case "row_order":
             reading = f"with its rows read as {first:g} blocks of {second:g} and then interleaved"
             return "combiner", reading, "Y and A must have their rows in one order: slot by slot, not chain by chain."
+        case "row_lag":
+            how = f"{'lagging' if first > 0 else 'leading'} those of A by {abs(first):g}"
+            remedy = f"Row q of Y then belongs to row q {'-' if first > 0 else '+'} {abs(first):g} of A."
+            return (
+                "combiner",
+                f"with its rows {how}",
+                f"{remedy} Check for a stale buffer, or a wait that is too short.",
+            )
+        case "delay_taps":
+            remedy = "Y must hold subcarriers: send the FFT of each row, in ascending order of frequency."
+            return "delay_taps", "with its columns read as the taps of an impulse response", remedy
         case "rectangle" if first == 1:
             return "geometry", "with the array read as a line", "Check array_shape or positions_m."
         case "rectangle":

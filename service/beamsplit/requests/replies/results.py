@@ -46,6 +46,7 @@ class Result(Maps):
     chain_gains: Complex = None
     chain_delays_s: Real = None
     passband: Annotated[Complex, about("One entry for each column of the request.")] = None
+    passband_steps_hz: Annotated[Real, about("Where the fitted passband has a step in gain or phase.")] = None
     slot_gains: Annotated[Complex, about("Relative to slot 0, where the slots were fitted.")] = None
     slot_delays_s: Real = None
     slot_phases_rad: Annotated[Real, about("The phases of `slot_gains`, unwrapped.")] = None

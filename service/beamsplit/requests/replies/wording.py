@@ -56,9 +56,29 @@ def word(finding: findings.Finding) -> Notice:
                 f"frequency. H is that of slot 0, if the {'slots' if slots_known else 'rows'} were evenly spaced in "
                 f"time. Send {'' if slots_known else 'rf_chains with '}slot_period_s or slot_times_s for the Dopplers.",
             )
+        case findings.ModelMismatch():
+            return Notice("model_mismatch", _mismatch(finding))
         case findings.Misread():
             return misreadings.word(finding)
     return hardware_wording.word(finding) or Notice("poor_fit", _poor_fit(finding))
+
+
+def _mismatch(finding: findings.ModelMismatch) -> str:
+    rows = (
+        f"{finding.rows} paths sit on stronger paths' delays. Unless they are real clusters, the rows are not as "
+        "described: check A, the array and the timing of the slots. "
+    )
+    columns = (
+        f"{finding.columns} paths sit in stronger paths' directions. Unless they are real echoes, the columns are not "
+        "as described: check the band, the pilots and the timing of the symbols. "
+    )
+    allowed = "The standard errors allow for that."
+    if finding.nmse_if_real is not None:
+        allowed = (
+            f"The prediction allows for that. If they are real, the NMSE is {decibels(finding.nmse_if_real):.0f} dB."
+        )
+    doubt = f"{finding.share:.1%} of the power is in doubt, and H may be wrong altogether."
+    return f"{rows * bool(finding.rows)}{columns * bool(finding.columns)}{doubt} {allowed}"
 
 
 def _poor_fit(finding: findings.Finding) -> str:
@@ -73,6 +93,16 @@ def _poor_fit(finding: findings.Finding) -> str:
             return (
                 "Poor fit: Y has signal at every delay, as when the pilot symbols are still in it. If they are, send "
                 "pilots. Otherwise the subcarriers are too far apart for the channel's delays."
+            )
+        case findings.RowsAlone():
+            return (
+                "Poor fit: no path stands out, and with so few subcarriers a dense channel looks like noise. H is the "
+                "part of the channel that the rows span, as from ls. Give noise_power to have the noise taken out."
+            )
+        case findings.FaultsLeavePower():
+            return (
+                "Poor fit: the faults are very large, or leave power that is not noise. Unless the channel has dense "
+                f"clusters, they may stand for another mistake: {_CHECK_THE_CAPTURE}"
             )
         case findings.Unsettled():
             return (

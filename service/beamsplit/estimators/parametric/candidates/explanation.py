@@ -6,6 +6,7 @@ from functools import cached_property
 
 from beamsplit.estimators.findings import Misread
 from beamsplit.estimators.parametric.candidates.score import description_length
+from beamsplit.estimators.parametric.candidates.steps import Steps, find_steps
 from beamsplit.estimators.parametric.candidates.task import Task
 from beamsplit.estimators.parametric.model import Fit
 from beamsplit.estimators.parametric.search import Solution
@@ -35,6 +36,15 @@ class Explanation:
     @cached_property
     def leading(self) -> list[Leading]:
         return leading_fits(self.solution)
+
+    @cached_property
+    def steps(self) -> Steps:
+        """The steps across the band that the fit has, or that its residuals show."""
+        return find_steps(each.fit for each in self.leading)
+
+    @property
+    def has_new_steps(self) -> bool:
+        return bool(set(self.steps) - set(self.fit.faults.model.steps))
 
 
 Candidate = Callable[[Explanation, Task], Explanation | None]

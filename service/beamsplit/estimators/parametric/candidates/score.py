@@ -25,7 +25,8 @@ def residual_nats(problem: Problem, residual: ComplexArray) -> float:
 
     The noise is white, or has its own level at each delay if that is shorter (Whittle's likelihood). The second form is
     the score of a diffuse part. Every explanation may have one, so soaking up part of a cluster earns no more than it
-    should. Fits are whitened in different ways, so the residual is first put back into the units of Y.
+    should. Fits are whitened in different ways, so the residual is first put back into the units of Y. Subcarriers
+    that were left out must be described too.
     """
     measurement = problem.measurement
     shape = np.ones(1) if measurement.noise_shape is None else measurement.noise_shape
@@ -38,4 +39,13 @@ def residual_nats(problem: Problem, residual: ComplexArray) -> float:
     coloured = np.log(np.maximum(levels, problem.precision_floor), dtype=float).mean()
     # Each level is estimated from the rows, and costs half the log of their number. About 2 in 3 delays have one.
     coloured += (1 + np.log(problem.rows)) / (3 * problem.rows)
-    return float(samples * (1 + min(white, coloured) + np.log(problem.scale**2)) + np.log(expected).sum())
+    nats = float(samples * (1 + min(white, coloured) + np.log(problem.scale**2)) + np.log(expected).sum())
+    return nats + own_power_nats(problem, measurement.Y[gains[:, 0] > 0][:, ~problem.live_subcarriers].T)
+
+
+def own_power_nats(problem: Problem, left_out: ComplexArray) -> float:
+    """Each of these subcarriers or rows of Y, shape (any, samples), as noise of its own power."""
+    levels = np.maximum(
+        power(left_out).sum(axis=1) / max(left_out.shape[1], 1), problem.precision_floor * problem.scale**2
+    )
+    return left_out.shape[1] * float((1 + np.log(levels)).sum())

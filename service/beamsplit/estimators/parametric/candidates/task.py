@@ -39,13 +39,13 @@ class Task:
         plan = Plan(options.num_paths, until_dense=not paths_only)
         return cls(plan, parts, parts if named else (), ("slots",) if options.track_slot_phase else ())
 
-    def faults(self, problem: Problem) -> Faults:
+    def faults(self, problem: Problem, steps: tuple[int, ...] = ()) -> Faults:
         """The prior of the faults. An antenna's delay can be fitted only where a row reads that antenna alone."""
         combiner = problem.measurement.combiner
         delayed = {"chains", "slots", *(["antennas"] if combiner.is_digital else [])}
         kinds: list[Kind] = [(part, each) for part in self.parts for each in QUANTITIES[: 2 + (part in delayed)]]
         kinds += [(part, "phase") for part in self.drifting]
-        faults = Faults.absent(FaultModel.of(problem.sensing, combiner.rf_chains or 1, kinds))
+        faults = Faults.absent(FaultModel.of(problem.sensing, combiner.rf_chains or 1, kinds, steps))
         given = faults.model.select(*self.drifting, quantity="phase")
         return replace(faults, variances=np.where(given, MAX_VARIANCE["phase"], 0), learned=~given)
 

@@ -7,6 +7,7 @@ from scipy.ndimage import median_filter, uniform_filter1d
 
 from beamsplit.arrays import BoolArray, RealArray, power
 from beamsplit.estimators.parametric.candidates.explanation import Explanation
+from beamsplit.estimators.parametric.candidates.score import own_power_nats
 from beamsplit.estimators.parametric.candidates.task import Task
 from beamsplit.estimators.parametric.model import Fit, Problem
 from beamsplit.estimators.parametric.refinement.evidence import OPTION_NATS
@@ -26,9 +27,9 @@ _MEDIAN_EFFICIENCY = np.log(2) ** 2
 
 
 def uneven_noise(best: Explanation, task: Task) -> Explanation | None:
-    """Tried where the residual's power is more uneven than chance allows."""
+    """Tried where the residual's power is more uneven than chance allows. The misfit around a step is no noise."""
     problem = best.fit.problem
-    if problem.budget.is_spent or (measurement := _reweighted(best.solution)) is None:
+    if problem.budget.is_spent or best.has_new_steps or (measurement := _reweighted(best.solution)) is None:
         return None
     weighted = problem.restated(measurement, by_row=not problem.sensing.mixes_chains)
     solution = search(best.fit.on(weighted), task.plan)
@@ -36,16 +37,9 @@ def uneven_noise(best: Explanation, task: Task) -> Explanation | None:
 
 
 def _left_out_nats(before: Problem, after: Problem) -> float:
-    """A row or a subcarrier that is left out is described as noise of its own power."""
-    powers, nats = power(before.measurement.Y), 0.0
+    """Of the rows that are left out."""
     rows, kept = (each.measurement.combiner.A.any(axis=1) for each in (before, after))
-    for lost in (
-        powers[rows & ~kept][:, before.live_subcarriers],
-        powers[kept][:, before.live_subcarriers & ~after.live_subcarriers].T,
-    ):
-        levels = np.maximum(lost.mean(axis=1), before.precision_floor * before.scale**2)
-        nats += lost.shape[1] * float((1 + np.log(levels)).sum())
-    return nats
+    return own_power_nats(before, before.measurement.Y[rows & ~kept][:, after.live_subcarriers])
 
 
 def _reweighted(solution: Solution) -> Measurement | None:
@@ -57,13 +51,23 @@ def _reweighted(solution: Solution) -> Measurement | None:
         return None  # Such a fit shapes its own residual.
     powers, columns, rows = power(fit.residual), problem.live_subcarriers, problem.live_rows
     by_subcarrier, by_row = np.ones(len(columns)), np.ones(len(rows))
-    by_subcarrier[columns] = _subcarrier_shape(powers.sum(axis=1)[columns], problem.rows, is_dense(solution))
+    # What lies along the model on a subcarrier is a wrong passband, or an empty subcarrier, but it is no noise.
+    along = (
+        power(np.vecdot(fit.model, fit.residual)) / np.maximum(power(fit.model).sum(axis=1), 1e-30) * (problem.rows > 2)
+    )
+    totals, dense = powers.sum(axis=1)[columns], is_dense(solution)
+    by_subcarrier[columns] = _subcarrier_shape(
+        np.maximum(totals - along[columns], 0), problem.rows - (problem.rows > 2), dense
+    )
+    empty = columns.copy()
+    empty[columns] = _subcarrier_shape(totals, problem.rows, dense) > 1
+    empty = _empty(fit, empty, axis=0)
     sums, count = powers.sum(axis=0)[rows], int(columns.sum())
     if count >= 2 * _BLOCKS and sums.max() > np.median(sums) * mean_level(count, FALSE_SUSPICION / len(sums)):
         by_row[:] = _row_shape(fit, columns & (by_subcarrier < _WORTH_WEIGHTING))
-    if (by_subcarrier == 1).all() and (by_row == 1).all():
+    if (by_subcarrier == 1).all() and (by_row == 1).all() and not empty.any():
         return None
-    lost_columns = _empty(fit, by_subcarrier > 1, axis=0) | (by_subcarrier > _LEFT_OUT * _trend(by_subcarrier))
+    lost_columns = empty | (by_subcarrier > _LEFT_OUT * _trend(by_subcarrier))
     lost_rows = _empty(fit, by_row > 1, axis=1) | (by_row > _LEFT_OUT)
     if lost_columns.sum() > count / 2:
         return None

@@ -5,6 +5,8 @@ Each part has complex amounts z[a, b], one for each of its profiles over the ban
     slots, chains, passband:    factors[m, q] = exp(sum over a, b of z[a, b] profile[a, m] member[b, q])
     antennas:                   antenna[n, m] = (1 + z[0, n]) exp(z[1, n] profile[1, m])
 
+The passband's profiles are smooth curves, and a step at each place where the band was stitched together.
+
 An antenna's gain is 1 + z, so that a dead one can reach 0. A gain is the real part of an amount, and a phase or a
 delay the imaginary part. Delays are in units of 1 / (the band's span).
 
@@ -12,7 +14,7 @@ The first live slot and chain are the reference, and the passband has no constan
 antennas share with a path, such as a ramp in phase, is settled by their prior. An ideal receiver has no unknowns.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
@@ -27,7 +29,7 @@ from beamsplit.estimators.parametric.model.sensing import Sensing
 from beamsplit.physics import Band, Hardware, Response
 from beamsplit.physics.receiver import Part, members_of_rows
 
-Quantity = Literal["gain", "phase", "delay"]
+Quantity = Literal["gain", "phase", "delay", "step"]
 QUANTITIES: tuple[Quantity, ...] = ("gain", "phase", "delay")
 Kind = tuple[Part, Quantity]
 # The passband's profiles, from slow to fast, fall into groups that each have their own variance.
@@ -70,28 +72,36 @@ def passband_profiles(band: Band) -> RealArray:
 
 @dataclass(frozen=True, eq=False)
 class FaultModel:
-    """The unknowns that are considered. Unknown i adds `units[i]`, 1 or 1j, to the amount `targets[i]`."""
+    """The unknowns that are considered. Unknown i adds `units[i]`, 1 or 1j, to the amount `targets[i]`.
+
+    Each of the passband's `steps` comes just before the subcarrier of that index.
+    """
 
     span_hz: float = 1.0
     rf_chains: int = 1
+    steps: tuple[int, ...] = ()
     bases: tuple[Basis, ...] = ()
     families: tuple[Family, ...] = ()
     targets: IndexArray = field(default_factory=lambda: np.zeros(0, np.intp))
     units: ComplexArray = field(default_factory=lambda: np.zeros(0, complex))
 
     @classmethod
-    def of(cls, sensing: Sensing, rf_chains: int, kinds: Collection[Kind]) -> Self:
+    def of(cls, sensing: Sensing, rf_chains: int, kinds: Collection[Kind], steps: tuple[int, ...] = ()) -> Self:
         bases, families, targets, units = list[Basis](), list[Family](), list[int](), list[complex]()
         for part in dict.fromkeys(part for part, _ in kinds):
             basis = _basis(sensing, rf_chains, part, (part, "delay") in kinds, bases[-1].amounts.stop if bases else 0)
-            for quantity, span in _groups(basis):
-                if (part, quantity) in kinds and len(span):
-                    families.append(Family(part, quantity, slice(len(targets), len(targets) + len(span))))
-                    targets += [basis.first + index for index in span]
-                    units += [1 if quantity == "gain" else 1j] * len(span)
+            groups = [(each, span) for each, span in _groups(basis) if (part, each) in kinds and len(span)]
+            if part == "passband":
+                groups += [("step", [len(basis.profiles) + index] * 2) for index in range(len(steps))]
+                after = np.arange(sensing.band.num_subcarriers) >= np.array(steps, np.intp)[:, None]
+                basis = basis._replace(profiles=np.vstack([basis.profiles, after - after.mean(axis=1, keepdims=True)]))
+            for quantity, span in groups:
+                families.append(Family(part, quantity, slice(len(targets), len(targets) + len(span))))
+                targets += [basis.first + index for index in span]
+                units += [1, 1j] if quantity == "step" else [1 if quantity == "gain" else 1j] * len(span)
             bases += [basis] if len(basis.profiles) and len(basis.members) else []
         arrays = np.array(targets, np.intp), np.array(units, complex)
-        return cls(sensing.band.span_hz, rf_chains, tuple(bases), tuple(families), *arrays)
+        return cls(sensing.band.span_hz, rf_chains, steps, tuple(bases), tuple(families), *arrays)
 
     def basis(self, part: Part) -> Basis | None:
         return next((basis for basis in self.bases if basis.part == part), None)
@@ -115,7 +125,7 @@ def _basis(sensing: Sensing, rf_chains: int, part: Part, delayed: bool, first: i
     return Basis(part, profiles, members[members @ sensing.live.any(axis=0) > 0][1:], first)
 
 
-def _groups(basis: Basis) -> list[tuple[Quantity, range]]:
+def _groups(basis: Basis) -> list[tuple[Quantity, Sequence[int]]]:
     """The amounts that each of a part's families acts on."""
     if basis.part != "passband":
         count = len(basis.members)
@@ -153,6 +163,11 @@ class Faults:
     @cached_property
     def parts(self) -> frozenset[Part]:
         return frozenset(family.part for family in self.model.families if self.active[family.unknowns].any())
+
+    @property
+    def steps(self) -> list[int]:
+        """Those of the model's that the data have borne out."""
+        return np.compress(self.active[self.model.select("passband", quantity="step")][::2], self.model.steps).tolist()
 
     @property
     def prior_nats(self) -> float:

@@ -88,6 +88,9 @@ class Layout:
     def __getitem__(self, name: str) -> slice:
         return self._columns[name]
 
+    def period(self, name: str) -> float:
+        return next(each.period for each in self.parameters if each.name == name)
+
     def __contains__(self, name: str) -> bool:
         return name in self._columns
 

@@ -32,13 +32,16 @@ class Faint(NamedTuple):
 
 
 def weak_paths(fit: Fit, noise: float) -> tuple[float, float]:
-    """Paths an e-fold of energy, counted within 10 dB of the threshold; and the height at which noise has one peak.
+    """Paths an e-fold of energy, counted within 20 dB of the threshold; and the height at which noise has one peak.
 
-    Paths are taken to go on under the threshold, as dense in dB. A few paths say nothing of such a population.
+    Paths are taken to go on under the threshold, as dense in dB. More than a few paths, however strong, count as two
+    such paths; and a single path says nothing of any others.
     """
     threshold, energies = detection_threshold(fit.problem), power(fit.paths.gains) * fit.steering.sensing.path_energy
     population = np.clip((len(fit.paths) - FEW_PATHS + 1) / 2, 0, 1)
-    density = population * (np.count_nonzero(energies < 10 * threshold * noise) + 1) / np.log(10)
+    density = (np.count_nonzero(energies < 100 * threshold * noise) * (len(fit.paths) > 1) + 2 * population) / np.log(
+        100
+    )
     return float(density), threshold + float(np.log(FALSE_ALARM))
 
 

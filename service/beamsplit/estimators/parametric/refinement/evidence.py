@@ -20,7 +20,7 @@ from beamsplit.estimators.parametric.spectrum.cfar import FALSE_ALARM, FALSE_SUS
 # 3.5 standard errors, which noise reaches once in 2,000 tests.
 OPTION_NATS = 6.0
 # No prior is wider than this: a phase is at most pi, and a delay of many taps is found by the start.
-MAX_VARIANCE = {"gain": 4.0, "phase": 10.0, "delay": 1e4}
+MAX_VARIANCE = {"gain": 4.0, "phase": 10.0, "delay": 1e4, "step": 10.0}
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,14 +13,16 @@ from beamsplit.estimators.parametric.model import Problem
 from beamsplit.estimators.parametric.report.hardware import (
     fitted_faults,
     fitted_hardware,
+    step_frequencies_hz,
     unfittable_parts,
     unfitted_faults,
 )
 from beamsplit.estimators.parametric.report.paths import describe
 from beamsplit.estimators.parametric.search import Solution
 from beamsplit.estimators.parametric.search.residual import delay_indices, is_sparse, leaves_signal
-from beamsplit.estimators.parametric.validation.ambiguity import either_endfire, has_rival_direction
+from beamsplit.estimators.parametric.validation.ambiguity import either_endfire, with_rival_directions
 from beamsplit.estimators.parametric.validation.assessment import Assessment, in_sight
+from beamsplit.estimators.parametric.validation.calibration import stale_calibration
 from beamsplit.estimators.types import Estimate, Measurement, Options
 from beamsplit.physics import to_angle
 
@@ -43,7 +45,12 @@ def report(
         doubts[:, 2:][:, fit.steering.ends[0].direction] = np.inf
     times_s, hardware = sent.combiner.row_times_s, fitted_hardware(fit, task)
     paths, errors = describe(solution, noise, doubts, seen, None if times_s is None else float(times_s[-1]))
-    found = (*unfittable_parts(options, task), *fitted_faults(fit), *_of_fit(solution, assessment.noise, seen))
+    found = (
+        *stale_calibration(sent, solution),
+        *unfittable_parts(options, task),
+        *fitted_faults(fit),
+        *_of_fit(solution, assessment.noise, seen),
+    )
     found = (
         (*_named(misread, sent), *found) if misread else (*found, *assessment.findings, *unfitted_faults(best, task))
     )
@@ -62,6 +69,7 @@ def report(
         slot_phases_rad=None if slots is None else np.unwrap(np.angle(slots.gains)),
         tx_directions=paths.tx_directions,
         hardware=hardware,
+        passband_steps_hz=step_frequencies_hz(fit) if fit.faults.steps else None,
         ignored_subcarriers=np.flatnonzero(~problem.live_subcarriers),
         ignored_rows=np.flatnonzero(sent.combiner.A.any(axis=1) & ~problem.measurement.combiner.A.any(axis=1)),
     )
@@ -83,7 +91,7 @@ def _of_fit(solution: Solution, noise: float, seen: BoolArray) -> Iterator[findi
         yield findings.UnseenPower()
     if noise < 1 / 4 and not is_sparse(solution) and _fills_the_delays(problem):
         yield findings.EveryDelay()
-    if has_rival_direction(fit):
+    if with_rival_directions(fit):
         yield findings.RivalDirection()
     if doubtful := int(seen[either_endfire(fit)].sum()):
         yield findings.EitherEndfire(doubtful)

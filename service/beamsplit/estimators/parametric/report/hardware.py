@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from beamsplit.arrays import BoolArray, ComplexArray
+from beamsplit.arrays import BoolArray, ComplexArray, RealArray
 from beamsplit.estimators import findings
 from beamsplit.estimators.parametric.candidates.explanation import Explanation
 from beamsplit.estimators.parametric.candidates.faults.signs import has_wild_antennas, signs_of_faults
@@ -38,6 +38,12 @@ def fitted_hardware(fit: Fit, task: Task) -> Hardware | None:
     return replace(Hardware(), **chosen) if chosen else None
 
 
+def step_frequencies_hz(fit: Fit) -> RealArray:
+    """Midway between the subcarriers on either side of each of the passband's steps."""
+    f, after = fit.steering.band.frequencies_hz, np.array(fit.faults.steps, np.intp)
+    return (f[after - 1] + f[after]) / 2
+
+
 def unfittable_parts(options: Options, task: Task) -> Iterator[findings.Finding]:
     """Those that the user named one by one, and that this capture cannot fit."""
     named = options.self_calibrate or frozenset()
@@ -52,6 +58,8 @@ def fitted_faults(fit: Fit) -> Iterator[findings.Finding]:
     sizes = tuple(_size(faults.hardware, part) for part in PARTS if part in found)
     if any(size.dead or _rms_change(size, fit.steering.band.span_hz) > _SLIGHT for size in sizes):
         yield findings.FaultsFitted(sizes)
+    if faults.steps:
+        yield findings.PassbandSteps(tuple(step_frequencies_hz(fit).tolist()))
     if has_wild_antennas(faults):
         yield findings.WildAntennas()
 

@@ -1,13 +1,89 @@
-"""Paths that may only patch a stronger one."""
+"""Paths that may only patch an error in the description of the capture.
+
+The model can make up for an error only with more paths. One in the rows (the combiner, the array, the slots) puts them
+at a true path's delay, in many directions. One in the columns (the band, the pilots, the symbols) puts them in a true
+path's direction, at many delays. A real cluster can leave the same marks.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from beamsplit.arrays import power
+from beamsplit.arrays import BoolArray, power
 from beamsplit.estimators.parametric.model import Fit
+from beamsplit.estimators.parametric.search.residual import leaves_signal
+from beamsplit.estimators.parametric.search.solution import Solution
+from beamsplit.estimators.parametric.spectrum.cfar import FALSE_ALARM
+from beamsplit.estimators.parametric.tuned import CLUSTER_WIDTH, ECHOES, SCATTERED, SMEAR, Mark
+from beamsplit.estimators.sight import is_directional
 
 
-def patched_share(fit: Fit) -> float:
-    """The share of the paths' power that lies at a stronger path's delay, but in another resolution cell."""
+class Patches(NamedTuple):
+    """Which paths mark an error in the rows, and which an error in the columns. All false if there is no such mark."""
+
+    rows: BoolArray
+    columns: BoolArray
+
+    @property
+    def either(self) -> BoolArray:
+        return self.rows | self.columns
+
+
+def patches(solution: Solution) -> Patches:
+    """Behind beams or single antennas, an error in the rows can smear a path over its neighbours. Behind random rows it
+    scatters it over all directions, and leaves more than a few paths can take up; near ones are then a real cluster.
+    """
+    fit, layout, combiner = solution.fit, solution.fit.layout, solution.fit.problem.measurement.combiner
+    offsets, powers = np.abs(layout.offsets(fit.paths.theta, fit.paths.theta)), power(fit.paths.gains)
+    weaker, delay, across = powers < powers[:, None], offsets[..., layout.delay], offsets[..., layout.directions]
+    apart = across.max(axis=2, initial=0) > 0.5
+    far = apart & (across > CLUSTER_WIDTH * layout.cells[layout.directions]).any(axis=2)
+    scattered = weaker & far & (delay < 1) & leaves_signal(solution)
+    smeared = weaker & (apart | (delay < 1)) & ~far & (delay < 1 + fit.steering.excursion / np.pi)
+    smeared &= combiner.is_digital or is_directional(combiner)
+    # The chance that a path shares another's delay or direction, were it anywhere.
+    same_delay, same_direction = (
+        2 / layout.period("delay"),
+        1 / np.maximum(2 * layout.cells[layout.directions], 1).prod(),
+    )
+    rows = _marked(scattered, SCATTERED, same_delay) | _marked(smeared, SMEAR, same_delay)
+    # An error in the columns keeps a path's direction. A real cluster fills the directions on either side as well.
+    echoes, flanking = weaker & ~apart & (delay > 0.5), weaker & apart & (across.max(axis=2, initial=0) < 1.5)
+    echoes &= (echoes.sum(axis=1) > 2 * flanking.sum(axis=1))[:, None]
+    return Patches(rows, _marked(echoes, ECHOES, same_direction) | _repeated(fit, echoes))
+
+
+def _marked(beside: BoolArray, mark: Mark, chance: float) -> BoolArray:
+    """The paths that are `beside[l]` a stronger one l, if they are enough to make the `mark`, beyond `chance`."""
+    count, patching = len(beside), np.asarray(beside.any(axis=0))
+    in_a_row = beside.sum(axis=1).max(initial=0) >= mark.beside_one + int(chance * count)
+    in_all = patching.sum() >= max(mark.share * count, mark.in_all) and chance * count < 1
+    return patching & (in_a_row or in_all)
+
+
+def _repeated(fit: Fit, echoes: BoolArray) -> BoolArray:
+    """A factor on the columns gives every path the same echoes. So these mark one: echoes of the strongest path that
+    the strongest from another direction has too, at the same lag to within three standard errors.
+
+    A path of t noise powers has its delay to sqrt(3 / (2 pi^2 t)) cells. The match must be too close for chance.
+    """
+    heights, marked = power(fit.paths.gains) * fit.steering.sensing.path_energy / fit.noise, np.zeros(len(echoes), bool)
+    parents = [index for index in np.argsort(-heights) if not echoes[:, index].any()][:2]
+    if len(parents) < 2:
+        return marked
+    first, second = (np.flatnonzero(echoes[parent]) for parent in parents)
+    moved = fit.paths.theta[second] - fit.paths.theta[parents[1]] + fit.paths.theta[parents[0]]
+    gaps = np.abs(fit.layout.offsets(fit.paths.theta[first], moved)[..., fit.layout.delay])
+    tolerances = 3 * np.sqrt(3 / (2 * np.pi**2) * (1 / heights[first, None] + 1 / heights[second]))
+    # Real echoes crowd within a few cells of their path, so the chance of a match is that within the lag.
+    lags = np.abs(fit.layout.offsets(fit.paths.theta[first], fit.paths.theta[parents[:1]])[..., fit.layout.delay])
+    matched = (gaps < tolerances) & (tolerances / lags * gaps.size < FALSE_ALARM * 10)
+    marked[first], marked[second] = matched.any(axis=1), matched.any(axis=0)
+    return marked
+
+
+def smeared_share(fit: Fit) -> float:
+    """The share of the paths' power that lies around a stronger path's delay, but in another resolution cell."""
     layout, energies = fit.layout, power(fit.paths.gains)
     offsets = np.abs(layout.offsets(fit.paths.theta, fit.paths.theta))
     beside = offsets[..., layout.delay] < 2 + fit.steering.excursion / np.pi

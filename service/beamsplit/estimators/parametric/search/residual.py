@@ -49,14 +49,17 @@ def delay_indices(fit: Fit) -> IndexArray:
 
 
 def load(fit: Fit, diffuse: RealArray | float = 0) -> float:
+    """`loads_by_delay`, averaged by the signal's power. If they are all slight, it does not matter where that is."""
+    loads = loads_by_delay(fit, diffuse)
+    return float(loads.max() if loads.max() < OVERLOAD / 10 else loads @ fit.problem.signal_profile)
+
+
+def loads_by_delay(fit: Fit, diffuse: RealArray | float = 0) -> RealArray:
     """The complex unknowns spent for each sample of signal. Near 1, a wrong channel fits as well as the right one.
 
-    A path has one sample in each row at each delay that its beam split covers. The ratio is taken at each delay, and
-    averaged by the signal's power there. `diffuse` are further unknowns by delay.
+    A path has one sample in each row at each delay that its beam split covers. `diffuse` are further unknowns by delay.
     """
-    problem, size = fit.problem, len(delay_transform(fit.steering.band).delays_s)
+    size = len(delay_transform(fit.steering.band).delays_s)
     spent = np.bincount(delay_indices(fit), 1 + fit.paths.free.sum(axis=1) / 2, size) + diffuse
     width = min(fit.steering.delay_spread, size) | 1
-    loads = moving_mean(spent.astype(float), width, 0) * min(OVERSAMPLING, size) / problem.rows
-    # Where the load is slight at every delay, it does not matter where the signal lies.
-    return float(loads.max() if loads.max() < OVERLOAD / 10 else loads @ problem.signal_profile)
+    return moving_mean(spent.astype(float), width, 0) * min(OVERSAMPLING, size) / fit.problem.rows

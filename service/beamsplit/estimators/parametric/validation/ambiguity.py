@@ -2,34 +2,43 @@
 
 import numpy as np
 
+from beamsplit.arrays import RealArray
 from beamsplit.estimators.parametric.model import Fit, fit_one_path
+from beamsplit.estimators.parametric.model.aperture import Aperture
 from beamsplit.estimators.parametric.refinement.gauss_newton import refine
 from beamsplit.estimators.parametric.search.aliases import compare_aliases, paths_with_aliases
 from beamsplit.estimators.parametric.search.scan import lookalikes
+from beamsplit.estimators.parametric.tuned import FEW_ROWS
 from beamsplit.estimators.sight import is_directional
 from beamsplit.physics.geometry import alias_shifts, is_close_spaced
 
+RIVALS_SOUGHT = 8
 
-def has_rival_direction(fit: Fit) -> bool:
-    """Whether one of the eight strongest paths has a lookalike, over half a beam away, with odds above 1 in 400.
 
-    Only beams give lookalikes. An array's own aliases are not counted, as they follow from its geometry.
+def with_rival_directions(fit: Fit) -> list[int]:
+    """Those of the strongest paths that have a lookalike, over half a beam away, with odds above 1 in 400.
+
+    Only beams and a few rows give lookalikes. An array's own aliases are not counted, as they follow from its geometry.
     """
-    for index in np.argsort(-np.abs(fit.paths.gains))[:8] if is_directional(fit.problem.measurement.combiner) else []:
-        alone, theta = fit.remainder(fit.paths[[index]]), fit.paths.theta[index]
-        for start in lookalikes(alone, theta, count=1, own=False):
-            rival = refine(fit_one_path(alone, start), fit.noise, steps=4)
-            moves = rival.paths.theta[0] - theta
-            radians = (
-                np.abs(moves[end.direction] - np.vstack([0 * theta[end.direction], alias_shifts(end.array)]))
-                .max(axis=1)
-                .min()
-                * end.wavenumber
-                for end in fit.steering.ends
-            )
-            if max(radians) > np.pi / 2 and rival.cost < fit.cost + np.log(400) * fit.noise:
-                return True
+    if fit.problem.rows > FEW_ROWS and not is_directional(fit.problem.measurement.combiner):
+        return []
+    return [index for index in np.argsort(-np.abs(fit.paths.gains))[:RIVALS_SOUGHT].tolist() if _has_rival(fit, index)]
+
+
+def _has_rival(fit: Fit, index: int) -> bool:
+    alone, theta = fit.remainder(fit.paths[[index]]), fit.paths.theta[index]
+    for start in lookalikes(alone, theta, count=1, own=False):
+        rival = refine(fit_one_path(alone, start), fit.noise, steps=4)
+        elsewhere = any(_is_elsewhere(end, rival.paths.theta[0] - theta) for end in fit.steering.ends)
+        if elsewhere and rival.cost < fit.cost + np.log(400) * fit.noise:
+            return True
     return False
+
+
+def _is_elsewhere(end: Aperture, move: RealArray) -> bool:
+    """Whether the direction has moved by over half a beam, and not to an alias."""
+    places = np.vstack([0 * move[end.direction], alias_shifts(end.array)])
+    return bool(np.abs(move[end.direction] - places).max(axis=1).min() * end.wavenumber > np.pi / 2)
 
 
 def either_endfire(fit: Fit) -> list[int]:

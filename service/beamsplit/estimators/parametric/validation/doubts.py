@@ -8,7 +8,7 @@ from beamsplit.arrays import RealArray, power
 from beamsplit.estimators.parametric.model import Fit
 from beamsplit.estimators.parametric.search import Solution
 from beamsplit.estimators.parametric.search.residual import is_sparse, load
-from beamsplit.estimators.parametric.tuned import HEAVY_LOAD, MANY_ROWS, OVERLOAD
+from beamsplit.estimators.parametric.tuned import FEW_ROWS, HEAVY_LOAD, MANY_ROWS, OVERLOAD
 
 
 def is_heavy(solution: Solution, diffuse: RealArray | float = 0) -> bool:
@@ -23,7 +23,9 @@ def is_heavy(solution: Solution, diffuse: RealArray | float = 0) -> bool:
     if not spanning and load(fit, diffuse + antennas) > OVERLOAD:
         return True
     limit = HEAVY_LOAD * (1 if spanning else min(np.sqrt(problem.rows / MANY_ROWS), 1))
-    return not is_sparse(solution) and load(fit, diffuse) > limit
+    if is_sparse(solution):
+        return not spanning and load(fit, diffuse) > (HEAVY_LOAD if problem.rows <= FEW_ROWS else OVERLOAD)
+    return load(fit, diffuse) > limit
 
 
 def doubts_of_a_cell(fit: Fit) -> RealArray:

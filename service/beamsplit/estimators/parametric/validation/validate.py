@@ -17,16 +17,17 @@ from beamsplit.estimators.parametric.validation.doubts import (
     doubts_of_folds,
     is_heavy,
 )
+from beamsplit.estimators.parametric.validation.few_rows import energy_of, undetermined, with_sure_paths, without_paths
 from beamsplit.estimators.parametric.validation.prediction import by_the_model
 from beamsplit.estimators.parametric.validation.rows import Rows
 from beamsplit.estimators.sight import is_directional
 
 
-def as_fitted(best: Solution, misread: bool) -> Assessment:
+def as_fitted(best: Solution) -> Assessment:
     """The maximum-likelihood paths as they are, with any reason to doubt them."""
     assessment = of_paths(best, best.fit.paths)
     heavy = is_heavy(best)
-    if misread or heavy:
+    if heavy:
         assessment = replace(assessment, doubts=doubts_of_a_cell(best.fit))
     if not len(best.fit.paths):
         assessment = assessment.noting(findings.NoPath())
@@ -35,7 +36,7 @@ def as_fitted(best: Solution, misread: bool) -> Assessment:
     return assessment.noting(findings.FewRows()) if heavy else assessment
 
 
-def validated(best: Solution, rest: Multipath, misread: bool, refit: Refit) -> Assessment:
+def validated(best: Solution, rest: Multipath, refit: Refit) -> Assessment:
     """The posterior mean and its predicted error, checked against the rows if anything is in doubt."""
     assessment, fit, combiner = by_the_model(best, rest), best.fit, best.fit.problem.measurement.combiner
     spent = rest.unknowns if isinstance(rest, Diffuse) else 0
@@ -44,18 +45,26 @@ def validated(best: Solution, rest: Multipath, misread: bool, refit: Refit) -> A
     unsure = leaves_signal(best) and (assessment.nmse or 0) > BLENDED_NMSE
     if fit.is_moving:  # The rows then saw different channels, and cannot check each other.
         assessment = assessment.noting(findings.FewRows()) if heavy else assessment
-    elif misread or heavy or unsure or structured or has_wild_antennas(fit.faults):
+    elif heavy or unsure or structured or has_wild_antennas(fit.faults):
         rows = Rows.of(fit, assessment.noise)
         # Beams and single antennas are not exchangeable, and rows that span the array leave nothing to foretell.
-        if 3 <= fit.problem.rows < fit.problem.elements and not (is_directional(combiner) or combiner.is_digital):
-            assessment = _by_held_rows(best, assessment, rows, refit)
+        if fit.problem.rows >= fit.problem.elements or is_directional(combiner) or combiner.is_digital:
+            assessment = _by_all_rows(best, assessment, rows, heavy, heavy and load(fit, spent) > OVERLOAD)
+        elif fit.problem.rows >= 3:
+            floor = 0 if isinstance(rest, Diffuse) else energy_of(fit, undetermined(fit))
+            assessment = _by_held_rows(best, replace(assessment, error=max(assessment.error or 0, floor)), rows, refit)
         else:
-            assessment = _by_all_rows(best, assessment, rows, heavy or misread, heavy and load(fit, spent) > OVERLOAD)
+            assessment = _by_all_rows(best, with_sure_paths(best, assessment), rows, True, heavy)
     if not assessment.channel.any():
-        return replace(assessment, findings=(findings.NoPath(),))
+        return without_paths(fit, assessment)
     if (nmse := assessment.nmse or 0) > POOR_NMSE:
         return replace(assessment, findings=(findings.PoorPrediction(nmse),))
-    return assessment.noting(findings.Unstructured()) if structured and not assessment.findings else assessment
+    if structured and not assessment.findings:
+        return assessment.noting(findings.Unstructured())
+    # A diffuse part counts if it takes up a tenth of what the paths and the faults leave.
+    cluttered = energy(assessment.residual) < 0.9 * fit.cost
+    unsettled = fit.faults.learned.any() and (cluttered or has_wild_antennas(fit.faults))
+    return assessment.noting(findings.FaultsLeavePower()) if unsettled and not assessment.findings else assessment
 
 
 def _by_held_rows(best: Solution, modelled: Assessment, rows: Rows, refit: Refit) -> Assessment:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from beamsplit.arrays import RealArray, power
+from beamsplit.estimators.parametric.candidates.steps import Steps
 from beamsplit.estimators.parametric.model import Faults, Fit, Problem
 from beamsplit.estimators.parametric.model.faults import Basis, Quantity
 from beamsplit.estimators.parametric.spectrum.peaks import vertex
@@ -69,6 +70,11 @@ def shifted(faults: Faults, part: Part, quantity: Quantity, changes: RealArray) 
         values[chosen] = np.angle(np.exp(1j * values[chosen]))
     variances[chosen & faults.learned] = np.mean(values[chosen] ** 2) + 1e-6
     return replace(faults, values=values, variances=variances)
+
+
+def with_steps(faults: Faults, steps: Steps) -> Faults:
+    """With the sizes of the steps as its first values."""
+    return shifted(faults, "passband", "step", np.array(list(steps.values()), complex).view(float))
 
 
 def peak_lags(band: Band, profiles: RealArray, leap: float) -> RealArray:

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 from beamsplit.arrays import BoolArray
 from beamsplit.estimators.parametric.candidates.explanation import Explanation
-from beamsplit.estimators.parametric.candidates.faults.alignment import ROW_PARTS, aligned_with_model
+from beamsplit.estimators.parametric.candidates.faults.alignment import ROW_PARTS, aligned_with_model, with_steps
 from beamsplit.estimators.parametric.candidates.faults.signs import (
     has_wild_antennas,
     is_white,
@@ -18,6 +18,7 @@ from beamsplit.estimators.parametric.candidates.faults.signs import (
 )
 from beamsplit.estimators.parametric.candidates.faults.start import best_start
 from beamsplit.estimators.parametric.candidates.score import description_length
+from beamsplit.estimators.parametric.candidates.steps import Steps
 from beamsplit.estimators.parametric.candidates.task import Task
 from beamsplit.estimators.parametric.model import Fit, Problem
 from beamsplit.estimators.parametric.refinement.gauss_newton import refine
@@ -31,12 +32,15 @@ _TRIAL_PATHS = 8
 
 
 def hardware_faults(best: Explanation, task: Task) -> Explanation | None:
-    """Tried where the user expects faults, or the residual shows a sign of one."""
-    if not task.parts or best.fit.faults.learned.any() or best.fit.problem.budget.is_spent:
+    """Tried where the user expects faults, or the residual shows a sign of one; and again only for a new step."""
+    faults = best.fit.faults
+    if not task.parts or best.fit.problem.budget.is_spent:
         return None
-    if not (task.expected or any(signs_of_faults(best, task.parts))):
+    first_time = not faults.learned.any() and (task.expected or any(signs_of_faults(best, task.parts)))
+    if not (first_time or ("passband" in task.parts and best.has_new_steps)):
         return None
-    trial = min(_trials(best.fit, task), key=lambda each: description_length(each.fit), default=None)
+    steps = best.steps if "passband" in task.parts else {}
+    trial = min(_trials(best.fit, task, steps), key=lambda each: description_length(each.fit), default=None)
     # A trial was stopped short, so it is set against as many of the plain paths, and a few more.
     rivals = [each.fit for each in best.leading]
     if trial is None or not _beats(trial, [fit for fit in rivals if len(fit.paths) <= 2 * _TRIAL_PATHS]):
@@ -75,14 +79,14 @@ def with_drift(problem: Problem, task: Task) -> Fit:
     return best_start(problem, faults, guess.fit.paths.theta) or Fit.of(problem, None, faults)
 
 
-def _trials(plain: Fit, task: Task) -> Iterator[Solution]:
+def _trials(plain: Fit, task: Task, steps: Steps) -> Iterator[Solution]:
     """Up to three, each of which holds back more kinds of fault at its start.
 
     The later ones run only if the first leaves signal, and has used the faults that they hold back.
     """
     problem = plain.problem.restated(by_row="chains" in task.parts)
-    prior, guesses = task.faults(problem), plain.paths.theta[:1]
-    antennas, passband = prior.model.select("antennas"), prior.model.select("passband")
+    prior, guesses = with_steps(task.faults(problem, tuple(steps)), steps), plain.paths.theta[:1]
+    antennas, passband = prior.model.select("antennas"), prior.model.select("passband") & ~prior.active
     delays = prior.model.select(*ROW_PARTS, quantity="delay")
     start = best_start(problem, prior.without(antennas | passband), guesses)
     if start is None:

@@ -18,8 +18,6 @@ from beamsplit.estimators.parametric.candidates.explanation import Explanation
 from beamsplit.estimators.parametric.model import Faults, Fit
 from beamsplit.estimators.parametric.model.antenna_jacobian import AntennaJacobian
 from beamsplit.estimators.parametric.model.faults import passband_profiles
-from beamsplit.estimators.parametric.search.leading import Leading
-from beamsplit.estimators.parametric.search.residual import is_sparse
 from beamsplit.estimators.parametric.spectrum.cfar import FALSE_ALARM, FALSE_SUSPICION, mean_level
 from beamsplit.estimators.parametric.tuned import WILD_VARIANCE
 from beamsplit.physics import Array
@@ -43,7 +41,7 @@ def signs_of_faults(best: Explanation, parts: Collection[Part]) -> Iterator[Sign
     if not (parts and len(best.fit.paths)):
         return
     noise = min(best.fit.noise, max(spectrum.floor, problem.precision_floor))
-    for fit, next_energy in [Leading(best.fit, spectrum.top)] if is_sparse(best.solution) else best.leading:
+    for fit, next_energy in best.leading:
         left = fit.cost - noise * (problem.samples - fit.unknowns)
         # The antennas' test is the dearest, and cannot pass unless there is power to explain.
         tested = [part for part in parts if part != "antennas" or left > next_energy + 3 * noise * problem.samples**0.5]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamsplit.arrays import IndexArray
+from beamsplit.arrays import IndexArray, RealArray
 from beamsplit.estimators.findings import Cause
 from beamsplit.estimators.parametric.model import Fit
 from beamsplit.estimators.types import Measurement
@@ -54,7 +54,25 @@ def of_combiner(sent: Measurement) -> Iterator[Reading]:
     for first in sorted({known, rows // known} if known else set(_divisors(rows))):
         if 1 < first < rows:
             order = np.arange(rows).reshape(first, -1).T.ravel()
-            yield Reading("row_order", replace(sent, Y=sent.Y[order], noise_shape=None), (first, rows // first))
+            yield Reading(
+                "row_order", replace(sent, Y=sent.Y[order], noise_shape=_by_subcarrier(sent)), (first, rows // first)
+            )
+
+
+def of_lags(sent: Measurement) -> Iterator[Reading]:
+    """Y's rows late or early by a few rows or slots. Those that then have no partner in A are left out."""
+    rows, chains = np.arange(sent.combiner.num_rows), sent.combiner.rf_chains or 1
+    for lag in sorted({sign * size * each for sign in (1, -1) for size in (1, 2, 3, 4) for each in (1, chains)}):
+        if 4 * abs(lag) <= len(rows):
+            moved = replace(sent, Y=np.roll(sent.Y, -lag, axis=0), noise_shape=_by_subcarrier(sent))
+            yield Reading("row_lag", moved.without(rows=~np.isin(rows + lag, rows)), (lag,))
+
+
+def of_taps(sent: Measurement) -> Iterator[Reading]:
+    """Y as the inverse FFT of the subcarriers, which were in ascending or in FFT order."""
+    spectrum = np.fft.fft(sent.Y, axis=1, norm="ortho")
+    for Y in (spectrum, np.fft.fftshift(spectrum, axes=1)):
+        yield Reading("delay_taps", replace(sent, Y=Y, noise_shape=None))
 
 
 def of_array(sent: Measurement) -> Iterator[Reading]:
@@ -72,6 +90,11 @@ def of_array(sent: Measurement) -> Iterator[Reading]:
 def _with_columns(sent: Measurement, order: IndexArray) -> Measurement:
     shape = None if sent.noise_shape is None else np.broadcast_to(sent.noise_shape, sent.Y.shape)[:, order]
     return replace(sent, Y=sent.Y[:, order], noise_shape=shape)
+
+
+def _by_subcarrier(sent: Measurement) -> RealArray | None:
+    """The part of the noise's shape that no reading of the rows can move."""
+    return None if sent.noise_shape is None else np.atleast_2d(sent.noise_shape).mean(axis=0)
 
 
 def _divisors(number: int) -> list[int]:

@@ -6,14 +6,15 @@ from beamsplit.estimators.findings import Misread
 from beamsplit.estimators.parametric.candidates.explanation import Explanation
 from beamsplit.estimators.parametric.candidates.readings import catalogue
 from beamsplit.estimators.parametric.candidates.readings.catalogue import Reading
-from beamsplit.estimators.parametric.candidates.readings.focus import break_in_the_middle, sharpness
+from beamsplit.estimators.parametric.candidates.readings.focus import break_in_the_middle, is_impulsive, sharpness
 from beamsplit.estimators.parametric.candidates.readings.iq_image import images
 from beamsplit.estimators.parametric.candidates.readings.squint import squints
+from beamsplit.estimators.parametric.candidates.score import description_length
 from beamsplit.estimators.parametric.candidates.task import Task
 from beamsplit.estimators.parametric.model import Fit, Problem
 from beamsplit.estimators.parametric.refinement.model_order import refine_and_prune
 from beamsplit.estimators.parametric.search import Plan, Solution, search
-from beamsplit.estimators.parametric.search.patching import patched_share
+from beamsplit.estimators.parametric.search.patching import patches, smeared_share
 from beamsplit.estimators.parametric.search.residual import (
     has_peaks_left,
     is_dense,
@@ -23,6 +24,7 @@ from beamsplit.estimators.parametric.search.residual import (
 )
 from beamsplit.estimators.parametric.spectrum.cfar import detection_threshold
 from beamsplit.estimators.parametric.tuned import FEW_PATHS, HEAVY_LOAD, SHARPER, SHARPER_BAND, SMEARED, SMEARED_BY_BAND
+from beamsplit.estimators.sight import is_directional
 from beamsplit.interrupt import checkpoint
 
 _READINGS_FITTED = 3
@@ -40,20 +42,36 @@ def other_readings(best: Explanation, task: Task) -> Explanation | None:
             misread = Misread(
                 reading.cause, reading.detail, count, None if leaves_signal(sent) else len(best.fit.paths)
             )
-            rivals.append(Explanation(other, best.other_nats + luck(other), misread=misread, as_sent=best))
+            rivals.append(
+                Explanation(
+                    other,
+                    best.other_nats + luck(other) + _unpaired_nats(best.fit, reading),
+                    misread=misread,
+                    as_sent=best,
+                )
+            )
             if is_sparse(other):
                 break
     return min(rivals, key=lambda rival: rival.nats, default=None)
 
 
 def is_clean(solution: Solution) -> bool:
-    """Whether a reading may be named: it leaves noise, and not merely because it has paths enough to fit anything."""
-    return not leaves_signal(solution) and load(solution.fit) <= HEAVY_LOAD
+    """Whether a reading may be named: it leaves noise, and not by patching an error or by fitting anything at all."""
+    return not (leaves_signal(solution) or load(solution.fit) > HEAVY_LOAD or patches(solution).either.any())
 
 
 def luck(solution: Solution) -> float:
     """The nats by which a reading must win. The luck of two greedy searches grows with their paths."""
     return max(1.5, len(solution.fit.paths) / 2) * detection_threshold(solution.fit.problem)
+
+
+def _unpaired_nats(sent: Fit, reading: Reading) -> float:
+    """A reading that leaves rows out is charged what the fit as sent spends on as many."""
+    measurement = sent.problem.measurement
+    lost = np.asarray(measurement.combiner.A.any(axis=1) & ~reading.measurement.combiner.A.any(axis=1))
+    if not lost.any():
+        return 0.0
+    return description_length(sent) - description_length(sent.on(sent.problem.restated(measurement.without(rows=lost))))
 
 
 def _fitted(reading: Reading, best: Explanation) -> tuple[Reading, Solution] | None:
@@ -77,7 +95,7 @@ def _fitted(reading: Reading, best: Explanation) -> tuple[Reading, Solution] | N
 
 def _shortlist(best: Explanation) -> list[Reading]:
     """The sharpest few. A reading of the band changes the focus less than one of the rows or the array does."""
-    sent, smeared = best.fit.problem.measurement, _smeared_share(best.solution)
+    sent, smeared = best.fit.problem.measurement, _blurred_share(best.solution)
     ranked = [(np.inf, reading) for reading in images(best)]
     if smeared > SMEARED_BY_BAND:
         as_sent = max(sharpness(sent), 1e-300)
@@ -88,19 +106,24 @@ def _shortlist(best: Explanation) -> list[Reading]:
                 ranked.append((np.inf, reading))
             elif smeared > SMEARED:
                 ranked.append((sharpness(reading.measurement) / as_sent / SHARPER, reading))
+        # Behind a sweep of beams a lag only shifts the direction, and shows as little as a wrong band does.
+        lags = catalogue.of_lags(sent) if smeared > SMEARED or is_directional(sent.combiner) else ()
+        ranked += [(sharpness(each.measurement) / as_sent / SHARPER_BAND, each) for each in lags]
         ranked += [
             (score / as_sent / SHARPER_BAND, each) for score, each in squints(sent, as_sent, is_dense(best.solution))
         ]
-    if sent.band.num_subcarriers >= 12 and break_in_the_middle(sent) > 1.1:
+    if is_impulsive(sent):
+        ranked += [(np.inf, each) for each in catalogue.of_taps(sent)]
+    elif sent.band.num_subcarriers >= 12 and break_in_the_middle(sent) > 1.1:
         whole = max(sharpness(sent, None), 1e-300)
         scores = [(sharpness(each.measurement, None) / whole, each) for each in catalogue.of_columns(sent)]
         ranked += sorted(scores, key=lambda pair: -pair[0])[:2]
     return [reading for score, reading in sorted(ranked, key=lambda pair: -pair[0])[:_READINGS_FITTED] if score > 1]
 
 
-def _smeared_share(solution: Solution) -> float:
+def _blurred_share(solution: Solution) -> float:
     """The share of the signal that is unexplained, or in paths that may patch a stronger one."""
     fit, samples = solution.fit, solution.fit.problem.samples
     noise = min(solution.spectrum.floor, fit.noise) * samples
     left = (fit.cost - noise) / max(samples - noise, 1e-30) if leaves_signal(solution) or not len(fit.paths) else 0
-    return left + patched_share(fit)
+    return left + smeared_share(fit)

@@ -44,3 +44,10 @@ def break_in_the_middle(measurement: Measurement) -> float:
         for start in (0, (count - half) // 2, half)
     )
     return float(np.exp(middle - max(lower, upper)))
+
+
+def is_impulsive(measurement: Measurement) -> bool:
+    """Whether Y's power is more concentrated in its columns than in their FFT, by the fourth moment of each."""
+    Y = measurement.Y[:: max(len(measurement.Y) // 16, 1)]
+    as_sent, transformed = (power(each).sum(axis=0) for each in (Y, np.fft.fft(Y, axis=1, norm="ortho")))
+    return bool(as_sent @ as_sent > transformed @ transformed)

@@ -1,0 +1,56 @@
+"""What can be said of a channel when the rows or the subcarriers are too few to check a fit."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from beamsplit.arrays import BoolArray, energy, power
+from beamsplit.estimators import findings
+from beamsplit.estimators.parametric.model import Fit
+from beamsplit.estimators.parametric.search import Solution
+from beamsplit.estimators.parametric.search.residual import delay_indices, loads_by_delay
+from beamsplit.estimators.parametric.tuned import POOR_NMSE
+from beamsplit.estimators.parametric.validation.ambiguity import RIVALS_SOUGHT, with_rival_directions
+from beamsplit.estimators.parametric.validation.assessment import Assessment, of_paths
+from beamsplit.estimators.parametric.validation.prediction import at_antennas
+from beamsplit.estimators.parametric.validation.rows import Rows
+
+_FEWEST_SUBCARRIERS = 8
+
+
+def undetermined(fit: Fit) -> BoolArray:
+    """The paths whose delay has no samples to spare. Many other directions would fit there as well."""
+    return np.asarray(maximum_filter1d(loads_by_delay(fit), 3, mode="wrap")[delay_indices(fit)] >= 1)
+
+
+def energy_of(fit: Fit, which: BoolArray) -> float:
+    """These paths' share of the signal in Y, as the energy of a channel."""
+    powers, signal = power(fit.paths.gains), max(fit.problem.samples * (1 - fit.noise), 0)
+    return at_antennas(fit, signal * float(powers[which].sum() / powers.sum())) if powers.any() else 0.0
+
+
+def with_sure_paths(best: Solution, modelled: Assessment) -> Assessment:
+    """One or two rows leave none to hold out. A path is then believed only if it is determined and has no rival.
+
+    Any other could come from many directions, and its mean over them is next to nothing.
+    """
+    fit = best.fit
+    doubtful = undetermined(fit)
+    doubtful[with_rival_directions(fit)] = doubtful[np.argsort(-np.abs(fit.paths.gains))[RIVALS_SOUGHT:]] = True
+    error = (modelled.error or 0) + energy_of(fit, doubtful)
+    return replace(modelled, channel=of_paths(best, fit.paths[~doubtful]).channel, error=error)
+
+
+def without_paths(fit: Fit, empty: Assessment) -> Assessment:
+    """Noise is told from a dense channel by the delays that hold no signal, and a few subcarriers have none of those.
+
+    Y is then taken for signal, apart from any noise power that was given.
+    """
+    problem = fit.problem
+    hidden = problem.given_noise is None and problem.live_subcarriers.sum() < _FEWEST_SUBCARRIERS
+    if not problem.data.any() or not (hidden or empty.noise > 2 * problem.noise_level(problem.samples, 0)):
+        return replace(empty, findings=(findings.NoPath(),))
+    channel, let_in = Rows.of(fit, 0).corrected(empty.channel)
+    unknown = max(problem.elements / problem.rows - 1, POOR_NMSE) * energy(channel)
+    return replace(empty, channel=channel, error=let_in + unknown, findings=(findings.RowsAlone(),))
