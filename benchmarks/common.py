@@ -51,6 +51,14 @@ def cost(run, inputs, memory=True):
     return float(np.median(ratios)), peak / 1e6
 
 
+def once(run):
+    """The result of one long call, and its time in products."""
+    with one_blas_thread():
+        started = time.perf_counter()
+        result = run()
+        return result, (time.perf_counter() - started) * 1e3 / median_ms(_product(), range(9))
+
+
 def share(flags):
     return f"{sum(flags)} of {len(flags)}"
 

@@ -12,7 +12,7 @@ from benchmarks import channels
 from benchmarks.common import heading, row, share
 from tests.testbed import PAPER_SIZE, Bench, misdescribed
 
-CAUSES = {"subcarrier_order", "band", "combiner", "geometry", "iq_image", "real_valued"}
+CAUSES = {"subcarrier_order", "band", "combiner", "geometry", "iq_image", "real_valued", "delay_taps", "motion"}
 FAULTS = {"hardware", "ignored_data"}
 BENCHES = {"64 antennas": Bench(subcarriers=64), "24 antennas, 10 dB": Bench(24, 48, 20e9, 3, 6, 0.1)}
 SMALL = {"num_antennas": 64, "num_subcarriers": 64, "rf_chains": 4, "pilot_slots": 8, "max_delay_s": 3e-9}
@@ -42,14 +42,17 @@ def misdescriptions(seeds):
 
 
 def sound(seeds, folder):
-    heading("Sound captures", "Runs", "Given a cause", "Given a fault", "Called a poor fit")
+    heading("Sound captures", "Runs", "Given a cause", "Given a fault", "Called a poor fit", "`model_mismatch`")
 
     def report(label, requests):
         found = [codes(request) for request in requests]
         counts = Counter(
-            kind for each in found for kind, group in enumerate((CAUSES, FAULTS, {"poor_fit"})) if each & group
+            kind
+            for each in found
+            for kind, group in enumerate((CAUSES, FAULTS, {"poor_fit"}, {"model_mismatch"}))
+            if each & group
         )
-        row(label, len(found), *(counts[kind] for kind in range(3)))
+        row(label, len(found), *(counts[kind] for kind in range(4)))
 
     for label, spec in SOUND.items():
         report(label, ({"simulation": SMALL | spec | {"seed": 5 * seed + each}} for seed in seeds for each in range(5)))

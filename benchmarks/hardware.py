@@ -5,13 +5,14 @@ FOLDER holds channels/raytraced_paths.npz and the sets in measured/. Without it 
 
 import argparse
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 import beamsplit
 from benchmarks import channels
-from benchmarks.common import cost, heading, mean_db, row, share
+from benchmarks.common import cost, heading, mean_db, once, row, share
 from tests import reference
 from tests.testbed import FAULTS, PAPER_SIZE, Bench
 
@@ -70,8 +71,11 @@ def recording(path):
     """Its snapshots, and the fields that describe them."""
     with np.load(path) as data:
         f = data["frequencies_hz"]
+        band = {"carrier_hz": f.mean(), "frequencies_hz": f}
+        if "positions_m" in data:
+            return data["H"].astype(complex), band | {"positions_m": data["positions_m"]}
         spacing = float(data["spacing_m"]) * f.mean() / reference.LIGHT_M_S
-        return data["H"].astype(complex), {"carrier_hz": f.mean(), "frequencies_hz": f, "spacing_wavelengths": spacing}
+        return data["H"].astype(complex), band | {"spacing_wavelengths": spacing}
 
 
 def behind_random_rows(rng, h, rows):
@@ -105,12 +109,28 @@ def measured(folder, seeds):
     print(f"\nThe gated office snapshot through 43 rows: {before:.1f} dB, and {after:.1f} dB calibrated on itself.")
 
 
+def ka_band(folder, seeds):
+    heading("`ka_band_16x16`, rows", "`ls`", "`bspd`", "`auto` at each distance", "Mean of those", "Most products")
+    (snapshots, fields), rng = recording(folder / "measured/ka_band_16x16.npz"), np.random.default_rng(seeds[0])
+    for rows in (128, 64):
+        runs = [behind_random_rows(rng, h, rows) | fields for h in snapshots]
+        results, products = zip(
+            *(once(partial(beamsplit.estimate, **run, algorithm="auto")) for run in runs), strict=True
+        )
+        others = (
+            np.mean([beamsplit.estimate(**run, algorithm=name).nmse_db for run in runs]) for name in ("ls", "bspd")
+        )
+        errors = [result.nmse_db for result in results]
+        each = ", ".join(f"{error:.1f}" for error in errors)
+        row(rows, *map(float, others), each, float(np.mean(errors)), f"{max(products):.0f}")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, nargs="?")
     parser.add_argument("--draws", type=int, default=24)
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--only", choices=("simulated", "calibrated", "measured"))
+    parser.add_argument("--only", choices=("simulated", "calibrated", "measured", "ka_band"))
     arguments = parser.parse_args()
     seeds = range(1000 * arguments.seed, 1000 * arguments.seed + arguments.draws)
     if arguments.only in (None, "simulated"):
@@ -119,6 +139,8 @@ def main():
         calibrated(seeds)
     if arguments.only in (None, "measured") and arguments.folder:
         measured(arguments.folder, seeds)
+    if arguments.only in (None, "ka_band") and arguments.folder:
+        ka_band(arguments.folder, seeds)
 
 
 if __name__ == "__main__":
