@@ -84,6 +84,14 @@ def test_coloured_noise_is_weighted():
     assert mean_nmse_db(captures) < -36
 
 
+def test_noise_that_rises_at_the_edges_of_the_band_is_weighted():
+    """As an equalised filter leaves it. A window hides those edges, so a windowed residual looks like none at all."""
+    captures = [BENCH.draw(seed)[0] for seed in range(4)]
+    for capture in captures:
+        capture["Y"] += noise(32, 64, power=1) * np.linspace(-1, 1, 64) ** 6
+    assert mean_nmse_db(captures) < -40
+
+
 def test_unequal_pilots_are_weighted():
     rng, captures = np.random.default_rng(0), []
     for seed in range(8):

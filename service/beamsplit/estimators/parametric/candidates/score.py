@@ -36,7 +36,9 @@ def residual_nats(problem: Problem, residual: ComplexArray) -> float:
     left = (measurement.Y - problem.as_y(problem.data - residual)) * live / (np.sqrt(expected) * problem.scale)
     white = np.log(max(energy(left) / samples, problem.precision_floor))
     levels = moving_mean(windowed_profile(measurement.band, left.T.astype(np.complex64)) / samples, 3, 0)
-    coloured = np.log(np.maximum(levels, problem.precision_floor), dtype=float).mean()
+    levels = np.maximum(levels, problem.precision_floor).astype(float)
+    # Any power that the window hides at the edges of the band must still be described.
+    coloured = np.log(levels).mean() + max(white - np.log(levels.mean()), 0)
     # Each level is estimated from the rows, and costs half the log of their number. About 2 in 3 delays have one.
     coloured += (1 + np.log(problem.rows)) / (3 * problem.rows)
     nats = float(samples * (1 + min(white, coloured) + np.log(problem.scale**2)) + np.log(expected).sum())
