@@ -36,7 +36,7 @@ def gains(count):
 
 
 def delays(count):
-    return st.sampled_from([0, 1e-11, 1e-9]).map(lambda longest_s: np.linspace(0, longest_s, count))
+    return st.sampled_from([0, 1e-11, 1e-9, 1e-5]).map(lambda longest_s: np.linspace(0, longest_s, count))
 
 
 @st.composite
