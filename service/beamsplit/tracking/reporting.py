@@ -1,0 +1,66 @@
+"""From followed paths to an `Estimate`."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from beamsplit.arrays import BoolArray, IndexArray
+from beamsplit.estimators.findings import PoorPrediction
+from beamsplit.estimators.parametric.candidates.explanation import Explanation
+from beamsplit.estimators.parametric.candidates.faults.signs import has_wild_antennas
+from beamsplit.estimators.parametric.refinement.linearisation import Linearisation
+from beamsplit.estimators.parametric.report import report
+from beamsplit.estimators.parametric.report.hardware import fitted_hardware
+from beamsplit.estimators.parametric.report.paths import describe
+from beamsplit.estimators.parametric.search import Solution
+from beamsplit.estimators.parametric.tuned import POOR_NMSE
+from beamsplit.estimators.parametric.validation.assessment import Assessment, in_sight
+from beamsplit.estimators.types import Estimate, Options
+from beamsplit.physics import to_angle
+from beamsplit.tracking.following import Followed
+
+
+def estimate_of(followed: Followed, options: Options, reported: BoolArray) -> tuple[Estimate, IndexArray]:
+    """With these paths, as far as the combiner sees them; and their indices, in the estimate's order.
+
+    `auto`'s tests of a fit, such as for a rival direction, are made only while something in it is new or in doubt.
+    """
+    fit = followed.update.fit
+    kept = reported & in_sight(followed.solution, fit.paths)
+    solution, assessment = (
+        _of_paths(followed, kept),
+        replace(followed.assessment, doubts=followed.assessment.doubts[kept]),
+    )
+    if followed.new.any() or followed.is_doubtful or has_wild_antennas(fit.faults):
+        estimate = report(fit.problem.measurement, options, followed.task, Explanation(solution), assessment, None)
+    else:
+        estimate = _plain_report(followed, solution, assessment)
+    if (nmse := estimate.predicted_nmse or 0) > POOR_NMSE:
+        estimate = estimate.noting(PoorPrediction(nmse))
+    return estimate, np.flatnonzero(kept)[np.argsort(-np.abs(fit.paths.gains[kept]), kind="stable")]
+
+
+def _of_paths(followed: Followed, kept: BoolArray) -> Solution:
+    """The residual stays that of all the paths, and the others are free to follow in the posterior."""
+    fit, posterior = followed.update.fit, followed.update.posterior
+    unknowns = np.r_[kept, kept, kept[np.nonzero(posterior.free)[0]], np.ones(posterior.faults.sum(), bool)]
+    equations, misfit = posterior.equations.marginal(unknowns), posterior.misfit[:, kept]
+    linear = Linearisation(equations, posterior.free[kept], posterior.faults, misfit)
+    return Solution(replace(fit, paths=fit.paths[kept]), followed.spectrum, linear)
+
+
+def _plain_report(followed: Followed, solution: Solution, assessment: Assessment) -> Estimate:
+    fit, problem, count = solution.fit, solution.fit.problem, len(solution.fit.paths)
+    paths, errors = describe(solution, np.full(count, fit.noise), assessment.doubts, np.ones(count, bool), None)
+    return Estimate(
+        H=to_angle(assessment.channel.T, problem.measurement.shape).astype(complex, copy=False),
+        directions=paths.directions,
+        residual_energy=problem.energy_in_y(assessment.residual),
+        paths=paths,
+        path_errors=errors,
+        noise_power=assessment.noise * problem.scale**2,
+        predicted_nmse=assessment.nmse,
+        tx_directions=paths.tx_directions,
+        hardware=fitted_hardware(fit, followed.task),
+        ignored_subcarriers=np.flatnonzero(~problem.live_subcarriers),
+    )
