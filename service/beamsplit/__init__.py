@@ -11,7 +11,19 @@ from beamsplit.errors import BeamsplitError, InputError, LimitError
 from beamsplit.limits import Limits
 
 if TYPE_CHECKING:
-    from beamsplit.library import Beams, Calibration, Result, Simulation, beamform, calibrate, estimate, simulate
+    from beamsplit.library import (
+        Beams,
+        Calibration,
+        Result,
+        Simulation,
+        Track,
+        Tracker,
+        beamform,
+        calibrate,
+        estimate,
+        simulate,
+        track,
+    )
 
 __version__ = "0.2.0"
 __all__ = [
@@ -23,10 +35,13 @@ __all__ = [
     "Limits",
     "Result",
     "Simulation",
+    "Track",
+    "Tracker",
     "beamform",
     "calibrate",
     "estimate",
     "simulate",
+    "track",
 ]
 
 

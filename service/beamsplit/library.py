@@ -1,9 +1,10 @@
-"""The estimators, the beams and the simulator as plain functions, with the fields of the HTTP routes."""
+"""The estimators, the tracker, the beams and the simulator as plain functions, with the fields of the HTTP routes."""
 
 import os
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from beamsplit.limits import DEFAULT_LIMITS, Limits
@@ -14,12 +15,26 @@ from beamsplit.requests.calibration import CalibrationJob
 from beamsplit.requests.estimation import EstimateJob
 from beamsplit.requests.fields import EstimateRequest
 from beamsplit.requests.fields.calibrate import CalibrateRequest
-from beamsplit.requests.fields.simulation import SimulationSpec
 from beamsplit.requests.replies.calibration import Calibration
 from beamsplit.requests.replies.results import Result, Simulation
-from beamsplit.requests.simulation import SimulationJob
+from beamsplit.requests.series.fields import SeriesSpec, TrackRequest
+from beamsplit.requests.series.job import TrackJob
+from beamsplit.requests.series.reply import Track
+from beamsplit.requests.series.simulation import simulation_job
 
-__all__ = ["Beams", "Calibration", "Result", "Simulation", "beamform", "calibrate", "estimate", "simulate"]
+__all__ = [
+    "Beams",
+    "Calibration",
+    "Result",
+    "Simulation",
+    "Track",
+    "Tracker",
+    "beamform",
+    "calibrate",
+    "estimate",
+    "simulate",
+    "track",
+]
 
 
 def estimate(
@@ -45,6 +60,32 @@ def calibrate(
     return CalibrationJob.of(CalibrateRequest.parse(_given(Y, A, fields), "the call"), limits).run()
 
 
+def track(
+    Y: ArrayLike | None = None, A: ArrayLike | None = None, *, limits: Limits = DEFAULT_LIMITS, **fields: Any
+) -> Track:
+    """Estimate one user's captures Y (T x Q x M, or Q x M) in turn, each with the memory of the earlier ones.
+
+    `fields` are those of POST /v1/track, such as times_s, carrier_hz, bandwidth_hz, and an earlier reply's state.
+    Raises InputError, which names the field at fault.
+    """
+    return TrackJob.of(TrackRequest.parse(_given(Y, A, fields), "the call"), limits).run()
+
+
+class Tracker:
+    """Holds the `state` for a loop over captures. `fields` are those of `track` that every call shares."""
+
+    def __init__(self, state: np.ndarray | bytes | str | None = None, **fields: Any) -> None:
+        self.state, self._fields = state, fields
+
+    def update(
+        self, Y: ArrayLike | None = None, A: ArrayLike | None = None, times_s: ArrayLike | None = None, **fields: Any
+    ) -> Track:
+        """Track the next capture, or the next few. A call that raises leaves the state as it was."""
+        result = track(Y, A, **{"state": self.state} | self._fields | {"times_s": times_s} | fields)
+        self.state = result.state
+        return result
+
+
 def beamform(H: ArrayLike | Result | None = None, *, limits: Limits = DEFAULT_LIMITS, **fields: Any) -> Beams:
     """Design one analog beam a user, for a channel H (N x M, or K x N x M) or for what `estimate` returned.
 
@@ -56,8 +97,8 @@ def beamform(H: ArrayLike | Result | None = None, *, limits: Limits = DEFAULT_LI
 
 
 def simulate(*, limits: Limits = DEFAULT_LIMITS, **spec: Any) -> Simulation:
-    """Draw a capture. `spec` holds the fields of POST /v1/simulate; with none it is the paper's setting."""
-    return SimulationJob.of(SimulationSpec.parse(spec, "the call"), limits).run()
+    """Draw a capture or a series. `spec` holds the fields of POST /v1/simulate; with none it is the paper's setting."""
+    return simulation_job(SeriesSpec.parse(spec, "the call"), limits).run()
 
 
 def _given(Y: ArrayLike | None, A: ArrayLike | None, fields: dict[str, Any]) -> dict[str, Any]:

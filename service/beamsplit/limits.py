@@ -16,6 +16,7 @@ class Limits:
     max_antennas: int = 4096
     max_subcarriers: int = 16384
     max_users: int = 64
+    max_captures: int = 10_000
     max_elements: int = 2**25
     max_table_elements: int = 2**24
     max_rows: int = 4096

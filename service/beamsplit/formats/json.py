@@ -1,5 +1,6 @@
 """JSON in any Unicode encoding. A complex array is {"real": ..., "imag": ...}."""
 
+import base64
 import json
 import re
 from collections.abc import Iterator
@@ -128,14 +129,16 @@ def to_numbers(value: object) -> np.ndarray | Unreadable:
 
 
 def encode(fields: Fields) -> bytes:
-    """Strict JSON: a number that is not finite becomes null."""
+    """Strict JSON: a number that is not finite becomes null, and a list of bytes base64 text."""
     return b"".join(_pieces(fields))
 
 
 def _pieces(value: object) -> Iterator[bytes]:
     if isinstance(value, np.ndarray | np.generic | complex) and np.iscomplexobj(value):
         value = {"real": value.real, "imag": value.imag}
-    if isinstance(value, dict):
+    if isinstance(value, np.ndarray) and value.dtype == np.uint8 and value.ndim == 1:
+        yield b'"%b"' % base64.b64encode(value.tobytes())
+    elif isinstance(value, dict):
         yield b"{"
         for index, (name, item) in enumerate(value.items()):
             yield (b"," if index else b"") + orjson.dumps(name) + b":"

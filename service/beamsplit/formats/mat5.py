@@ -122,7 +122,7 @@ def _struct(elements: Elements, file: _File, depth: int) -> Fields:
 
 
 def encode(fields: Fields) -> bytes:
-    """A v6 file. Integers become doubles, as MATLAB code expects, and a list of text a cell array."""
+    """A v6 file. Integers other than bytes become doubles, as MATLAB code expects, and a list of text a cell array."""
     buffer = io.BytesIO()
     variables = {name: _for_matlab(value) for name, value in fields.items()}
     # Only the newer stubs know that savemat takes a file object.
@@ -134,5 +134,5 @@ def _for_matlab(value: object) -> object:
     if isinstance(value, list | tuple):
         return np.array(value, object)
     array = np.asarray(value)
-    exact = array.dtype.kind in "iu" and np.abs(array).max(initial=0) <= 2**53
+    exact = array.dtype.kind in "iu" and array.dtype != np.uint8 and np.abs(array).max(initial=0) <= 2**53
     return array.astype(float) if exact else value

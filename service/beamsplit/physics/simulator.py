@@ -17,6 +17,7 @@ from beamsplit.physics.impairments import NO_IMPAIRMENTS, Impairments, Receiver,
 from beamsplit.physics.pilots import complex_normal, random_combiner, receive, with_unit_columns
 
 _Streams = Callable[..., np.random.Generator]
+_Move = Callable[[Paths, RealArray], tuple[Paths, RealArray]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,13 +92,18 @@ class Scene:
 
 def draw_scene(scenario: Scenario, seed: int) -> Scene:
     """Draw a scene. Each ingredient has a stream of its own, so changing one leaves the others as they were."""
+    return scene_of(scenario, partial(seeded_stream, seed))
 
-    def stream(*purpose: int) -> np.random.Generator:
-        return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=purpose))
 
+def seeded_stream(seed: int, *purpose: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=purpose))
+
+
+def scene_of(scenario: Scenario, stream: _Streams, move: _Move = lambda paths, vectors: (paths, vectors)) -> Scene:
+    """`move` may change each user's paths and their unit vectors, once they have been drawn."""
     users, slots, array, band = scenario.num_users, scenario.pilot_slots, scenario.array, scenario.band
     combiner = _draw_combiner(stream, scenario)
-    paths, vectors = zip(*(_draw_paths(stream, scenario, user) for user in range(users)), strict=True)
+    paths, vectors = zip(*(move(*_draw_paths(stream, scenario, user)) for user in range(users)), strict=True)
     h = np.empty((users, scenario.num_elements, band.num_subcarriers), complex)
     Y = np.empty((users, combiner.num_rows, band.num_subcarriers), complex)
     phases, receivers = np.zeros((users, slots)), []

@@ -25,8 +25,9 @@ class SimulationJob:
     seed: int
 
     @classmethod
-    def of(cls, spec: SimulationSpec, limits: Limits) -> "SimulationJob":
-        return cls(*read_scenario(spec, limits), spec.bandwidth_hz, draw_seed() if spec.seed is None else spec.seed)
+    def of(cls, spec: SimulationSpec, limits: Limits, in_series: bool = False) -> "SimulationJob":
+        seed = draw_seed() if spec.seed is None else spec.seed
+        return cls(*read_scenario(spec, limits, in_series), spec.bandwidth_hz, seed)
 
     @property
     def held_bytes(self) -> int:
@@ -53,7 +54,10 @@ class SimulationJob:
 
     @one_blas_thread()
     def run(self) -> Simulation:
-        scenario, scene = self.scenario, draw_scene(self.scenario, self.seed)
+        return self.reply(draw_scene(self.scenario, self.seed))
+
+    def reply(self, scene: Scene) -> Simulation:
+        scenario = self.scenario
         by_user = {"Y": scene.Y, **self._truth(scene)}
         return Simulation(
             A=scene.combiner.A,

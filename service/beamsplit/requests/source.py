@@ -79,7 +79,12 @@ def require_capture(request: CaptureFields, held: str | None) -> None:
 def read_source(request: CaptureFields, limits: Limits) -> Source:
     if request.simulation is None:
         return read_capture(request, limits)
-    job = SimulationJob.of(request.simulation, limits)
+    return with_simulation(request, SimulationJob.of(request.simulation, limits))
+
+
+def with_simulation(request: CaptureFields, job: SimulationJob) -> SimulationJob:
+    """The `job` of the request's simulation, beside which no field of a capture may stand."""
+    assert request.simulation is not None
     given, end = request.model_fields_set, job.ends[0]
     if "steering_sign" in given and "steering_sign" not in request.simulation.model_fields_set and not end.described:
         # Beside a simulated line it gives the sign to report the directions in.

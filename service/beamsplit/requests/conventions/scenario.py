@@ -24,7 +24,7 @@ from beamsplit.requests.fields.simulation import LARGEST_DOPPLER_HZ, SimulationS
 from beamsplit.requests.sizes import check_antennas, check_dimensions
 
 _DIRECTIONS = ("directions", "vertical_directions", "tx_directions", "tx_vertical_directions")
-_PATH_FIELDS = (*_DIRECTIONS, "delays_s", "gains", "distances_m", "doppler_hz")
+PATH_FIELDS = (*_DIRECTIONS, "delays_s", "gains", "distances_m", "doppler_hz")
 _PASSED_ON = (
     "rf_chains", "pilot_slots", "max_delay_s", "num_users", "rays_per_path", "angle_spread_deg", "delay_spread_s",
     "slot_phase_std_rad", "lemma_model", "max_doppler_hz",
@@ -32,12 +32,12 @@ _PASSED_ON = (
 _LARGEST_GAIN = 1e100
 
 
-def read_scenario(spec: SimulationSpec, limits: Limits) -> tuple[Scenario, tuple[End, ...]]:
+def read_scenario(spec: SimulationSpec, limits: Limits, in_series: bool = False) -> tuple[Scenario, tuple[End, ...]]:
     """What to draw, and the receive array and any transmit array as the spec describes them."""
     ends = _read_ends(spec, limits)
     array, *transmitter = arrays = [end.array for end in ends]
     check_dimensions(limits, spec.num_users, spec.rf_chains * spec.pilot_slots, arrays, spec.num_subcarriers)
-    fixed: Fields = {name: _per_path(spec, name, limits) for name in _PATH_FIELDS if getattr(spec, name) is not None}
+    fixed: Fields = {name: _per_path(spec, name, limits) for name in PATH_FIELDS if getattr(spec, name) is not None}
     count = spec.num_paths or max((value.shape[-1] for value in fixed.values()), default=3)
     limits.check("max_paths", count, "num_paths")
     limits.check("max_rays", count * spec.rays_per_path, "num_paths times rays_per_path")
@@ -46,7 +46,7 @@ def read_scenario(spec: SimulationSpec, limits: Limits) -> tuple[Scenario, tuple
             raise InputError(f"{name} has {value.shape[-1]} entries but there are {count} paths (num_paths).")
     _check_ranges(fixed, radius(array) * SPEED_OF_LIGHT_M_S / spec.carrier_hz / 2)
     band = uniform_band(spec.carrier_hz, spec.bandwidth_hz, spec.num_subcarriers)
-    _check_motion(spec)
+    _check_motion(spec, in_series)
     dopplers_hz = fixed.pop("doppler_hz", None)
     scenario = Scenario(
         array=array,
@@ -111,11 +111,11 @@ def _read_codebook(spec: SimulationSpec, array: Array) -> Codebook:
     return Codebook(spec.beams, lines, spec.max_line_delay_s, spec.rainbow)
 
 
-def _check_motion(spec: SimulationSpec) -> None:
+def _check_motion(spec: SimulationSpec, in_series: bool) -> None:
     given = [name for name in ("doppler_hz", "max_doppler_hz") if spec.is_changed(name)]
     if len(given) > 1:
         raise InputError("doppler_hz and max_doppler_hz are both given. Either fix the Dopplers or have them drawn.")
-    if given and spec.slot_period_s is None and spec.slot_times_s is None:
+    if given and not in_series and spec.slot_period_s is None and spec.slot_times_s is None:
         raise InputError(f"{given[0]} needs slot_period_s or slot_times_s, which say when each slot is taken.")
 
 

@@ -87,7 +87,7 @@ class Result(Maps):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Simulation(Reply):
-    """A simulated capture, which is also a valid request for an estimate."""
+    """A simulated capture, which is also a valid request for an estimate; or a series, which is one to track."""
 
     carrier_hz: float
     bandwidth_hz: float
@@ -125,6 +125,7 @@ class Simulation(Reply):
     true_passband: Complex = None
     true_guard_subcarriers: Real = None
     true_interfered_subcarriers: Real = None
+    times_s: Annotated[Real, about("Of a series. What is new in each capture then has a leading axis of T.")] = None
     Y: Annotated[Complex, about("Q x M, or K x Q x M.")]
     A: Annotated[Complex, about("Q x N.")]
     combiner_delays_s: Annotated[Real, about("Q x N, with delay lines or rainbow beams.")] = None

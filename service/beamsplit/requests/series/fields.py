@@ -1,0 +1,86 @@
+"""The fields of a request to track, and of a simulation that may be a series."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema
+
+from beamsplit.requests.fields import values
+from beamsplit.requests.fields.base import (
+    AS_INTEGER,
+    AS_NUMBER,
+    AS_WORD,
+    ComplexField,
+    Count,
+    Flag,
+    RealField,
+    Seconds,
+)
+from beamsplit.requests.fields.capture import CaptureFields
+from beamsplit.requests.fields.estimate import EstimateRequest
+from beamsplit.requests.fields.hardware import PartList
+from beamsplit.requests.fields.simulation import SimulationSpec
+from beamsplit.requests.fields.times import LONGEST_STEP_S, SHORTEST_STEP_S
+
+LARGEST_ANGLE_RATE_DEG_S = 1e9
+STATE_SCHEMA = WithJsonSchema({"type": "string", "contentEncoding": "base64"})
+
+
+class SeriesSpec(SimulationSpec):
+    """What to simulate. The defaults are the paper's setting. With `num_captures` it is a series, whose paths move."""
+
+    num_captures: Count | None = Field(None, description="T, for a series. `doppler_hz` then moves the delays too.")
+    capture_period_s: Annotated[float, Field(ge=SHORTEST_STEP_S, le=LONGEST_STEP_S), AS_NUMBER] = Field(
+        0.01, description="The time from one capture to the next."
+    )
+    first_capture: Annotated[int, Field(ge=0, le=10**9), AS_INTEGER] = Field(
+        0, description="Of this part of the series. The paths are given as they stand in capture 0, at time 0."
+    )
+    angle_rates_deg_s: RealField | None = Field(None, description="How fast each path's azimuth turns at the receiver.")
+    max_angle_rate_deg_s: Annotated[float, Field(ge=0, le=LARGEST_ANGLE_RATE_DEG_S), AS_NUMBER] = Field(
+        0.0, description="Each path's azimuth turns at a rate that is uniform within plus or minus this."
+    )
+    capture_timing_s: Seconds = Field(
+        0.0, description="Each capture is early or late by up to this. Unless it is 0, each also has a random phase."
+    )
+
+
+def _series(value: object) -> SeriesSpec:
+    return SeriesSpec.parse(values.mapping("simulation", value), "simulation")
+
+
+def _as_for_an_estimate(name: str) -> Any:
+    field = EstimateRequest.model_fields[name]
+    return Field(field.default, description=field.description)
+
+
+class TrackRequest(CaptureFields):
+    """One user's captures in order of time (`Y`, `A`, `times_s` and the band), or a `simulation` of them."""
+
+    first_fields = None  # type: ignore[assignment]
+
+    Y: ComplexField | None = Field(None, description="Received pilots, T x Q x M, or Q x M for one capture.")
+    A: ComplexField | None = Field(None, description="The combiner as applied: Q x N for all, or T x Q x N.")
+    simulation: Annotated[SeriesSpec, BeforeValidator(_series)] | None = None
+    times_s: RealField | None = Field(None, description="When each capture was taken: increasing, and after the state.")
+    state: Annotated[Any, PlainValidator(lambda value: value), STATE_SCHEMA] = Field(
+        None, description="From an earlier reply. Left out, the tracker starts afresh."
+    )
+    shared_clock: Flag = Field(
+        False, description="Delays can be compared between captures. Otherwise each has a phase and delay of its own."
+    )
+    next_rows: Count | None = Field(None, description="Also return `next_A`, with this many rows.")
+    phase_bits: Annotated[int, Field(ge=1, le=32), AS_INTEGER] | None = Field(
+        None, description="Of `next_A`. Left out, its phases are continuous."
+    )
+    noise_power: Annotated[float, Field(ge=0), AS_NUMBER] | None = _as_for_an_estimate("noise_power")
+    track_slot_phase: Flag = _as_for_an_estimate("track_slot_phase")
+    self_calibrate: PartList | None = _as_for_an_estimate("self_calibrate")
+    domain: Annotated[Literal["angle", "antenna", "none"], AS_WORD] = _as_for_an_estimate("domain")
+    precision: Annotated[Literal["double", "single"], AS_WORD] | None = _as_for_an_estimate("precision")
+    include_truth: Flag = _as_for_an_estimate("include_truth")
+
+    def of_one_capture(self) -> EstimateRequest:
+        """The options with which `auto` would estimate each capture."""
+        names = {"noise_power", "track_slot_phase", "self_calibrate", "domain", "precision", "include_truth"}
+        given = {name: getattr(self, name) for name in names & self.model_fields_set}
+        return EstimateRequest.model_construct(algorithm="auto", **given)

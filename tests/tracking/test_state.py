@@ -1,0 +1,123 @@
+"""The stored state: its first version keeps opening, and anything else is refused with the cause."""
+
+import base64
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import beamsplit
+from beamsplit.limits import DEFAULT_LIMITS
+from beamsplit.requests.series.stored import seal, unseal
+from tests.tracking import scenes
+
+# The stored examples followed six captures of these. Never write them anew: they stand for users' files.
+SPECS = {
+    "paths": scenes.SMALL | {"max_doppler_hz": 300, "antenna_phase_std_deg": 15, "gains": [1, 0.7, 0.5]},
+    "covariance": scenes.SMALL | {"pilot_slots": 2, "antenna_phase_std_deg": 180},
+}
+STORED = {name: (Path(__file__).parent / f"state_v1_{name}.bin").read_bytes() for name in SPECS}
+STATE = STORED["paths"]
+
+
+def go_on(state, kind="paths", **changes):
+    simulation = SPECS[kind] | {"num_captures": 1, "first_capture": 6} | changes
+    return beamsplit.track(simulation=simulation, state=state, shared_clock=True, next_rows=1)
+
+
+def test_states_of_version_1_open_and_go_on():
+    paths, dense = (go_on(STORED[kind], kind) for kind in SPECS)
+    assert (paths.memory, paths.path_ids.tolist(), paths.nmse_db[0] < -38) == (["paths"], [[0, 1, 2]], True)
+    true = beamsplit.simulate(**SPECS["paths"], num_captures=1).true_doppler_hz
+    np.testing.assert_allclose(paths.doppler_hz, true, atol=2)
+    assert (dense.memory, dense.nmse_db[0] < -15) == (["covariance"], True)
+
+
+def test_a_state_may_come_as_bytes_text_or_other_numbers():
+    array, text = np.frombuffer(STATE, np.uint8), base64.encodebytes(STATE).decode()
+    results = [
+        go_on(each).state for each in (STATE, text, np.array(text), array[None], array.astype(float), array.tolist())
+    ]
+    assert len({each.tobytes() for each in results}) == 1
+
+
+@pytest.mark.parametrize(
+    ("state", "cause"),
+    [
+        (STATE[:-1], "cut short"),
+        (STATE[:5], "cut short"),
+        (base64.b64encode(STATE).decode()[:1001], "cut short"),
+        (STATE + b"\0", "checksum"),
+        (STATE[:900] + bytes([STATE[900] ^ 1]) + STATE[901:], "checksum"),
+        (STATE[:8] + b"\2" + STATE[9:], "version 2.*newer"),
+        (b"\x80\x04cos\nsystem\n.", "not a tracker's state"),
+        ("ready?!!", "not base64"),
+        ([0.5, 300], "not bytes"),
+        (np.zeros((3, 3)), "3 x 3"),
+    ],
+    ids=lambda value: value if isinstance(value, str) and len(value) < 30 else "",
+)
+def test_a_damaged_state_is_refused_with_the_cause(state, cause):
+    with pytest.raises(beamsplit.InputError, match=f"^state.*{cause}"):
+        go_on(state)
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"num_antennas": 32}, "another array: it has 16 elements, and this request 32"),
+        ({"spacing_wavelengths": 0.6}, "another array.*spacing"),
+        ({"array_shape": "4x4", "element_order": "by_row"}, "another array.*shape"),
+        ({"tx_num_antennas": 2}, "another transmit array"),
+        ({"num_subcarriers": 16}, "another band: it has 32 subcarriers"),
+        ({"bandwidth_hz": 14e9}, "another band"),
+        ({"beam_squint": False}, "another band.*beam_squint"),
+        ({"first_capture": 5}, "later than the state, whose last capture was at 0.05 s"),
+    ],
+)
+def test_a_state_for_something_else_is_refused(changes, cause):
+    with pytest.raises(beamsplit.InputError, match=cause):
+        go_on(STATE, **changes)
+
+
+def test_the_rows_may_change_and_a_new_calibration_replaces_what_was_learned():
+    assert go_on(STATE, pilot_slots=1, rf_chains=6).path_ids.tolist() == [[0, 1, 2]]
+    drawn = beamsplit.simulate(**SPECS["paths"], num_captures=1, first_capture=6)
+    result = beamsplit.track(**drawn.fields(), state=STATE, antenna_gains=drawn.true_antenna_gains)
+    np.testing.assert_array_equal(result.antenna_gains[0], drawn.true_antenna_gains)
+    assert (result.memory, result.nmse_db[0] < -38) == (["paths"], True)
+
+
+@settings(max_examples=300)
+@given(st.integers(0, len(STATE) - 1), st.binary(max_size=4), st.integers(0, 4))
+def test_any_change_of_bytes_is_refused(place, added, dropped):
+    changed = STATE[:place] + added + STATE[place + dropped :]
+    if changed != STATE:
+        with pytest.raises(beamsplit.InputError, match=r"^state"):
+            unseal(changed, DEFAULT_LIMITS)
+
+
+@settings(max_examples=60)
+@given(st.data())
+def test_other_arrays_under_a_right_checksum_are_refused_or_tracked(data):
+    kind = data.draw(st.sampled_from(list(SPECS)))
+    arrays = unseal(STORED[kind], DEFAULT_LIMITS)
+    name = data.draw(st.sampled_from(list(arrays)))
+    old, value = arrays.pop(name), data.draw(st.sampled_from([0, -1, 1e-30, 1e5, 1e14, np.nan, np.inf]))
+    filled = np.full(old.shape, value if old.dtype.kind == "f" else np.nan_to_num(value, posinf=7)).astype(old.dtype)
+    forms = [
+        {},
+        {name: filled},
+        {name: old[..., None]},
+        {name: old + 0j},
+        {name: old.ravel()[1:]},
+        {name: old, "x": old},
+    ]
+    try:
+        result = go_on(seal(arrays | data.draw(st.sampled_from([*forms, *[{name: filled}] * 5]))), kind)
+    except beamsplit.InputError as refusal:
+        assert "state" in str(refusal)  # noqa: PT017
+    else:
+        assert np.isfinite(result.H).all()
