@@ -11,7 +11,7 @@ function result = beamsplit_estimate(url, Y, A, varargin)
 %     'api_key'  default: the environment variable BEAMSPLIT_API_KEY
 %     'timeout'  in seconds; default 600
 %     'file'     a saved capture (.mat, .npz or JSON) to send; Y and A are then []
-%     'route'    'estimate'; BEAMSPLIT_CALIBRATE and BEAMSPLIT_BEAMFORM call this with their own
+%     'route'    'estimate'; the other BEAMSPLIT_ functions call this with their own
 %
 %   'calibration' is the struct from BEAMSPLIT_CALIBRATE, or a saved one's file name.
 %
@@ -92,8 +92,8 @@ for index = 1:2:numel(pairs)
         fields.(name) = pairs{index + 1};
     end
 end
-if ~any(strcmp(options.route, {'estimate', 'calibrate', 'beamform'}))
-    error('beamsplit:arguments', '''route'' must be ''estimate'', ''calibrate'' or ''beamform''.');
+if ~any(strcmp(options.route, {'estimate', 'calibrate', 'track', 'beamform'}))
+    error('beamsplit:arguments', '''route'' must be ''estimate'', ''calibrate'', ''track'' or ''beamform''.');
 end
 end
 

@@ -179,3 +179,20 @@ def test_sends_delays_a_table_of_weights_and_slot_times(octave):
     expected = beamsplit.estimate(**FIELDS, algorithm="ls", combiner_delays_s=delays_s)
     assert max(reference.error_db(out[name], expected.H) for name in ("lines", "listed")) < -100
     assert out["code"] == "unused_field"
+
+
+def test_track_goes_on_from_its_state(octave):
+    spec = "'num_antennas', 16, 'num_subcarriers', 32, 'max_delay_s', 1e-9, 'seed', 1, 'num_captures', 2"
+    out = octave(f"""first = beamsplit_track(url, [], [], 'simulation', struct({spec}), 'state', [], ...
+            'include_truth', true, 'domain', 'antenna', 'next_rows', 8);
+        h = squeeze(first.H_true(2, :, :)); A = first.next_A;
+        out = beamsplit_track(url, A * h, A, 'carrier_hz', 100e9, 'bandwidth_hz', 15e9, 'times_s', 0.02, ...
+            'state', first.state, 'H_true', h);
+        out.kind = class(out.state); out.sizes = size(first.H);""")
+    assert (out["memory"], out["kind"], list(out["sizes"]), out["nmse_db"] < -40) == (
+        "paths",
+        "uint8",
+        [2, 16, 32],
+        True,
+    )
+    assert sorted(out["path_ids"]) == [0, 1, 2]

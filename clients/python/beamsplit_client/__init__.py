@@ -18,10 +18,12 @@ from beamsplit_client.errors import (
     UnavailableError,
 )
 from beamsplit_client.results import Calibration, Result, Simulation, Sweep
+from beamsplit_client.tracking import AsyncTracker, Track, Tracker
 
 __version__ = "0.2.0"
 __all__ = [
     "AsyncClient",
+    "AsyncTracker",
     "AuthenticationError",
     "Beams",
     "BeamsplitError",
@@ -39,5 +41,7 @@ __all__ = [
     "SweepFailedError",
     "TimedOutError",
     "TooLargeError",
+    "Track",
+    "Tracker",
     "UnavailableError",
 ]

@@ -15,6 +15,7 @@ from beamsplit_client.beams import Beams
 from beamsplit_client.calls import Call, T
 from beamsplit_client.connections import PerProcess
 from beamsplit_client.results import Calibration, Result, Simulation, Sweep
+from beamsplit_client.tracking import Track
 
 
 class AsyncClient:
@@ -51,6 +52,12 @@ class AsyncClient:
 
     async def calibrate_file(self, path: str | os.PathLike[str], **fields: Any) -> Calibration:
         return await self._send(await asyncio.to_thread(calls.calibrate_file, path, fields))
+
+    async def track(self, Y: ArrayLike | None = None, A: ArrayLike | None = None, **fields: Any) -> Track:
+        return await self._send(calls.track({"Y": Y, "A": A} | fields))
+
+    async def track_file(self, path: str | os.PathLike[str], **fields: Any) -> Track:
+        return await self._send(await asyncio.to_thread(calls.track_file, path, fields))
 
     async def beamform(self, H: ArrayLike | Result | None = None, **fields: Any) -> Beams:
         return await self._send(calls.beamform(H, fields))

@@ -16,6 +16,7 @@ from beamsplit_client.beams import Beams
 from beamsplit_client.encoding import to_arrays, to_json, to_query, to_upload
 from beamsplit_client.errors import BeamsplitError, error_of
 from beamsplit_client.results import Calibration, Result, Simulation, Sweep
+from beamsplit_client.tracking import Track
 
 T = TypeVar("T")
 
@@ -71,6 +72,16 @@ def calibrate(fields: dict[str, Any]) -> Call[Calibration]:
 
 def calibrate_file(path: str | os.PathLike[str], fields: dict[str, Any]) -> Call[Calibration]:
     return _with_file("v1/calibrate", _calibration, path, fields)
+
+
+def track(fields: dict[str, Any]) -> Call[Track]:
+    if isinstance(state := fields.get("state"), bytes | bytearray):  # As text, NumPy would drop any zeros at its end.
+        fields = fields | {"state": memoryview(state)}
+    return _with_arrays("v1/track", _track, fields)
+
+
+def track_file(path: str | os.PathLike[str], fields: dict[str, Any]) -> Call[Track]:
+    return _with_file("v1/track", _track, path, fields)
 
 
 def beamform(H: Any, fields: dict[str, Any]) -> Call[Beams]:
@@ -142,6 +153,10 @@ def _result(response: httpx.Response) -> Result:
 
 def _calibration(response: httpx.Response) -> Calibration:
     return Calibration.of(read_fields(response.content))
+
+
+def _track(response: httpx.Response) -> Track:
+    return Track.of(read_fields(response.content))
 
 
 def _beams(response: httpx.Response) -> Beams:

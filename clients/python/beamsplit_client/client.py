@@ -14,6 +14,7 @@ from beamsplit_client.beams import Beams
 from beamsplit_client.calls import Call, T
 from beamsplit_client.connections import PerProcess
 from beamsplit_client.results import Calibration, Result, Simulation, Sweep
+from beamsplit_client.tracking import Track
 
 
 class Client:
@@ -62,6 +63,17 @@ class Client:
     def calibrate_file(self, path: str | os.PathLike[str], **fields: Any) -> Calibration:
         """Calibrate from a saved capture, as `estimate_file` estimates."""
         return self._send(calls.calibrate_file(path, fields))
+
+    def track(self, Y: ArrayLike | None = None, A: ArrayLike | None = None, **fields: Any) -> Track:
+        """Estimate one user's captures Y (T x Q x M, or Q x M) in turn, each with the memory of the earlier ones.
+
+        `fields` are those of POST /v1/track, such as times_s and an earlier reply's state. A `Tracker` holds that.
+        """
+        return self._send(calls.track({"Y": Y, "A": A} | fields))
+
+    def track_file(self, path: str | os.PathLike[str], **fields: Any) -> Track:
+        """Track a saved series, as `estimate_file` estimates. Its times_s, and any state, must be in the file."""
+        return self._send(calls.track_file(path, fields))
 
     def beamform(self, H: ArrayLike | Result | None = None, **fields: Any) -> Beams:
         """Design one analog beam a user, for a channel H (N x M, or K x N x M) or for what `estimate` returned.

@@ -92,7 +92,7 @@ class Calibration(Saved):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Simulation(WithArrays):
-    """A simulated capture. `client.estimate(**simulation.fields())` estimates it."""
+    """A simulated capture. `client.estimate(**simulation.fields())` estimates it, and `track` takes a series."""
 
     Y: np.ndarray = field(repr=False)
     A: np.ndarray = field(repr=False)
@@ -105,6 +105,7 @@ class Simulation(WithArrays):
     precoder: np.ndarray | None = field(default=None, repr=False)
     combiner_delays_s: np.ndarray | None = field(default=None, repr=False)
     slot_times_s: np.ndarray | None = field(default=None, repr=False)
+    times_s: np.ndarray | None = field(default=None, repr=False)
     true_directions: np.ndarray
     true_delays_s: np.ndarray
     true_gains: np.ndarray

@@ -1,4 +1,4 @@
-"""The routes /v1/estimate, /v1/calibrate, /v1/beamform, /v1/simulate and /v1/algorithms."""
+"""The routes /v1/estimate, /v1/calibrate, /v1/track, /v1/beamform, /v1/simulate and /v1/algorithms."""
 
 from collections.abc import Callable, Coroutine
 from functools import partial
@@ -21,8 +21,9 @@ from beamsplit.requests.calibration import CalibrationJob
 from beamsplit.requests.estimation import EstimateJob
 from beamsplit.requests.fields import EstimateRequest, intake
 from beamsplit.requests.fields.calibrate import CalibrateRequest
-from beamsplit.requests.fields.simulation import SimulationSpec
-from beamsplit.requests.simulation import SimulationJob
+from beamsplit.requests.series.fields import SeriesSpec, TrackRequest
+from beamsplit.requests.series.job import TrackJob
+from beamsplit.requests.series.simulation import simulation_job
 
 
 class _Route(APIRoute):
@@ -48,6 +49,11 @@ _ESTIMATE_EXAMPLES: dict[str, schemas.Schema] = {
 _CALIBRATE_EXAMPLE: schemas.Schema = {
     "simulation": _SMALL | {"pilot_slots": 16, "directions": [0], "antenna_phase_std_deg": 60},
     "reference_angles_deg": 0,
+}
+_TRACK_EXAMPLE: schemas.Schema = {
+    "simulation": _SMALL | {"num_captures": 4, "max_delay_s": 1e-9, "max_doppler_hz": 100},
+    "shared_clock": True,
+    "domain": "none",
 }
 _BEAMFORM_EXAMPLE: schemas.Schema = {
     "H": {"real": [[1], [0], [-1], [0]], "imag": [[0], [-1], [0], [1]]},
@@ -95,6 +101,23 @@ async def calibrate(request: Request) -> Response:
 
 
 @router.post(
+    "/track",
+    responses=schemas.file_reply("Track"),
+    openapi_extra=schemas.file_request(TrackRequest, {"A simulated series": _TRACK_EXAMPLE}),
+)
+async def track(request: Request) -> Response:
+    """Estimate one user's captures in turn, each with the memory of the earlier ones. Send `state` back to go on."""
+    exchange = Exchange(request)
+
+    def prepare(upload: Upload) -> tuple[Job, Format | None]:
+        taken = intake.read(upload.data, upload.query, TrackRequest, exchange.limits)
+        fields = TrackRequest.parse_matched(taken.fields)
+        return TrackJob.of(fields, exchange.limits, taken.held, taken.warnings), taken.format
+
+    return await _serve(exchange, prepare)
+
+
+@router.post(
     "/beamform",
     responses=schemas.file_reply("Beams"),
     openapi_extra=schemas.file_request(BeamformRequest, {"One path at 30 degrees": _BEAMFORM_EXAMPLE}),
@@ -114,16 +137,16 @@ async def beamform(request: Request) -> Response:
 @router.post(
     "/simulate",
     responses=schemas.file_reply("Simulation"),
-    openapi_extra=schemas.file_request(SimulationSpec, {"A small array": _SMALL}),
+    openapi_extra=schemas.file_request(SeriesSpec, {"A small array": _SMALL}),
 )
 async def simulate(request: Request) -> Response:
-    """Draw a capture; `{}` is the paper's setting. The reply can be posted to /v1/estimate as it is."""
+    """Draw captures; `{}` is the paper's setting. The reply can be posted to /v1/estimate, or a series to /v1/track."""
     exchange = Exchange(request)
 
     def prepare(upload: Upload) -> tuple[Job, Format | None]:
         # This reply has no warnings in which to list ignored variables.
-        taken = intake.read(upload.data, upload.query, SimulationSpec, exchange.limits, strict=True)
-        return SimulationJob.of(SimulationSpec.parse_matched(taken.fields), exchange.limits), taken.format
+        taken = intake.read(upload.data, upload.query, SeriesSpec, exchange.limits, strict=True)
+        return simulation_job(SeriesSpec.parse_matched(taken.fields), exchange.limits), taken.format
 
     return await _serve(exchange, prepare)
 

@@ -10,9 +10,10 @@ from beamsplit.requests.beamforming.fields import BeamformRequest
 from beamsplit.requests.beamforming.reply import Beams
 from beamsplit.requests.fields import EstimateRequest
 from beamsplit.requests.fields.calibrate import CalibrateRequest
-from beamsplit.requests.fields.simulation import SimulationSpec
 from beamsplit.requests.replies.calibration import Calibration
 from beamsplit.requests.replies.results import Result, Simulation
+from beamsplit.requests.series.fields import SeriesSpec, TrackRequest
+from beamsplit.requests.series.reply import Track
 from beamsplit.sweeps.request import SweepRequest
 
 
@@ -23,11 +24,13 @@ def document(app: FastAPI) -> dict[str, Any]:
         kinds = (
             EstimateRequest,
             CalibrateRequest,
+            TrackRequest,
             BeamformRequest,
-            SimulationSpec,
+            SeriesSpec,
             SweepRequest,
             Result,
             Calibration,
+            Track,
             Beams,
             Simulation,
             Problem,

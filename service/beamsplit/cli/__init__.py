@@ -12,8 +12,9 @@ _COMMANDS = {
     "serve": "run the HTTP service",
     "estimate": "estimate a capture's channel, with no server",
     "calibrate": "find a receiver's responses from a reference capture, with no server",
+    "track": "follow a channel through a series of captures, with no server",
     "beamform": "design analog beams for an estimated channel, with no server",
-    "simulate": "draw a capture",
+    "simulate": "draw a capture, or a series of them",
     "sweep": "run a Monte Carlo sweep, with no server",
 }
 
