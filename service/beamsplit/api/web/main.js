@@ -8,6 +8,7 @@ import { readRequest } from "./controls.js";
 import { byId, download, element, say } from "./dom.js";
 import { showResult } from "./result.js";
 import { setUpSweeps } from "./sweep.js";
+import { drawTracks, setUpTracking } from "./tracking.js";
 
 // For a larger channel the comparison and the beams, which send the capture again, wait for their buttons.
 const MAX_UNASKED_SIZE = 2 ** 18;
@@ -128,8 +129,10 @@ document.ondragover = document.ondragleave = document.ondrop = (event) => {
 window.onresize = () => {
   if (shown) showResult(shown.result, user());
   drawBeams();
+  drawTracks();
 };
 
 setUpBeams();
+setUpTracking();
 setUpSweeps();
 update();

@@ -1,6 +1,6 @@
 // Reads the service's npz replies, which are uncompressed. JSON would be three times the size.
 
-const NUMBERS = { b1: Uint8Array, f4: Float32Array, f8: Float64Array, c8: Float32Array, c16: Float64Array, i8: BigInt64Array };
+const NUMBERS = { b1: Uint8Array, u1: Uint8Array, f4: Float32Array, f8: Float64Array, c8: Float32Array, c16: Float64Array, i8: BigInt64Array };
 const LOCAL_HEADER = 0x04034b50;
 
 /** Each field as { shape, strides, data }. A complex array's data alternate real and imaginary parts. */
