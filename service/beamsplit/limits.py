@@ -16,7 +16,6 @@ class Limits:
     max_antennas: int = 4096
     max_subcarriers: int = 16384
     max_users: int = 64
-    max_captures: int = 10_000
     max_elements: int = 2**25
     max_table_elements: int = 2**24
     max_rows: int = 4096
@@ -29,6 +28,7 @@ class Limits:
     max_sweep_points: int = 256
     max_sweep_total: int = 1_000_000
     max_queued_sweeps: int = 16
+    max_captures: int = 10_000
 
     def check(self, name: str, value: int, what: str) -> None:
         """Refuse `value`, which `what` describes, if it is past the limit called `name`."""
