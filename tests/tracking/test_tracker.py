@@ -119,6 +119,18 @@ def test_the_receivers_responses_sharpen_behind_slots_that_are_new_each_time():
     assert errors[-1] < errors[0] / 1.5
 
 
+def test_a_step_in_the_passband_is_carried_in_the_state():
+    request = series([moving(index) * np.where(np.arange(64) < 24, 1, 1j) for index in range(4)], 20, rows=16)
+    first = beamsplit.track(**part(request, slice(2)))
+    result = beamsplit.track(**part(request, slice(2, 4)), state=first.state)
+    assert (result.memory, (result.path_ids == [0, 1, 2]).all(), result.nmse_db.max() < -35) == (
+        ["paths"] * 2,
+        True,
+        True,
+    )
+    np.testing.assert_allclose(result.passband_steps_hz, scenes.FREQUENCIES_HZ[23:25].mean(), atol=5e7)
+
+
 GEOMETRIES = {
     "rectangle": {"array_shape": "4x4", "element_order": "by_row"},
     "circle": {"positions_m": reference.circle(16)},

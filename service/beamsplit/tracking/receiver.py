@@ -33,7 +33,8 @@ class KnownFaults(Faults):
 
 def prior_faults(receiver: dict[Kind, Belief], problem: Problem) -> KnownFaults:
     """At their means. A part is taken as ideal if this capture has another number of its members."""
-    model = FaultModel.of(problem.sensing, problem.measurement.combiner.rf_chains or 1, sorted(receiver))
+    steps = tuple(step for belief in receiver.values() for step in belief.steps)
+    model = FaultModel.of(problem.sensing, problem.measurement.combiner.rf_chains or 1, sorted(receiver), steps)
     means, variances = np.zeros((2, len(model.targets)))
     for (part, quantity), belief in receiver.items():
         own = model.select(part, quantity=quantity)
@@ -63,5 +64,6 @@ def remembered(faults: Faults, posterior: Linearisation, noise: float) -> dict[K
             before, now = faults.variances[own].mean(), np.mean(faults.values[own] ** 2 + variances[own])
             receiver[part, quantity] = Belief(np.zeros(1), np.array([before + POWER_SMOOTHING * (now - before)]))
         else:
-            receiver[part, quantity] = Belief(faults.values[own], variances[own])
+            steps = faults.model.steps if quantity == "step" else ()
+            receiver[part, quantity] = Belief(faults.values[own], variances[own], steps)
     return receiver

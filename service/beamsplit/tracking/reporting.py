@@ -10,7 +10,7 @@ from beamsplit.estimators.parametric.candidates.explanation import Explanation
 from beamsplit.estimators.parametric.candidates.faults.signs import has_wild_antennas
 from beamsplit.estimators.parametric.refinement.linearisation import Linearisation
 from beamsplit.estimators.parametric.report import report
-from beamsplit.estimators.parametric.report.hardware import fitted_hardware
+from beamsplit.estimators.parametric.report.hardware import fitted_hardware, step_frequencies_hz
 from beamsplit.estimators.parametric.report.paths import describe
 from beamsplit.estimators.parametric.search import Solution
 from beamsplit.estimators.parametric.tuned import POOR_NMSE
@@ -62,5 +62,6 @@ def _plain_report(followed: Followed, solution: Solution, assessment: Assessment
         predicted_nmse=assessment.nmse,
         tx_directions=paths.tx_directions,
         hardware=fitted_hardware(fit, followed.task),
+        passband_steps_hz=step_frequencies_hz(fit) if fit.faults.steps else None,
         ignored_subcarriers=np.flatnonzero(~problem.live_subcarriers),
     )

@@ -69,10 +69,14 @@ def _each(change: Callable[..., np.ndarray], *tracks: Tracks) -> Tracks:
 
 @dataclass(frozen=True, eq=False)
 class Belief:
-    """Independent Gaussians on one kind of a receiver's faults, such as the antennas' phases."""
+    """Independent Gaussians on one kind of a receiver's faults, such as the antennas' phases.
+
+    The passband's steps also have their places, as indices of subcarriers.
+    """
 
     means: RealArray
     variances: RealArray
+    steps: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from typing import Any, get_args
 
 import numpy as np
 
-from beamsplit.estimators.parametric.model.faults import QUANTITIES
+from beamsplit.estimators.parametric.model.faults import Quantity
 from beamsplit.estimators.parametric.model.parameters import Layout
 from beamsplit.estimators.parametric.search import MAX_PATHS
 from beamsplit.formats.tree import Fields, quote
@@ -40,6 +40,7 @@ def _of_memory(memory: Memory) -> Fields:
         arrays |= {f"{prefix}.{name}": values for name, values in zip(_MOTION, motion.arrays, strict=True)}
     for (part, quantity), belief in memory.receiver.items():
         arrays |= {f"{part}.{quantity}.means": belief.means, f"{part}.{quantity}.variances": belief.variances}
+        arrays |= {f"{part}.{quantity}.places": np.array(belief.steps)} if belief.steps else {}
     for index, look in enumerate(memory.looks):
         for name in ("rows", "covariance"):
             arrays[f"look{index}.{name}"] = np.ascontiguousarray(getattr(look, name)).view(np.float32)
@@ -101,11 +102,15 @@ def read_state(value: object, setting: Setting, layout: Layout, limits: Limits) 
 
 def _memory(reader: _Reader, setting: Setting, layout: Layout, time_s: float, next_id: int) -> Memory:
     receiver, looks = {}, list[Look]()
-    for part, quantity in ((part, each) for part in PARTS for each in QUANTITIES if f"{part}.{each}.means" in reader):
+    for part, quantity in (
+        (part, each) for part in PARTS for each in get_args(Quantity) if f"{part}.{each}.means" in reader
+    ):
         means = reader.take(f"{part}.{quantity}.means", float, (1 if part == "slots" else -1,), -1e6, 1e6)
-        receiver[part, quantity] = Belief(
-            means, reader.take(f"{part}.{quantity}.variances", float, means.shape, 0, 1e9)
-        )
+        variances, steps = reader.take(f"{part}.{quantity}.variances", float, means.shape, 0, 1e9), ()
+        if quantity == "step":
+            places = reader.take(f"{part}.step.places", int, (len(means) // 2,), 1, len(setting.frequencies_hz) - 1)
+            steps = tuple(places.tolist())
+        receiver[part, quantity] = Belief(means, variances, steps)
     elements = len(setting.receiver) * max(len(setting.transmitter), 1)
     while f"look{len(looks)}.rows" in reader and len(looks) < WINDOW:
         looks.append(_look(replace(reader, prefix=f"{reader.prefix}look{len(looks)}."), elements))
