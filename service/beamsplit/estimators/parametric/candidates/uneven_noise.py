@@ -49,32 +49,43 @@ def _reweighted(solution: Solution) -> Measurement | None:
         return None
     if not is_sparse(solution) and load(fit) > OVERLOAD:
         return None  # Such a fit shapes its own residual.
-    powers, columns, rows = power(fit.residual), problem.live_subcarriers, problem.live_rows
-    by_subcarrier, by_row = np.ones(len(columns)), np.ones(len(rows))
-    # What lies along the model on a subcarrier is a wrong passband, or an empty subcarrier, but it is no noise.
-    along = (
-        power(np.vecdot(fit.model, fit.residual)) / np.maximum(power(fit.model).sum(axis=1), 1e-30) * (problem.rows > 2)
-    )
-    totals, dense = powers.sum(axis=1)[columns], is_dense(solution)
-    by_subcarrier[columns] = _subcarrier_shape(
-        np.maximum(totals - along[columns], 0), problem.rows - (problem.rows > 2), dense
-    )
-    empty = columns.copy()
-    empty[columns] = _subcarrier_shape(totals, problem.rows, dense) > 1
-    empty = _empty(fit, empty, axis=0)
-    sums, count = powers.sum(axis=0)[rows], int(columns.sum())
-    if count >= 2 * _BLOCKS and sums.max() > np.median(sums) * mean_level(count, FALSE_SUSPICION / len(sums)):
-        by_row[:] = _row_shape(fit, columns & (by_subcarrier < _WORTH_WEIGHTING))
+    columns, (by_subcarrier, empty) = problem.live_subcarriers, _by_subcarrier(solution)
+    by_row = _by_row(fit, columns & (by_subcarrier < _WORTH_WEIGHTING))
     if (by_subcarrier == 1).all() and (by_row == 1).all() and not empty.any():
         return None
     lost_columns = empty | (by_subcarrier > _LEFT_OUT * _trend(by_subcarrier))
     lost_rows = _empty(fit, by_row > 1, axis=1) | (by_row > _LEFT_OUT)
-    if lost_columns.sum() > count / 2:
+    if lost_columns.sum() > columns.sum() / 2:
         return None
     by_row[lost_rows] = 1
     shape = by_subcarrier if (by_row == 1).all() else np.outer(by_row, by_subcarrier)
     earlier = 1 if measurement.noise_shape is None else measurement.noise_shape
     return replace(measurement, noise_shape=earlier * shape).without(lost_columns, lost_rows)
+
+
+def _by_subcarrier(solution: Solution) -> tuple[RealArray, BoolArray]:
+    """Each subcarrier's noise over the usual, and whether it is empty.
+
+    The part of a residual r that lies along the model m, |m^H r|^2 / |m|^2, is no noise: it shows a wrong passband or
+    an empty subcarrier. It is taken out, unless that would leave under two rows.
+    """
+    fit, dense = solution.fit, is_dense(solution)
+    live, rows = fit.problem.live_subcarriers, fit.problem.rows
+    model, residual = fit.model[live], fit.residual[live]
+    totals, removed = power(residual).sum(axis=1), int(rows > 2)
+    along = removed * power(np.vecdot(model, residual)) / np.maximum(power(model).sum(axis=1), 1e-30)
+    levels, outlying = np.ones(len(live)), np.zeros(len(live), bool)
+    levels[live] = _subcarrier_shape(np.maximum(totals - along, 0), rows - removed, dense)
+    outlying[live] = _subcarrier_shape(totals, rows, dense) > 1
+    return levels, _empty(fit, outlying, axis=0)
+
+
+def _by_row(fit: Fit, quiet: BoolArray) -> RealArray:
+    """Each row's noise over the usual, on the `quiet` subcarriers. All are 1 unless some row's power stands out."""
+    problem = fit.problem
+    sums, count = power(fit.residual).sum(axis=0)[problem.live_rows], int(problem.live_subcarriers.sum())
+    stands_out = count >= 2 * _BLOCKS and sums.max() > np.median(sums) * mean_level(count, FALSE_SUSPICION / len(sums))
+    return _row_shape(fit, quiet) if stands_out else np.ones(len(problem.live_rows))
 
 
 def _trend(values: RealArray) -> RealArray:

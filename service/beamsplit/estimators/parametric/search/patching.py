@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamsplit.arrays import BoolArray, power
+from beamsplit.arrays import BoolArray, RealArray, power
 from beamsplit.estimators.parametric.model import Fit
 from beamsplit.estimators.parametric.search.residual import leaves_signal
 from beamsplit.estimators.parametric.search.solution import Solution
@@ -29,32 +29,53 @@ class Patches(NamedTuple):
         return self.rows | self.columns
 
 
+class _Pairs(NamedTuple):
+    """Entry [l, k] says whether path k is weaker than path l, and how many resolution cells it lies from it."""
+
+    weaker: BoolArray
+    delay: RealArray
+    directions: RealArray
+
+    @property
+    def across(self) -> RealArray:
+        return np.asarray(self.directions.max(axis=2, initial=0))
+
+
 def patches(solution: Solution) -> Patches:
+    fit, layout = solution.fit, solution.fit.layout
+    offsets, powers = np.abs(layout.offsets(fit.paths.theta, fit.paths.theta)), power(fit.paths.gains)
+    pairs = _Pairs(powers < powers[:, None], offsets[..., layout.delay], offsets[..., layout.directions])
+    return Patches(_of_rows(solution, pairs), _of_columns(fit, pairs))
+
+
+def _of_rows(solution: Solution, pairs: _Pairs) -> BoolArray:
     """Behind beams or single antennas, an error in the rows can smear a path over its neighbours. Behind random rows it
     scatters it over all directions, and leaves more than a few paths can take up; near ones are then a real cluster.
     """
     fit, layout, combiner = solution.fit, solution.fit.layout, solution.fit.problem.measurement.combiner
-    offsets, powers = np.abs(layout.offsets(fit.paths.theta, fit.paths.theta)), power(fit.paths.gains)
-    weaker, delay, across = powers < powers[:, None], offsets[..., layout.delay], offsets[..., layout.directions]
-    apart = across.max(axis=2, initial=0) > 0.5
-    far = apart & (across > CLUSTER_WIDTH * layout.cells[layout.directions]).any(axis=2)
-    scattered = weaker & far & (delay < 1) & leaves_signal(solution)
-    smeared = weaker & (apart | (delay < 1)) & ~far & (delay < 1 + fit.steering.excursion / np.pi)
+    apart, at_its_delay = pairs.across > 0.5, pairs.delay < 1
+    far = apart & (pairs.directions > CLUSTER_WIDTH * layout.cells[layout.directions]).any(axis=2)
+    scattered = pairs.weaker & far & at_its_delay & leaves_signal(solution)
+    smeared = pairs.weaker & ~far & (apart | at_its_delay) & (pairs.delay < 1 + fit.steering.excursion / np.pi)
     smeared &= combiner.is_digital or is_directional(combiner)
-    # The chance that a path shares another's delay or direction, were it anywhere.
-    same_delay, same_direction = (
-        2 / layout.period("delay"),
-        1 / np.maximum(2 * layout.cells[layout.directions], 1).prod(),
-    )
-    rows = _marked(scattered, SCATTERED, same_delay) | _marked(smeared, SMEAR, same_delay)
-    # An error in the columns keeps a path's direction. A real cluster fills the directions on either side as well.
-    echoes, flanking = weaker & ~apart & (delay > 0.5), weaker & apart & (across.max(axis=2, initial=0) < 1.5)
+    chance = 2 / layout.period("delay")
+    return _marked(scattered, SCATTERED, chance) | _marked(smeared, SMEAR, chance)
+
+
+def _of_columns(fit: Fit, pairs: _Pairs) -> BoolArray:
+    """An error in the columns keeps a path's direction. A real cluster fills the directions on either side as well."""
+    echoes = pairs.weaker & (pairs.across <= 0.5) & (pairs.delay > 0.5)
+    flanking = pairs.weaker & (pairs.across > 0.5) & (pairs.across < 1.5)
     echoes &= (echoes.sum(axis=1) > 2 * flanking.sum(axis=1))[:, None]
-    return Patches(rows, _marked(echoes, ECHOES, same_direction) | _repeated(fit, echoes))
+    chance = 1 / np.maximum(2 * fit.layout.cells[fit.layout.directions], 1).prod()
+    return _marked(echoes, ECHOES, chance) | _repeated(fit, echoes)
 
 
 def _marked(beside: BoolArray, mark: Mark, chance: float) -> BoolArray:
-    """The paths that are `beside[l]` a stronger one l, if they are enough to make the `mark`, beyond `chance`."""
+    """The paths that are `beside[l]` a stronger one l, if they are enough to make the `mark`.
+
+    A path that could be anywhere lies there by `chance`, and that many do not count.
+    """
     count, patching = len(beside), np.asarray(beside.any(axis=0))
     in_a_row = beside.sum(axis=1).max(initial=0) >= mark.beside_one + int(chance * count)
     in_all = patching.sum() >= max(mark.share * count, mark.in_all) and chance * count < 1

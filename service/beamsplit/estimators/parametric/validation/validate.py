@@ -5,6 +5,7 @@ from dataclasses import replace
 from beamsplit.arrays import energy
 from beamsplit.estimators import findings
 from beamsplit.estimators.parametric.candidates.faults.signs import has_wild_antennas
+from beamsplit.estimators.parametric.model import Fit
 from beamsplit.estimators.parametric.multipath import Diffuse, Multipath
 from beamsplit.estimators.parametric.search import Solution
 from beamsplit.estimators.parametric.search.residual import is_dense, leaves_signal, load
@@ -12,11 +13,7 @@ from beamsplit.estimators.parametric.spectrum.structure import has_structure
 from beamsplit.estimators.parametric.tuned import BLENDED_NMSE, MORE_ROWS_GAIN, OVERLOAD, POOR_NMSE, TRUSTED
 from beamsplit.estimators.parametric.validation.assessment import Assessment, of_paths
 from beamsplit.estimators.parametric.validation.cross_validation import Refit, cross_validate
-from beamsplit.estimators.parametric.validation.doubts import (
-    doubts_of_a_cell,
-    doubts_of_folds,
-    is_heavy,
-)
+from beamsplit.estimators.parametric.validation.doubts import doubts_of_a_cell, doubts_of_folds, is_heavy
 from beamsplit.estimators.parametric.validation.few_rows import energy_of, undetermined, with_sure_paths, without_paths
 from beamsplit.estimators.parametric.validation.prediction import by_the_model
 from beamsplit.estimators.parametric.validation.rows import Rows
@@ -38,33 +35,47 @@ def as_fitted(best: Solution) -> Assessment:
 
 def validated(best: Solution, rest: Multipath, refit: Refit) -> Assessment:
     """The posterior mean and its predicted error, checked against the rows if anything is in doubt."""
-    assessment, fit, combiner = by_the_model(best, rest), best.fit, best.fit.problem.measurement.combiner
-    spent = rest.unknowns if isinstance(rest, Diffuse) else 0
-    heavy = is_heavy(best, spent)
+    assessment, fit = by_the_model(best, rest), best.fit
     structured = has_structure(fit.problem, rest.residual) if isinstance(rest, Diffuse) else best.has_structure
-    unsure = leaves_signal(best) and (assessment.nmse or 0) > BLENDED_NMSE
+    heavy, unsure = is_heavy(best, _spent(rest)), leaves_signal(best) and (assessment.nmse or 0) > BLENDED_NMSE
     if fit.is_moving:  # The rows then saw different channels, and cannot check each other.
         assessment = assessment.noting(findings.FewRows()) if heavy else assessment
     elif heavy or unsure or structured or has_wild_antennas(fit.faults):
-        rows = Rows.of(fit, assessment.noise)
-        # Beams and single antennas are not exchangeable, and rows that span the array leave nothing to foretell.
-        if fit.problem.rows >= fit.problem.elements or is_directional(combiner) or combiner.is_digital:
-            assessment = _by_all_rows(best, assessment, rows, heavy, heavy and load(fit, spent) > OVERLOAD)
-        elif fit.problem.rows >= 3:
-            floor = 0 if isinstance(rest, Diffuse) else energy_of(fit, undetermined(fit))
-            assessment = _by_held_rows(best, replace(assessment, error=max(assessment.error or 0, floor)), rows, refit)
-        else:
-            assessment = _by_all_rows(best, with_sure_paths(best, assessment), rows, True, heavy)
-    if not assessment.channel.any():
-        return without_paths(fit, assessment)
+        assessment = _by_the_rows(best, rest, assessment, heavy, refit)
+    return _with_verdict(fit, assessment, structured) if assessment.channel.any() else without_paths(fit, assessment)
+
+
+def _spent(rest: Multipath) -> float:
+    """The unknowns that a diffuse part adds to the fit's."""
+    return float(rest.unknowns) if isinstance(rest, Diffuse) else 0
+
+
+def _by_the_rows(best: Solution, rest: Multipath, modelled: Assessment, heavy: bool, refit: Refit) -> Assessment:
+    """Rows are held out where that can tell something. Beams and single antennas are not exchangeable, rows that span
+    the array leave nothing to foretell, and one or two leave none to fit.
+    """
+    fit, problem, combiner = best.fit, best.fit.problem, best.fit.problem.measurement.combiner
+    rows = Rows.of(fit, modelled.noise)
+    if problem.rows >= problem.elements or is_directional(combiner) or combiner.is_digital:
+        return _by_all_rows(best, modelled, rows, heavy, heavy and load(fit, _spent(rest)) > OVERLOAD)
+    if problem.rows < 3:
+        return _by_all_rows(best, with_sure_paths(best, modelled), rows, True, heavy)
+    floor = 0 if isinstance(rest, Diffuse) else energy_of(fit, undetermined(fit))
+    return _by_held_rows(best, replace(modelled, error=max(modelled.error or 0, floor)), rows, refit)
+
+
+def _with_verdict(fit: Fit, assessment: Assessment, structured: bool) -> Assessment:
+    """With the one finding that says best why the estimate is poor, if it is."""
     if (nmse := assessment.nmse or 0) > POOR_NMSE:
         return replace(assessment, findings=(findings.PoorPrediction(nmse),))
-    if structured and not assessment.findings:
+    if assessment.findings:
+        return assessment
+    if structured:
         return assessment.noting(findings.Unstructured())
     # A diffuse part counts if it takes up a tenth of what the paths and the faults leave.
     cluttered = energy(assessment.residual) < 0.9 * fit.cost
     unsettled = fit.faults.learned.any() and (cluttered or has_wild_antennas(fit.faults))
-    return assessment.noting(findings.FaultsLeavePower()) if unsettled and not assessment.findings else assessment
+    return assessment.noting(findings.FaultsLeavePower()) if unsettled else assessment
 
 
 def _by_held_rows(best: Solution, modelled: Assessment, rows: Rows, refit: Refit) -> Assessment:
