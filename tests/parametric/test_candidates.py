@@ -7,6 +7,7 @@ import pytest
 
 import beamsplit
 from beamsplit.estimators.parametric.candidates.explanation import Explanation, shortest
+from beamsplit.estimators.parametric.candidates.faults.signs import is_white
 from beamsplit.estimators.parametric.candidates.score import description_length, residual_nats
 from beamsplit.estimators.parametric.candidates.task import Task
 from beamsplit.estimators.parametric.model import Fit
@@ -34,6 +35,13 @@ def test_the_shortest_description_has_the_true_number_of_paths():
         problem, _ = of_paths(places, [1, 0.5, 0.4], noise_power=1, seed=seed, ends=(LinearArray(32),), rows=12)
         lengths = [description_length(search(Fit.of(problem), Plan(count)).fit) for count in range(1, 7)]
         assert np.argmin(lengths) + 1 == 3
+
+
+@pytest.mark.parametrize("gap", [1, 3, 8])
+def test_two_dead_antennas_are_white_and_a_wave_is_not(gap):
+    array, index = LinearArray(64), np.arange(64)
+    assert is_white(1.0 * ~np.isin(index, [5, 5 + gap]), array)
+    assert not is_white(1 + 0.1 * np.exp(1j * index / gap), array)
 
 
 def test_the_loop_takes_shorter_rivals_until_there_is_none():

@@ -116,10 +116,14 @@ def has_wild_antennas(faults: Faults) -> bool:
 
 
 def is_white(errors: ComplexArray, array: Array) -> bool:
-    """Whether nearby antennas' errors are uncorrelated, lag by lag and over all lags. A cluster's are not."""
+    """Whether nearby antennas' errors are uncorrelated, lag by lag and over all lags. A cluster's are not.
+
+    One pair makes no correlation, so that two dead antennas are white wherever they are.
+    """
     errors, pairs, false_alarm = errors - errors.mean(), _neighbours(array), FALSE_ALARM / 2
     size = (energy(errors) / len(errors)) ** 2 + 1e-300
-    lags = np.array([abs(np.vdot(errors[a], errors[b])) ** 2 / len(a) / size for a, b in pairs])
+    products = [errors[a].conj() * errors[b] for a, b in pairs]
+    lags = np.array([abs(each.sum()) ** 2 / max(len(each) * size, power(each).max()) for each in products])
     return bool(lags.max() < -np.log(false_alarm / len(pairs)) and lags.mean() < mean_level(len(pairs), false_alarm))
 
 
