@@ -8,6 +8,7 @@ import beamsplit_client as sdk
 from beamsplit.cli import main
 from tests import reference, samples
 from tests.sweeps.test_arrays_and_faults import measures, stored
+from tests.testbed import Bench
 
 SMALL = {"num_antennas": 32, "num_subcarriers": 48, "bandwidth_hz": 10e9, "rf_chains": 4, "pilot_slots": 6, "seed": 1}
 PATHS = {"directions": samples.DIRECTIONS, "delays_s": samples.DELAYS_S, "gains": samples.GAINS}
@@ -58,6 +59,13 @@ def test_motion_with_no_times_is_named():
     fields = samples.without(beamsplit.simulate(**SMALL, **PATHS, **MOVING).fields(), "slot_times_s")
     result = beamsplit.estimate(**fields, algorithm="auto")
     assert "slot_period_s" in result.warnings[result.warning_codes.index("motion")]
+
+
+def test_faults_of_the_slots_are_not_called_motion():
+    """With as many Dopplers as slots, copies of one path fit any gains that the slots have."""
+    result = beamsplit.estimate(**Bench(subcarriers=32).draw(0, ("slots",))[0], algorithm="gridless")
+    assert "motion" not in result.warning_codes
+    assert any("faults in the slots" in warning for warning in result.warnings)
 
 
 def test_the_command_prints_the_dopplers(tmp_path, capsys):

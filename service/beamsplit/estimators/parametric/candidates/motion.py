@@ -31,11 +31,14 @@ def motion(best: Explanation, task: Task) -> Explanation | None:
     if gained <= next_energy:
         return None
     solution = search(Fit.of(problem.restated(replace(problem.measurement, combiner=timed))), task.plan)
-    return (
-        Explanation(solution, best.other_nats + luck(solution))
-        if solution.fit.is_moving and is_clean(solution)
-        else None
-    )
+    moves = solution.fit.is_moving and is_clean(solution) and not _has_many_twins(solution.fit)
+    return Explanation(solution, best.other_nats + luck(solution)) if moves else None
+
+
+def _has_many_twins(fit: Fit) -> bool:
+    """Whether a third of the paths differ from another only in Doppler. Enough of those fit any gains of the slots."""
+    offsets = np.abs(fit.layout.offsets(fit.paths.theta, fit.paths.theta))[..., fit.layout.required]
+    return bool(np.tril(offsets.max(axis=2) < 0.5, -1).any(axis=1).mean() > 1 / 3)
 
 
 def _slope_score(times: RealArray, by_row: ComplexArray) -> float:
