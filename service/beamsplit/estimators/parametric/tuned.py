@@ -38,8 +38,6 @@ SHARE_ANYWHERE = 0.03
 # The nats by which faults must beat paths alone: where they leave only noise, and where they leave clutter.
 FAULT_NATS, FAULT_NATS_IN_CLUTTER = 8.0, 40.0
 
-# The share of the faint paths' energy that no peak stands for.
-STILL_HIDDEN = 0.7
 # A diffuse part's error over its posterior variance, which takes the learned prior for known; and the energy of the
 # rays that raised no patch, over that of the faint ones that did.
 LEARNED_PRIOR, MISSED_PER_FAINT = 2.0, 3.0

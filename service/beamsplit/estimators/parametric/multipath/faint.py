@@ -18,7 +18,7 @@ from beamsplit.estimators.parametric.refinement.single_paths import refine_each
 from beamsplit.estimators.parametric.search import Solution
 from beamsplit.estimators.parametric.spectrum.cfar import FALSE_ALARM, detection_threshold, noise_peaks_above
 from beamsplit.estimators.parametric.spectrum.neighbourhood import Neighbourhood
-from beamsplit.estimators.parametric.tuned import FEW_PATHS, STILL_HIDDEN
+from beamsplit.estimators.parametric.tuned import FEW_PATHS
 
 # Budgets: the peaks that are examined, and the likeliest of them that are refined.
 _EXAMINED, _REFINED = 96, 24
@@ -50,7 +50,7 @@ def faint_paths(solution: Solution) -> Faint:
     density, hidden = weak_paths(fit, noise)
     if not density:
         return Faint(fit, 0.0)
-    axes, unseen = int(layout.required.sum()), noise * STILL_HIDDEN * density * hidden
+    axes, unseen = int(layout.required.sum()), noise * density * hidden
     # The prior can raise a peak by about 3 nats along each axis.
     peaks = solution.spectrum.peaks(max(hidden - 3 * axes, 1) * noise, _EXAMINED, sidelobes=True)
     if not peaks:
