@@ -64,6 +64,16 @@ def test_a_dead_chain_and_a_zero_in_the_passband_are_left_out():
     assert not result.H[:, 7].any()
 
 
+@pytest.mark.parametrize(("saved", "floor_db"), [(-20.0, -20), (np.array([[-20.0]]), -20), (np.nan, None), ("a", None)])
+def test_a_calibrations_own_error_is_part_of_the_prediction(saved, floor_db):
+    fields = samples.capture() | {"algorithm": "auto"}
+    gains = {"antenna_gains": np.ones(fields["A"].shape[1])}
+    exact = beamsplit.estimate(**fields, calibration=gains)
+    result = beamsplit.estimate(**fields, calibration=gains | {"predicted_error_db": saved})
+    assert exact.predicted_nmse_db < -35
+    assert result.predicted_nmse_db == pytest.approx(floor_db or exact.predicted_nmse_db, abs=0.2)
+
+
 def test_a_passband_follows_its_own_frequencies():
     order, fields = np.fft.ifftshift(np.arange(30)), faulty()
     stated = {"passband": PASSBAND[order], "calibration_frequencies_hz": F[order], "calibration_carrier_hz": 100e9}

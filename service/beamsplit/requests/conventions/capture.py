@@ -23,6 +23,7 @@ from beamsplit.requests.conventions.scaling import near_unit_scale
 from beamsplit.requests.conventions.times import read_slot_times
 from beamsplit.requests.fields import values
 from beamsplit.requests.fields.capture import CaptureFields
+from beamsplit.requests.fields.saved import SavedFields
 from beamsplit.requests.notice import Notice
 from beamsplit.requests.sizes import check_dimensions
 
@@ -34,6 +35,7 @@ class Capture:
     `columns` says where each used subcarrier stands among the request's `frequencies_hz`. A channel
     estimated from Y is `gain` times too small and lacks the `known` passband, which is in the request's order.
     Its noise power is `noise_gain` times too small. `truth` is (K, N N_t, M) as given, in `truth_domain`.
+    `known_error` is the mean square error of the known antennas' gains, over their power.
     """
 
     Y: ComplexArray
@@ -51,6 +53,7 @@ class Capture:
     warnings: tuple[Notice, ...] = ()
     known: Hardware = field(default_factory=Hardware)
     noise_shape: RealArray | None = None
+    known_error: float = 0.0
 
     @property
     def array(self) -> Array:
@@ -180,6 +183,7 @@ def read_capture(request: CaptureFields, limits: Limits) -> Capture:
         tuple(warnings),
         known,
         noise_shape,
+        request.calibration.error if isinstance(request.calibration, SavedFields) else 0.0,
     )
 
 

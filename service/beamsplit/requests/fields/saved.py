@@ -21,12 +21,30 @@ _REPORT = (
     "dead_antennas",
     "passband_steps_hz",
     "residual_db",
-    "predicted_error_db",
     "warnings",
     "warning_codes",
     "seed",
     "elapsed_ms",
 )
+
+
+class SavedFields(CalibrationFields):
+    """The known responses, and how well they were measured."""
+
+    predicted_error_db: float | None = None
+
+    @property
+    def error(self) -> float:
+        """The mean square error of the antennas' gains over their power, or 0 if it is not known."""
+        return 0.0 if self.predicted_error_db is None else 10 ** (min(self.predicted_error_db, 0) / 10)
+
+
+def _number_or_none(value: object) -> float | None:
+    try:
+        number = float(values.scalar("predicted_error_db", value))
+    except (InputError, TypeError, ValueError, OverflowError):
+        return None
+    return number if math.isfinite(number) else None
 
 
 def _file_bytes(value: object) -> bytes | None:
@@ -58,15 +76,16 @@ def _named_values(value: Any) -> Fields:
     return values.mapping("calibration", value)
 
 
-def _calibration(value: object) -> CalibrationFields:
+def _calibration(value: object) -> SavedFields:
     fields = _named_values(value)
     if len(fields) == 1 and isinstance(inner := next(iter(fields.values())), dict) and set(inner) & set(RESPONSES):
         fields = inner  # As MATLAB's save('file', 'calibration') leaves it.
-    matched = names.match(fields.items(), [*CalibrationFields.model_fields, *_REPORT])
+    matched = names.match(fields.items(), [*SavedFields.model_fields, *_REPORT])
     if all(values.is_absent(matched.fields.get(name)) for name in RESPONSES):
         raise InputError(f"calibration has none of {', '.join(RESPONSES)}. It holds: {names.list_names(fields)}.")
     names.refuse_unknown(matched.unknown, CalibrationFields.model_fields, "calibration")
-    return CalibrationFields.parse_matched({name: item for name, item in matched.fields.items() if name not in _REPORT})
+    known = {name: item for name, item in matched.fields.items() if name not in _REPORT}
+    return SavedFields.parse_matched(known | {"predicted_error_db": _number_or_none(known.get("predicted_error_db"))})
 
 
 SavedCalibration = Annotated[CalibrationFields, PlainValidator(_calibration), WithJsonSchema({"type": "object"})]

@@ -50,7 +50,7 @@ def user_fields(
     if estimate.noise_power is not None:
         fields["noise_power"] = estimate.noise_power * capture.noise_gain
     if estimate.predicted_nmse is not None:
-        fields["predicted_nmse_db"] = decibels(estimate.predicted_nmse)
+        fields["predicted_nmse_db"] = decibels(estimate.predicted_nmse + _calibration_error(capture, estimate))
     if request.domain != "none":
         if not isinstance(capture.columns, slice):
             used, H = H, np.zeros((len(H), len(capture.frequencies_hz)), complex)
@@ -59,6 +59,12 @@ def user_fields(
             if channel is not None:
                 fields[name] = _in_domain(capture, channel, request.domain).astype(precision, copy=False)
     return fields
+
+
+def _calibration_error(capture: Capture, estimate: Estimate) -> float:
+    """An error in the known antennas is the same error in H, unless they were fitted anew."""
+    refitted = estimate.hardware is not None and estimate.hardware.antennas is not None
+    return 0.0 if refitted else capture.known_error
 
 
 def _in_domain(capture: Capture, H: ComplexArray, domain: str) -> ComplexArray:
