@@ -49,6 +49,19 @@ def test_an_estimates_reply_is_posted_as_it_is(service, scene, format):
     assert (beams.warnings, beams.extra) == ([], {})
 
 
+@pytest.mark.parametrize("captures", [1, 3])
+def test_a_tracks_reply_gives_beams_for_its_last_capture(service, tmp_path, captures):
+    series = {"num_antennas": 16, "num_subcarriers": 16, "num_captures": captures, "max_angle_rate_deg_s": 200}
+    track = beamsplit.track(simulation=series | {"max_delay_s": 5e-10, "seed": 1}, domain="antenna")
+    alone = beamsplit.beamform(track.H[-1], domain="antenna", carrier_hz=100e9, bandwidth_hz=15e9, snr_db=0)
+    np.savez(tmp_path / "track.npz", **track.fields())
+    with sdk.Client(service.url) as client:
+        posted = client.beamform(track, snr_db=0), client.beamform_file(tmp_path / "track.npz", snr_db=0)
+    for beams in (beamsplit.beamform(track, snr_db=0), *posted):
+        assert (beams.A.shape, beams.warning_codes) == ((1, 16), ["axes"] * (captures > 1))
+        assert beams.rate_bps_hz == pytest.approx(alone.rate_bps_hz)
+
+
 def test_the_domain_the_scale_and_the_order_of_subcarriers_change_nothing():
     expected, order = beamform(), np.random.default_rng(0).permutation(24)
     shuffled = beamform(H=H[:, order], frequencies_hz=plain.frequencies()[order])

@@ -48,6 +48,7 @@ class Channel:
 
 def read_channel(request: ChannelFields, limits: Limits) -> Channel:
     """Check every shape against the others and the limits, and only then read the large arrays."""
+    request, of_series = _last_capture(request)
     assert request.H is not None
     has_sender = any(name in request.model_fields_set for name in TX_FIELDS)
     shape, has_user_axis = _axes(request, request.H.shape, has_sender)
@@ -67,13 +68,30 @@ def read_channel(request: ChannelFields, limits: Limits) -> Channel:
     truth = None if request.H_true is None else at_the_antennas("H_true", request.H_true)
     # That an array cannot tell two directions apart is of no concern to its beams.
     warnings = [notice for end in ends for notice in end.warnings if notice.code != "ambiguous"]
-    warnings += doubts + _empty_column_warnings(h)
+    warnings += of_series + doubts + _empty_column_warnings(h)
     if shape[0] > shape[-1] and request.frequencies_hz is None:
         text = f"H was read as {shape[0]} users on {shape[-1]} subcarriers. If its users are last, move them first."
         warnings.append(Notice("axes", text))
     if all(end.array.lines for end in ends):
         warnings += _domain_warnings(h, truth, bins, str(request.domain))
     return Channel(h, truth, ends, band, has_user_axis, tuple(warnings))
+
+
+def _last_capture(request: ChannelFields) -> tuple[ChannelFields, list[Notice]]:
+    """In a track's reply the first axis counts one user's captures, which must not pass for users."""
+    assert request.H is not None
+    if request.clock_offsets_s is None:
+        return request, []
+    count = math.prod(request.clock_offsets_s.shape)
+
+    def last(source: Deferred | None) -> Deferred | None:
+        if source is None or len(source.shape) < 3 or source.shape[0] != count or not count:
+            return source
+        return Deferred(source.shape[1:], lambda: source.load()[-1])
+
+    latest = request.model_copy(update={"H": last(request.H), "H_true": last(request.H_true)})
+    text = f"H holds {count} captures of a track. These beams are for the last one."
+    return latest, [Notice("axes", text)] * (count > 1 and latest.H is not request.H)
 
 
 def _axes(request: ChannelFields, given: tuple[int, ...], has_sender: bool) -> tuple[tuple[int, ...], bool]:

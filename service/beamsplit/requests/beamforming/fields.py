@@ -7,7 +7,7 @@ from pydantic import Field, create_model
 
 from beamsplit.requests.fields.base import AS_INTEGER, AS_NUMBER, AS_WORD, ComplexField, Hertz, Model, RealField
 from beamsplit.requests.fields.geometry import GeometryFields
-from beamsplit.requests.replies.results import Result
+from beamsplit.requests.series.reply import Track
 
 
 class BeamOptions(Model):
@@ -43,11 +43,14 @@ class ChannelFields(GeometryFields, BeamOptions):
     bandwidth_hz: Hertz | None = Field(None, description="M times the subcarrier spacing. Short name: `B`.")
     frequencies_hz: RealField | None = Field(None, description="Of each column, in any order. Replaces `bandwidth_hz`.")
     H_true: ComplexField | None = Field(None, description="The true channel, in the shape and the domain of H.")
+    clock_offsets_s: RealField | None = Field(
+        None, description="Marks a track's reply: the first axis of H is then time, and the last capture is used."
+    )
 
 
 _REST_OF_AN_ESTIMATE: dict[str, Any] = {
-    field.name: (Any, Field(None, description="Part of an estimate's reply; accepted and not read."))
-    for field in dataclasses.fields(Result)
+    field.name: (Any, Field(None, description="Part of an estimate's or a track's reply; accepted and not read."))
+    for field in dataclasses.fields(Track)
     if field.name not in ChannelFields.model_fields
 }
 BeamformRequest = create_model(
