@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from beamsplit.arrays import energy
+from beamsplit.arrays import RealArray, energy
 from beamsplit.estimators import findings
 from beamsplit.estimators.parametric.candidates.faults.signs import has_wild_antennas
 from beamsplit.estimators.parametric.model import Fit
@@ -45,9 +45,9 @@ def validated(best: Solution, rest: Multipath, refit: Refit) -> Assessment:
     return _with_verdict(fit, assessment, structured) if assessment.channel.any() else without_paths(fit, assessment)
 
 
-def _spent(rest: Multipath) -> float:
-    """The unknowns that a diffuse part adds to the fit's."""
-    return float(rest.unknowns) if isinstance(rest, Diffuse) else 0
+def _spent(rest: Multipath) -> RealArray | float:
+    """The unknowns that a diffuse part adds to the fit's, at each delay."""
+    return rest.unknowns if isinstance(rest, Diffuse) else 0
 
 
 def _by_the_rows(best: Solution, rest: Multipath, modelled: Assessment, heavy: bool, refit: Refit) -> Assessment:
