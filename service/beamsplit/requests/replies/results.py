@@ -7,7 +7,7 @@ import numpy as np
 
 from beamsplit.formats.tree import Fields
 from beamsplit.requests.replies.maps import MAP_AXES, Maps
-from beamsplit.requests.replies.schema import Complex, Real, Reply, about
+from beamsplit.requests.replies.schema import Complex, Real, Reply, StackedReal, about
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -128,7 +128,7 @@ class Simulation(Reply):
     times_s: Annotated[Real, about("Of a series. What is new in each capture then has a leading axis of T.")] = None
     Y: Annotated[Complex, about("Q x M, or K x Q x M.")]
     A: Annotated[Complex, about("Q x N.")]
-    combiner_delays_s: Annotated[Real, about("Q x N, with delay lines or rainbow beams.")] = None
+    combiner_delays_s: Annotated[StackedReal, about("Q x N, with delay lines or rainbow beams.")] = None
     slot_times_s: Annotated[Real, about("Since slot 0, if the spec gives times. H_true is of slot 0.")] = None
     precoder: Annotated[Complex, about("Q x N_t, with a transmit array.")] = None
     H_true: Annotated[Complex, about("At the antennas, with their faults: N x M or N x N_t x M, after any K.")]

@@ -9,6 +9,7 @@ from beamsplit.requests.fields.base import nested_numbers
 
 _PARTS = nested_numbers(4, nullable=True)
 Real = Annotated[Any, WithJsonSchema(nested_numbers(2, nullable=True))]
+StackedReal = Annotated[Any, WithJsonSchema(nested_numbers(3, nullable=True))]
 Complex = Annotated[
     Any,
     WithJsonSchema({"type": "object", "properties": {"real": _PARTS, "imag": _PARTS}, "required": ["real", "imag"]}),
