@@ -119,6 +119,14 @@ def test_the_receivers_responses_sharpen_behind_slots_that_are_new_each_time():
     assert errors[-1] < errors[0] / 1.5
 
 
+def test_the_chains_of_one_slot_are_believed_only_once_the_next_capture_bears_them_out():
+    request = series(map(moving, range(5)), 20)
+    request["Y"] *= np.exp(0.5j * np.array([0, 1, -1, 0.5, -0.7, 1.2, 0.2, -1.3]))[:, None]
+    result = beamsplit.track(**request)
+    assert (result.predicted_nmse_db[0] > -3, warned(result, "poor_fit"), result.memory[-1]) == (True, [0], "paths")
+    assert max(result.nmse_db[-1], result.predicted_nmse_db[-1]) < -30
+
+
 def test_a_step_in_the_passband_is_carried_in_the_state():
     request = series([moving(index) * np.where(np.arange(64) < 24, 1, 1j) for index in range(4)], 20, rows=16)
     first = beamsplit.track(**part(request, slice(2)))

@@ -10,11 +10,13 @@ from functools import cached_property
 import numpy as np
 
 from beamsplit.arrays import IndexArray, energy
+from beamsplit.estimators.findings import PoorPrediction
 from beamsplit.estimators.parametric import pipeline
 from beamsplit.estimators.parametric.candidates.explanation import Explanation
 from beamsplit.estimators.parametric.candidates.task import Task
 from beamsplit.estimators.parametric.model import Fit
 from beamsplit.estimators.parametric.search.residual import leaves_signal
+from beamsplit.estimators.parametric.tuned import POOR_NMSE
 from beamsplit.estimators.parametric.validation.assessment import in_sight
 from beamsplit.estimators.parametric.validation.doubts import is_heavy
 from beamsplit.estimators.parametric.validation.prediction import at_antennas
@@ -72,7 +74,7 @@ class Choice:
             return self._remembering(learned, memory, trusted_for=memory.trusted_for - 1)
         followed = follow(memory, self.measurement, self.options, self.shared_clock) if len(memory.tracks) else None
         by_paths = None if followed is None or followed.is_lost else self._by_paths(memory, followed)
-        if followed and by_paths and not followed.is_doubtful:
+        if followed and by_paths and not (followed.is_doubtful or (memory.looks and by_paths.nmse > POOR_NMSE)):
             return by_paths
         learned, foretold = (learned, foretold) if learned else self._by_covariance(memory)
         if not (by_paths or foretold) and (memory.source == "paths" or memory.trusted_for or not memory.looks):
@@ -89,12 +91,18 @@ class Choice:
         """`auto`'s estimate. Its paths and faults replace those of the `memory`, whose times are kept."""
         estimate, best = self._alone
         fit, doubtful = best.fit, leaves_signal(best.solution) or is_heavy(best.solution)
+        if _has_a_gain_for_each_row(fit):
+            unspanned = max(1 - fit.problem.rows / fit.problem.elements, estimate.predicted_nmse or 0)
+            estimate = replace(estimate, predicted_nmse=unspanned).noting(
+                *[PoorPrediction(unspanned)] * (unspanned > POOR_NMSE)
+            )
+            doubtful = True
         memory = Memory(memory.time_s, memory.interval_s, looks=self._looks(()) if doubtful else ())
         if not len(estimate.directions):
             return Outcome(estimate, memory)
         order = np.argsort(-np.abs(fit.paths.gains), kind="stable")
         shown = order[in_sight(best.solution, fit.paths)[order]]
-        if doubtful and _is_refuted(estimate, fit):
+        if doubtful and _is_refuted(self._alone[0], fit):
             return Outcome(estimate, replace(memory, tracks=first_tracks(fit)), shown, refuted=True)
         begun = begin(best.solution, Task.of(self.measurement, self.options, paths_only=False))
         return Outcome(estimate, _after(memory, begun), shown)
@@ -105,16 +113,17 @@ class Choice:
 
     def _by_paths(self, memory: Memory, followed: Followed) -> Outcome:
         memory = replace(_after(memory, followed), source="paths", looks=memory.looks[1:], trusted_for=0)
-        estimate, shown = estimate_of(followed, self.options, is_reported(memory.tracks))
+        estimate, shown = estimate_of(followed, self.measurement, self.options, is_reported(memory.tracks))
         return Outcome(estimate, memory, shown, clock=followed.update.clock)
 
     def _better_of(self, by_paths: Outcome | None, alone: Outcome) -> Outcome:
         """If `auto`'s channel is the better, the paths keep their ids, unless they are refuted or a fault is new."""
-        if by_paths is None or by_paths.nmse <= alone.nmse / (_REFUTED if alone.refuted else 1):
+        if by_paths is None or by_paths.nmse <= (self._alone[0].predicted_nmse or 0) / (
+            _REFUTED if alone.refuted else 1
+        ):
             return by_paths or alone
-        if alone.refuted or not {part for part, _ in alone.memory.receiver} <= {
-            part for part, _ in by_paths.memory.receiver
-        }:
+        known, found = ({part for part, _ in each.memory.receiver} for each in (by_paths, alone))
+        if alone.refuted or found - known:
             return alone
         of_paths = {
             name: getattr(by_paths.estimate, name) for name in ("paths", "path_errors", "directions", "tx_directions")
@@ -146,6 +155,12 @@ class Choice:
         return replace(
             outcome, memory=replace(outcome.memory, looks=looks, trusted_for=trusted_for, rival_nmse=rival_nmse)
         )
+
+
+def _has_a_gain_for_each_row(fit: Fit) -> bool:
+    """With one slot, the chains' faults let a path from any direction fit. Only the next capture can bear them out."""
+    combiner = fit.problem.measurement.combiner
+    return "chains" in fit.faults.parts and combiner.rf_chains == combiner.num_rows
 
 
 def _is_refuted(estimate: Estimate, fit: Fit) -> bool:

@@ -15,12 +15,14 @@ from beamsplit.estimators.parametric.report.paths import describe
 from beamsplit.estimators.parametric.search import Solution
 from beamsplit.estimators.parametric.tuned import POOR_NMSE
 from beamsplit.estimators.parametric.validation.assessment import Assessment, in_sight
-from beamsplit.estimators.types import Estimate, Options
+from beamsplit.estimators.types import Estimate, Measurement, Options
 from beamsplit.physics import to_angle
 from beamsplit.tracking.following import Followed
 
 
-def estimate_of(followed: Followed, options: Options, reported: BoolArray) -> tuple[Estimate, IndexArray]:
+def estimate_of(
+    followed: Followed, sent: Measurement, options: Options, reported: BoolArray
+) -> tuple[Estimate, IndexArray]:
     """With these paths, as far as the combiner sees them; and their indices, in the estimate's order.
 
     `auto`'s tests of a fit, such as for a rival direction, are made only while something in it is new or in doubt.
@@ -32,9 +34,9 @@ def estimate_of(followed: Followed, options: Options, reported: BoolArray) -> tu
         replace(followed.assessment, doubts=followed.assessment.doubts[kept]),
     )
     if followed.new.any() or followed.is_doubtful or has_wild_antennas(fit.faults):
-        estimate = report(fit.problem.measurement, options, followed.task, Explanation(solution), assessment, None)
+        estimate = report(sent, options, followed.task, Explanation(solution), assessment, None)
     else:
-        estimate = _plain_report(followed, solution, assessment)
+        estimate = _plain_report(followed, sent, solution, assessment)
     if (nmse := estimate.predicted_nmse or 0) > POOR_NMSE:
         estimate = estimate.noting(PoorPrediction(nmse))
     return estimate, np.flatnonzero(kept)[np.argsort(-np.abs(fit.paths.gains[kept]), kind="stable")]
@@ -49,11 +51,11 @@ def _of_paths(followed: Followed, kept: BoolArray) -> Solution:
     return Solution(replace(fit, paths=fit.paths[kept]), followed.spectrum, linear)
 
 
-def _plain_report(followed: Followed, solution: Solution, assessment: Assessment) -> Estimate:
+def _plain_report(followed: Followed, sent: Measurement, solution: Solution, assessment: Assessment) -> Estimate:
     fit, problem, count = solution.fit, solution.fit.problem, len(solution.fit.paths)
     paths, errors = describe(solution, np.full(count, fit.noise), assessment.doubts, np.ones(count, bool), None)
     return Estimate(
-        H=to_angle(assessment.channel.T, problem.measurement.shape).astype(complex, copy=False),
+        H=to_angle(assessment.channel.T, sent.shape).astype(complex, copy=False),
         directions=paths.directions,
         residual_energy=problem.energy_in_y(assessment.residual),
         paths=paths,
@@ -64,4 +66,5 @@ def _plain_report(followed: Followed, solution: Solution, assessment: Assessment
         hardware=fitted_hardware(fit, followed.task),
         passband_steps_hz=step_frequencies_hz(fit) if fit.faults.steps else None,
         ignored_subcarriers=np.flatnonzero(~problem.live_subcarriers),
+        ignored_rows=np.flatnonzero(sent.combiner.A.any(axis=1) & ~problem.measurement.combiner.A.any(axis=1)),
     )
