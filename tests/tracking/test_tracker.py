@@ -61,10 +61,13 @@ def test_a_path_is_born_and_another_dies():
     assert len(result.state) < len(beamsplit.track(**part(request, slice(7))).state)
 
 
-def test_a_path_too_weak_for_the_cheap_look_is_found_within_four_captures():
-    gains = [[1, 0.7, 0.025 * (index > 1)] for index in range(7)]
-    result = beamsplit.track(**series([moving(*each) for each in enumerate(gains)], snr_db=18, rows=32))
-    assert result.num_paths[[1, -1]].tolist() == [2, 3]
+def test_a_path_too_weak_for_the_cheap_look_is_found_within_eight_captures():
+    spec = {"num_antennas": 64, "num_subcarriers": 64, "pilot_slots": 24, "directions": [0.1, 0.9], "seed": 1}
+    state = beamsplit.track(simulation=spec | {"gains": [1, 0], "num_captures": 2}).state
+    result = beamsplit.track(
+        simulation=spec | {"gains": [1, 0.006], "num_captures": 9, "first_capture": 2}, state=state
+    )
+    assert result.num_paths[[0, -1]].tolist() == [1, 2]
 
 
 @pytest.mark.parametrize("places", [[0, 1, 2, 3, 4, 30, 31, 32], [0, 1e-4, 1, 1.0001, 2, 2.0001, 3, 4]])

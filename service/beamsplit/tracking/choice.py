@@ -93,10 +93,9 @@ class Choice:
         fit, doubtful = best.fit, leaves_signal(best.solution) or is_heavy(best.solution)
         if _has_a_gain_for_each_row(fit):
             unspanned = max(1 - fit.problem.rows / fit.problem.elements, estimate.predicted_nmse or 0)
-            estimate = replace(estimate, predicted_nmse=unspanned).noting(
-                *[PoorPrediction(unspanned)] * (unspanned > POOR_NMSE)
-            )
-            doubtful = True
+            estimate, doubtful = replace(estimate, predicted_nmse=unspanned), True
+            if unspanned > POOR_NMSE and not any(isinstance(each, PoorPrediction) for each in estimate.findings):
+                estimate = estimate.noting(PoorPrediction(unspanned))
         memory = Memory(memory.time_s, memory.interval_s, looks=self._looks(()) if doubtful else ())
         if not len(estimate.directions):
             return Outcome(estimate, memory)

@@ -1,7 +1,7 @@
 """A cheap look at the residual, which spares most captures of a few strong paths the full angle-delay spectrum.
 
 The residual's power by delay, summed over the rows, shows a new path from any direction. It needs that path to be up
-to about 10 dB stronger than the full spectrum does, so the full one is still made for every fourth capture.
+to about 10 dB stronger than the full spectrum does, so the full one is still made for every eighth capture.
 """
 
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ from beamsplit.estimators.transforms.delays import delay_transform
 from beamsplit.tracking.updater import Update
 
 # A budget: one capture in so many gets the full spectrum. It costs only time if noise asks for it in a few more.
-_FULL_EVERY, _FALSE_ALARM = 4, 0.02
+_FULL_EVERY, _FALSE_ALARM = 8, 0.02
 # Paths this far over the detection threshold say that there are no others near it.
 _STRONG = 100
 
