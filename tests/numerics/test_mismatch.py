@@ -172,3 +172,13 @@ def test_the_same_echo_on_every_path_is_a_mismatch_and_different_echoes_are_not(
         return auto(BENCH.capture(rng, h, hardware)).warning_codes
 
     assert (codes(3.2e-9), codes(2.9e-9)) == (["model_mismatch"], [])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_gain_for_each_row_does_not_pass_for_a_good_fit(seed):
+    """In one slot, the chains' gains can turn one plane wave into any field at all."""
+    rng = np.random.default_rng(seed)
+    h = np.outer(rng.standard_normal(64) + 1j * rng.standard_normal(64), np.exp(-0.5j * np.arange(32)))
+    Y, A = reference.observe(rng, h, 8, 1, 0.01)
+    result = beamsplit.estimate(Y, A, H_true=h, rf_chains=8, carrier_hz=100e9, bandwidth_hz=1e9, algorithm="auto")
+    assert (result.predicted_nmse_db > -6, "poor_fit" in result.warning_codes) == (True, True)

@@ -52,6 +52,8 @@ SHARPER, SHARPER_BAND = 1.15, 1.01
 FEW_ROWS, MANY_ROWS = 4, 80
 # Antennas whose errors have this variance no longer show any direction.
 WILD_VARIANCE = 0.3
+# Nor do rows that each have a gain of their own, if its logarithm has this variance: 2.7 dB RMS.
+FREE_ROW_VARIANCE = 0.1
 # A dense channel whose predicted NMSE is over the first is cross-validated, and blended. Past the second any is poor.
 BLENDED_NMSE, POOR_NMSE = 0.03, 0.15
 # Cross-validation: the weight under which the model gives way to the blend; what a third more rows than a fold's are

@@ -10,11 +10,12 @@ from beamsplit.estimators import findings
 from beamsplit.estimators.parametric.model import Fit
 from beamsplit.estimators.parametric.search import Solution
 from beamsplit.estimators.parametric.search.residual import delay_indices, loads_by_delay
-from beamsplit.estimators.parametric.tuned import POOR_NMSE
+from beamsplit.estimators.parametric.tuned import FREE_ROW_VARIANCE, POOR_NMSE
 from beamsplit.estimators.parametric.validation.ambiguity import RIVALS_SOUGHT, with_rival_directions
 from beamsplit.estimators.parametric.validation.assessment import Assessment, of_paths
 from beamsplit.estimators.parametric.validation.prediction import at_antennas
 from beamsplit.estimators.parametric.validation.rows import Rows
+from beamsplit.physics.receiver import Part
 
 _FEWEST_SUBCARRIERS = 8
 
@@ -28,6 +29,20 @@ def energy_of(fit: Fit, which: BoolArray) -> float:
     """These paths' share of the signal in Y, as the energy of a channel."""
     powers, signal = power(fit.paths.gains), max(fit.problem.samples * (1 - fit.noise), 0)
     return at_antennas(fit, signal * float(powers[which].sum() / powers.sum())) if powers.any() else 0.0
+
+
+def has_free_rows(fit: Fit) -> bool:
+    """Whether each row was given a large gain of its own: the chains' in one slot, or the slots' with one chain.
+
+    A path from any direction then fits. Free phases are enough for that, unless paths at other delays share them.
+    """
+    combiner, faults = fit.problem.measurement.combiner, fit.faults
+    part: Part = "slots" if combiner.rf_chains == 1 else "chains"
+    if part not in faults.parts or combiner.rf_chains not in (1, combiner.num_rows):
+        return False
+    gain, phase = (np.median(faults.variances[faults.model.select(part, quantity=each)]) for each in ("gain", "phase"))
+    one_delay = np.abs(fit.layout.offsets(fit.paths.theta, fit.paths.theta)[..., fit.layout.delay]).max(initial=0) < 1
+    return bool(gain + phase * one_delay > FREE_ROW_VARIANCE)
 
 
 def with_sure_paths(best: Solution, modelled: Assessment) -> Assessment:

@@ -14,7 +14,13 @@ from beamsplit.estimators.parametric.tuned import BLENDED_NMSE, MORE_ROWS_GAIN, 
 from beamsplit.estimators.parametric.validation.assessment import Assessment, of_paths
 from beamsplit.estimators.parametric.validation.cross_validation import Refit, cross_validate
 from beamsplit.estimators.parametric.validation.doubts import doubts_of_a_cell, doubts_of_folds, is_heavy
-from beamsplit.estimators.parametric.validation.few_rows import energy_of, undetermined, with_sure_paths, without_paths
+from beamsplit.estimators.parametric.validation.few_rows import (
+    energy_of,
+    has_free_rows,
+    undetermined,
+    with_sure_paths,
+    without_paths,
+)
 from beamsplit.estimators.parametric.validation.prediction import by_the_model
 from beamsplit.estimators.parametric.validation.rows import Rows
 from beamsplit.estimators.sight import is_directional
@@ -40,6 +46,8 @@ def validated(best: Solution, rest: Multipath, refit: Refit) -> Assessment:
     heavy, unsure = is_heavy(best, _spent(rest)), leaves_signal(best) and (assessment.nmse or 0) > BLENDED_NMSE
     if fit.is_moving:  # The rows then saw different channels, and cannot check each other.
         assessment = assessment.noting(findings.FewRows()) if heavy else assessment
+    elif has_free_rows(fit):
+        assessment = _by_all_rows(best, assessment, Rows.of(fit, assessment.noise), doubtful=True, overloaded=True)
     elif heavy or unsure or structured or has_wild_antennas(fit.faults):
         assessment = _by_the_rows(best, rest, assessment, heavy, refit)
     return _with_verdict(fit, assessment, structured) if assessment.channel.any() else without_paths(fit, assessment)
