@@ -57,13 +57,13 @@ def test_many_paths_in_a_narrow_band_are_no_mismatch(A):
         assert "model_mismatch" not in beamsplit.estimate(**capture, algorithm="gridless").warning_codes
 
 
-def test_faults_that_leave_signal_do_not_stand_alone():
-    spec = {"num_antennas": 32, "num_subcarriers": 48, "rf_chains": 4, "pilot_slots": 8, "max_delay_s": 2e-9, "seed": 0}
-    spec |= {"chain_phase_std_deg": 50, "angle_spread_deg": 1, "delay_spread_s": 0.15e-9}
-    simple, dense = (beamsplit.estimate(simulation=spec | {"rays_per_path": n}, algorithm="auto") for n in (1, 400))
-    assert simple.warning_codes == ["hardware"]
-    assert "hardware" in dense.warning_codes
-    assert {"poor_fit", "model_mismatch"} & set(dense.warning_codes)
+@pytest.mark.parametrize("seed", range(2))
+def test_faults_that_leave_signal_do_not_stand_alone(seed):
+    """No fault of the receiver stands for an error in each entry of A."""
+    capture = BENCH.draw(seed, ("chains",))[0]
+    errors = np.exp(0.3j * np.random.default_rng(seed).standard_normal(capture["A"].shape))
+    assert auto(capture).warning_codes == ["hardware"]
+    assert {"poor_fit", "model_mismatch"} & set(auto(capture | {"A": capture["A"] * errors}).warning_codes)
 
 
 @pytest.mark.parametrize("rows", [1, 2, 4])

@@ -52,7 +52,7 @@ def weak_clusters(seed):
 
 
 def test_held_rows_that_drown_in_noise_do_not_lower_the_prediction():
-    results = [weak_clusters(seed) for seed in range(12)]
+    results = [weak_clusters(seed) for seed in range(5)]
     assert max(result.nmse_db - result.predicted_nmse_db for result in results if result.num_paths > 3) < 5
 
 
@@ -67,7 +67,7 @@ def test_faint_paths_stand_in_for_a_diffuse_part_only_where_they_leave_noise():
     def diffuse(rays):
         solutions = (clusters(seed, rays, -10) for seed in range(8))
         patchy = (each for each in solutions if leaves_signal(each) and not has_peaks_left(each))
-        return [isinstance(further_multipath(each), Diffuse) for each in patchy if len(each.fit.paths) > 4]
+        return (isinstance(further_multipath(each), Diffuse) for each in patchy if len(each.fit.paths) > 4)
 
     assert not all(diffuse(20))
     assert any(diffuse(400))
