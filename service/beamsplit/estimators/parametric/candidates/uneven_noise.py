@@ -29,7 +29,7 @@ _MEDIAN_EFFICIENCY = np.log(2) ** 2
 def uneven_noise(best: Explanation, task: Task) -> Explanation | None:
     """Tried where the residual's power is more uneven than chance allows. The misfit around a step is no noise."""
     problem = best.fit.problem
-    if problem.budget.is_spent or best.has_new_steps or (measurement := _reweighted(best.solution)) is None:
+    if problem.budget.is_spent or (measurement := _reweighted(best.solution)) is None or best.has_new_steps:
         return None
     weighted = problem.restated(measurement, by_row=not problem.sensing.mixes_chains)
     solution = search(best.fit.on(weighted), task.plan)
