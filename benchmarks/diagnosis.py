@@ -42,7 +42,7 @@ def misdescriptions(seeds):
 
 
 def sound(seeds, folder):
-    heading("Sound captures", "Runs", "Given a cause", "Given a fault", "Called a poor fit", "`model_mismatch`")
+    heading("Correct captures", "Runs", "Given a cause", "Given a fault", "Called a poor fit", "`model_mismatch`")
 
     def report(label, requests):
         found = [codes(request) for request in requests]
