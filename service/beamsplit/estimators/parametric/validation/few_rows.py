@@ -46,7 +46,7 @@ def has_free_rows(fit: Fit) -> bool:
 
 
 def with_sure_paths(best: Solution, modelled: Assessment) -> Assessment:
-    """One or two rows leave none to hold out. A path is then believed only if it is determined and has no rival.
+    """Under four rows leave none to hold out. A path is then believed only if it is determined and has no rival.
 
     Any other could come from many directions, and its mean over them is next to nothing.
     """

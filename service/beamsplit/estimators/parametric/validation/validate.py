@@ -60,13 +60,13 @@ def _spent(rest: Multipath) -> RealArray | float:
 
 def _by_the_rows(best: Solution, rest: Multipath, modelled: Assessment, heavy: bool, refit: Refit) -> Assessment:
     """Rows are held out where that can tell something. Beams and single antennas are not exchangeable, rows that span
-    the array leave nothing to foretell, and one or two leave none to fit.
+    the array leave nothing to foretell, and under four leave too few to fit.
     """
     fit, problem, combiner = best.fit, best.fit.problem, best.fit.problem.measurement.combiner
     rows = Rows.of(fit, modelled.noise)
     if problem.rows >= problem.elements or is_directional(combiner) or combiner.is_digital:
         return _by_all_rows(best, modelled, rows, heavy, heavy and load(fit, _spent(rest)) > OVERLOAD)
-    if problem.rows < 3:
+    if problem.rows < 4:
         return _by_all_rows(best, with_sure_paths(best, modelled), rows, True, heavy)
     floor = 0 if isinstance(rest, Diffuse) else energy_of(fit, undetermined(fit))
     return _by_held_rows(best, replace(modelled, error=max(modelled.error or 0, floor)), rows, refit)
