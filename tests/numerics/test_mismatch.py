@@ -182,3 +182,12 @@ def test_a_gain_for_each_row_does_not_pass_for_a_good_fit(seed):
     Y, A = reference.observe(rng, h, 8, 1, 0.01)
     result = beamsplit.estimate(Y, A, H_true=h, rf_chains=8, carrier_hz=100e9, bandwidth_hz=1e9, algorithm="auto")
     assert (result.predicted_nmse_db > -6, "poor_fit" in result.warning_codes) == (True, True)
+
+
+@pytest.mark.parametrize("combiner", [{"beams": "steered"}, {}])
+def test_one_path_behind_one_drifting_chain_is_no_poor_fit(combiner):
+    spec = {"num_antennas": 32, "num_subcarriers": 32, "rf_chains": 1, "pilot_slots": 32, "num_paths": 1, "seed": 2}
+    fields = beamsplit.simulate(**spec, **combiner, max_delay_s=1e-9).fields()
+    drift = np.exp(2j * np.pi * np.random.default_rng(0).random((32, 1)))
+    result = auto(fields | {"Y": fields["Y"] * drift / drift[0]})
+    assert "poor_fit" not in result.warning_codes

@@ -15,6 +15,7 @@ from beamsplit.estimators.parametric.validation.ambiguity import RIVALS_SOUGHT, 
 from beamsplit.estimators.parametric.validation.assessment import Assessment, of_paths
 from beamsplit.estimators.parametric.validation.prediction import at_antennas
 from beamsplit.estimators.parametric.validation.rows import Rows
+from beamsplit.estimators.sight import is_directional
 from beamsplit.physics.receiver import Part
 
 _FEWEST_SUBCARRIERS = 8
@@ -34,15 +35,17 @@ def energy_of(fit: Fit, which: BoolArray) -> float:
 def has_free_rows(fit: Fit) -> bool:
     """Whether each row was given a large gain of its own: the chains' in one slot, or the slots' with one chain.
 
-    A path from any direction then fits. Free phases are enough for that, unless paths at other delays share them.
+    A path from any direction then fits. Free phases alone leave the rows' magnitudes, which show a direction behind
+    beams or behind many rows for each unknown. Paths at other delays, which share the phases, show it too.
     """
     combiner, faults = fit.problem.measurement.combiner, fit.faults
     part: Part = "slots" if combiner.rf_chains == 1 else "chains"
     if part not in faults.parts or combiner.rf_chains not in (1, combiner.num_rows):
         return False
-    gain, phase = (np.median(faults.variances[faults.model.select(part, quantity=each)]) for each in ("gain", "phase"))
+    gains, phases = (faults.variances[faults.model.select(part, quantity=each)] for each in ("gain", "phase"))
     one_delay = np.abs(fit.layout.offsets(fit.paths.theta, fit.paths.theta)[..., fit.layout.delay]).max(initial=0) < 1
-    return bool(gain + phase * one_delay > FREE_ROW_VARIANCE)
+    hidden = one_delay and not is_directional(combiner) and fit.problem.rows < 8 * fit.paths.unknowns
+    return any(len(each) and np.median(each) > FREE_ROW_VARIANCE for each in (gains, phases)[: 1 + hidden])
 
 
 def with_sure_paths(best: Solution, modelled: Assessment) -> Assessment:
