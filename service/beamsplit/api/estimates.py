@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Coroutine
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 from fastapi import APIRouter, Request, Response
 from fastapi.routing import APIRoute
@@ -15,12 +15,15 @@ from beamsplit.api.lanes import Job, finish, lane_for
 from beamsplit.estimators import ALGORITHMS
 from beamsplit.formats import codec, json
 from beamsplit.formats.codec import Format, ReplyFormat
+from beamsplit.limits import Limits
 from beamsplit.requests.beamforming.fields import BeamformRequest
 from beamsplit.requests.beamforming.job import BeamformJob
 from beamsplit.requests.calibration import CalibrationJob
 from beamsplit.requests.estimation import EstimateJob
 from beamsplit.requests.fields import EstimateRequest, intake
+from beamsplit.requests.fields.base import Model
 from beamsplit.requests.fields.calibrate import CalibrateRequest
+from beamsplit.requests.notice import Notice
 from beamsplit.requests.series.fields import SeriesSpec, TrackRequest
 from beamsplit.requests.series.job import TrackJob
 from beamsplit.requests.series.simulation import simulation_job
@@ -32,6 +35,7 @@ class _Route(APIRoute):
         return self.endpoint if self.methods == {"POST"} else super().get_route_handler()
 
 
+M = TypeVar("M", bound=Model)
 router = APIRouter(prefix="/v1", tags=["estimation"], route_class=_Route)
 
 _SMALL = {"num_antennas": 32, "num_subcarriers": 16, "rf_chains": 4, "pilot_slots": 4, "seed": 1}
@@ -90,14 +94,7 @@ async def estimate(request: Request) -> Response:
 )
 async def calibrate(request: Request) -> Response:
     """Find the antennas', the chains' and the passband's responses from captures with one strong path each."""
-    exchange = Exchange(request)
-
-    def prepare(upload: Upload) -> tuple[Job, Format | None]:
-        taken = intake.read(upload.data, upload.query, CalibrateRequest, exchange.limits)
-        fields = CalibrateRequest.parse_matched(taken.fields)
-        return CalibrationJob.of(fields, exchange.limits, taken.held, taken.warnings), taken.format
-
-    return await _serve(exchange, prepare)
+    return await _serve_job(Exchange(request), CalibrateRequest, CalibrationJob.of)
 
 
 @router.post(
@@ -107,14 +104,7 @@ async def calibrate(request: Request) -> Response:
 )
 async def track(request: Request) -> Response:
     """Estimate one user's captures in turn, each with the memory of the earlier ones. Send `state` back to go on."""
-    exchange = Exchange(request)
-
-    def prepare(upload: Upload) -> tuple[Job, Format | None]:
-        taken = intake.read(upload.data, upload.query, TrackRequest, exchange.limits)
-        fields = TrackRequest.parse_matched(taken.fields)
-        return TrackJob.of(fields, exchange.limits, taken.held, taken.warnings), taken.format
-
-    return await _serve(exchange, prepare)
+    return await _serve_job(Exchange(request), TrackRequest, TrackJob.of)
 
 
 @router.post(
@@ -124,14 +114,7 @@ async def track(request: Request) -> Response:
 )
 async def beamform(request: Request) -> Response:
     """Design phase shifters and delay lines for a channel. Post an estimate's reply as it is, with `snr_db`."""
-    exchange = Exchange(request)
-
-    def prepare(upload: Upload) -> tuple[Job, Format | None]:
-        taken = intake.read(upload.data, upload.query, BeamformRequest, exchange.limits)
-        fields = BeamformRequest.parse_matched(taken.fields)
-        return BeamformJob.of(fields, exchange.limits, taken.held, taken.warnings), taken.format
-
-    return await _serve(exchange, prepare)
+    return await _serve_job(Exchange(request), BeamformRequest, BeamformJob.of)
 
 
 @router.post(
@@ -147,6 +130,16 @@ async def simulate(request: Request) -> Response:
         # This reply has no warnings in which to list ignored variables.
         taken = intake.read(upload.data, upload.query, SeriesSpec, exchange.limits, strict=True)
         return simulation_job(SeriesSpec.parse_matched(taken.fields), exchange.limits), taken.format
+
+    return await _serve(exchange, prepare)
+
+
+async def _serve_job(
+    exchange: Exchange, model: type[M], job_of: Callable[[M, Limits, str | None, tuple[Notice, ...]], Job]
+) -> Response:
+    def prepare(upload: Upload) -> tuple[Job, Format | None]:
+        taken = intake.read(upload.data, upload.query, model, exchange.limits)
+        return job_of(model.parse_matched(taken.fields), exchange.limits, taken.held, taken.warnings), taken.format
 
     return await _serve(exchange, prepare)
 
