@@ -10,13 +10,12 @@ from beamsplit.estimators.parametric.candidates.explanation import Explanation
 from beamsplit.estimators.parametric.candidates.faults.signs import has_wild_antennas
 from beamsplit.estimators.parametric.refinement.linearisation import Linearisation
 from beamsplit.estimators.parametric.report import report
-from beamsplit.estimators.parametric.report.hardware import fitted_hardware, step_frequencies_hz
+from beamsplit.estimators.parametric.report.estimate import bare_estimate
 from beamsplit.estimators.parametric.report.paths import describe
 from beamsplit.estimators.parametric.search import Solution
 from beamsplit.estimators.parametric.tuned import POOR_NMSE
 from beamsplit.estimators.parametric.validation.assessment import Assessment, in_sight
 from beamsplit.estimators.types import Estimate, Measurement, Options
-from beamsplit.physics import to_angle
 from beamsplit.tracking.following import Followed
 
 
@@ -52,19 +51,6 @@ def _of_paths(followed: Followed, kept: BoolArray) -> Solution:
 
 
 def _plain_report(followed: Followed, sent: Measurement, solution: Solution, assessment: Assessment) -> Estimate:
-    fit, problem, count = solution.fit, solution.fit.problem, len(solution.fit.paths)
-    paths, errors = describe(solution, np.full(count, fit.noise), assessment.doubts, np.ones(count, bool), None)
-    return Estimate(
-        H=to_angle(assessment.channel.T, sent.shape).astype(complex, copy=False),
-        directions=paths.directions,
-        residual_energy=problem.energy_in_y(assessment.residual),
-        paths=paths,
-        path_errors=errors,
-        noise_power=assessment.noise * problem.scale**2,
-        predicted_nmse=assessment.nmse,
-        tx_directions=paths.tx_directions,
-        hardware=fitted_hardware(fit, followed.task),
-        passband_steps_hz=step_frequencies_hz(fit) if fit.faults.steps else None,
-        ignored_subcarriers=np.flatnonzero(~problem.live_subcarriers),
-        ignored_rows=np.flatnonzero(sent.combiner.A.any(axis=1) & ~problem.measurement.combiner.A.any(axis=1)),
-    )
+    fit, count = solution.fit, len(solution.fit.paths)
+    described = describe(solution, np.full(count, fit.noise), assessment.doubts, np.ones(count, bool), None)
+    return bare_estimate(sent, followed.task, fit, assessment, *described)

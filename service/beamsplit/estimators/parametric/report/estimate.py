@@ -1,6 +1,7 @@
 """Puts the `Estimate` together, with its findings in the order of their importance."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from beamsplit.estimators import findings
 from beamsplit.estimators.parametric.candidates.explanation import Explanation
 from beamsplit.estimators.parametric.candidates.faults.signs import has_wild_antennas
 from beamsplit.estimators.parametric.candidates.task import Task
-from beamsplit.estimators.parametric.model import Problem
+from beamsplit.estimators.parametric.model import Fit, Problem
 from beamsplit.estimators.parametric.report.hardware import (
     fitted_faults,
     fitted_hardware,
@@ -23,8 +24,8 @@ from beamsplit.estimators.parametric.search.residual import delay_indices, is_sp
 from beamsplit.estimators.parametric.validation.ambiguity import either_endfire, with_rival_directions
 from beamsplit.estimators.parametric.validation.assessment import Assessment, in_sight
 from beamsplit.estimators.parametric.validation.calibration import stale_calibration
-from beamsplit.estimators.types import Estimate, Measurement, Options
-from beamsplit.physics import to_angle
+from beamsplit.estimators.types import Estimate, Measurement, Options, PathErrors
+from beamsplit.physics import Paths, to_angle
 
 
 def report(
@@ -36,15 +37,15 @@ def report(
     misread: findings.Misread | None,
 ) -> Estimate:
     """A `misread` accounts for any poor fit, so it stands in for the assessment's findings."""
-    solution, fit, problem, seen = best.solution, best.fit, best.fit.problem, in_sight(best.solution, best.fit.paths)
+    solution, fit, seen = best.solution, best.fit, in_sight(best.solution, best.fit.paths)
     noise, doubts = np.full(len(fit.paths), fit.noise), assessment.doubts.copy()
     if leaves_signal(solution):
         # The paths were fitted with the rest still in the data, so that is what limits them.
         noise = np.maximum(solution.spectrum.by_delay[delay_indices(fit)], assessment.noise)
     if has_wild_antennas(fit.faults):
         doubts[:, 2:][:, fit.steering.ends[0].direction] = np.inf
-    times_s, hardware = sent.combiner.row_times_s, fitted_hardware(fit, task)
-    paths, errors = describe(solution, noise, doubts, seen, None if times_s is None else float(times_s[-1]))
+    times_s = sent.combiner.row_times_s
+    described = describe(solution, noise, doubts, seen, None if times_s is None else float(times_s[-1]))
     found = (
         *stale_calibration(sent, solution),
         *unfittable_parts(options, task),
@@ -56,19 +57,28 @@ def report(
     )
     if fit.is_moving and times_s is None:
         found = (findings.Motion(bool(sent.combiner.rf_chains)), *found)
-    slots = None if hardware is None else hardware.slots
+    estimate = bare_estimate(sent, task, fit, assessment, *described)
+    slots = None if estimate.hardware is None else estimate.hardware.slots
+    return replace(
+        estimate, findings=found, slot_phases_rad=None if slots is None else np.unwrap(np.angle(slots.gains))
+    )
+
+
+def bare_estimate(
+    sent: Measurement, task: Task, fit: Fit, assessment: Assessment, paths: Paths, errors: PathErrors
+) -> Estimate:
+    """The channel, the paths and the hardware, with no findings."""
+    problem = fit.problem
     return Estimate(
         H=to_angle(assessment.channel.T, sent.shape).astype(complex, copy=False),
         directions=paths.directions,
         residual_energy=problem.energy_in_y(assessment.residual),
-        findings=found,
         paths=paths,
         path_errors=errors,
         noise_power=assessment.noise * problem.scale**2,
         predicted_nmse=assessment.nmse,
-        slot_phases_rad=None if slots is None else np.unwrap(np.angle(slots.gains)),
         tx_directions=paths.tx_directions,
-        hardware=hardware,
+        hardware=fitted_hardware(fit, task),
         passband_steps_hz=step_frequencies_hz(fit) if fit.faults.steps else None,
         ignored_subcarriers=np.flatnonzero(~problem.live_subcarriers),
         ignored_rows=np.flatnonzero(sent.combiner.A.any(axis=1) & ~problem.measurement.combiner.A.any(axis=1)),
