@@ -97,7 +97,7 @@ class Followed:
         if fit.problem.rows >= fit.problem.elements:
             return 0.0
         unknowns = update.existence * (update.determined.gains.real + update.determined.theta.sum(axis=1) / 2)
-        beside = np.abs(fit.layout.offsets(fit.paths.theta, fit.paths.theta)[..., fit.layout.delay]) < 1
+        beside = fit.separations()[..., fit.layout.delay] < 1
         crowded = beside @ unknowns > 0.9 * fit.problem.rows
         return float((power(fit.paths.gains) * update.energies * update.existence) @ crowded)
 

@@ -37,7 +37,7 @@ def motion(best: Explanation, task: Task) -> Explanation | None:
 
 def _has_many_twins(fit: Fit) -> bool:
     """Whether a third of the paths differ from another only in Doppler. Enough of those fit any gains of the slots."""
-    offsets = np.abs(fit.layout.offsets(fit.paths.theta, fit.paths.theta))[..., fit.layout.required]
+    offsets = fit.separations()[..., fit.layout.required]
     return bool(np.tril(offsets.max(axis=2) < 0.5, -1).any(axis=1).mean() > 1 / 3)
 
 

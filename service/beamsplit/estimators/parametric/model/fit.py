@@ -47,6 +47,10 @@ class Fit:
         """The same paths and faults on the same capture, whitened or weighted in another way."""
         return Fit.of(problem, self.paths.times(self.problem.scale / problem.scale), self.faults)
 
+    def separations(self) -> RealArray:
+        """How many resolution cells lie between each pair of paths, in each parameter: shape (L, L, width)."""
+        return np.abs(self.layout.offsets(self.paths.theta, self.paths.theta))
+
     def remainder(self, freed: PathSet | None = None) -> Problem:
         """The problem of fitting the residual, with any `freed` paths put back into it and all else held."""
         data = self.residual if freed is None else self.residual + self.steering.received(freed.theta, freed.gains)

@@ -43,7 +43,7 @@ class _Pairs(NamedTuple):
 
 def patches(solution: Solution) -> Patches:
     fit, layout = solution.fit, solution.fit.layout
-    offsets, powers = np.abs(layout.offsets(fit.paths.theta, fit.paths.theta)), power(fit.paths.gains)
+    offsets, powers = fit.separations(), power(fit.paths.gains)
     pairs = _Pairs(powers < powers[:, None], offsets[..., layout.delay], offsets[..., layout.directions])
     return Patches(_of_rows(solution, pairs), _of_columns(fit, pairs))
 
@@ -106,7 +106,7 @@ def _repeated(fit: Fit, echoes: BoolArray) -> BoolArray:
 def smeared_share(fit: Fit) -> float:
     """The share of the paths' power that lies around a stronger path's delay, but in another resolution cell."""
     layout, energies = fit.layout, power(fit.paths.gains)
-    offsets = np.abs(layout.offsets(fit.paths.theta, fit.paths.theta))
+    offsets = fit.separations()
     beside = offsets[..., layout.delay] < 2 + fit.steering.excursion / np.pi
     beside &= offsets[..., layout.required].max(axis=2) > 0.5
     return float(energies[(beside & (energies[:, None] < energies)).any(axis=1)].sum() / max(energies.sum(), 1e-30))

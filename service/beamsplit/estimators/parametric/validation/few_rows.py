@@ -43,7 +43,7 @@ def has_free_rows(fit: Fit) -> bool:
     if part not in faults.parts or combiner.rf_chains not in (1, combiner.num_rows):
         return False
     gains, phases = (faults.variances[faults.model.select(part, quantity=each)] for each in ("gain", "phase"))
-    one_delay = np.abs(fit.layout.offsets(fit.paths.theta, fit.paths.theta)[..., fit.layout.delay]).max(initial=0) < 1
+    one_delay = fit.separations()[..., fit.layout.delay].max(initial=0) < 1
     hidden = one_delay and not is_directional(combiner) and fit.problem.rows < 8 * fit.paths.unknowns
     return any(len(each) and np.median(each) > FREE_ROW_VARIANCE for each in (gains, phases)[: 1 + hidden])
 
