@@ -5,7 +5,7 @@ INSTALLED := $(VENV)/.installed
 READY := $(VENV)/.ready
 LOWEST := $(VENV)-lowest
 
-.PHONY: run test test-lowest lint setup openapi lock
+.PHONY: run test test-lowest combinations lint setup openapi lock
 
 run: $(INSTALLED)
 	$(BIN)/beamsplit serve $(ARGS)
@@ -22,6 +22,10 @@ test-lowest:
 	uv pip install --quiet --python $(LOWEST) --constraint $(LOWEST)/lowest.txt -e ".[dev]" -e clients/python
 	$(LOWEST)/bin/pytest --numprocesses 2 --dist loadfile \
 		--deselect tests/http/test_openapi.py::test_the_committed_document_is_current $(ARGS)
+
+# Thousands of random draws of features, where `make test` has a few dozen. ARGS="--draws 200 --seed 5000" picks others.
+combinations: $(READY)
+	$(BIN)/python -m tests.combinations $(ARGS)
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -9,7 +9,7 @@ import numpy as np
 
 from beamsplit.arrays import RealArray
 from beamsplit.estimators.parametric.model import Faults, Problem
-from beamsplit.estimators.parametric.model.faults import FaultModel, Kind
+from beamsplit.estimators.parametric.model.faults import QUANTITIES, FaultModel, Kind
 from beamsplit.estimators.parametric.refinement.linearisation import Linearisation
 from beamsplit.tracking.state import Belief
 from beamsplit.tracking.tuned import DRIFT, POWER_SMOOTHING
@@ -32,9 +32,13 @@ class KnownFaults(Faults):
 
 
 def prior_faults(receiver: dict[Kind, Belief], problem: Problem) -> KnownFaults:
-    """At their means. A part is taken as ideal if this capture has another number of its members."""
+    """At their means. A part is taken as ideal if this capture has another number of its members.
+
+    As in a first capture, each part has both its gains and its phases. Those that are not remembered are held at 0.
+    """
     steps = tuple(step for belief in receiver.values() for step in belief.steps)
-    model = FaultModel.of(problem.sensing, problem.measurement.combiner.rf_chains or 1, sorted(receiver), steps)
+    kinds = {*receiver, *((part, quantity) for part, _ in receiver for quantity in QUANTITIES[:2])}
+    model = FaultModel.of(problem.sensing, problem.measurement.combiner.rf_chains or 1, sorted(kinds), steps)
     means, variances = np.zeros((2, len(model.targets)))
     for (part, quantity), belief in receiver.items():
         own = model.select(part, quantity=quantity)
