@@ -10,7 +10,7 @@ from beamsplit.interrupt import interruptible
 from beamsplit.limits import DEFAULT_LIMITS
 from beamsplit.requests.series.fields import TrackRequest
 from beamsplit.requests.series.job import TrackJob
-from tests import reference
+from tests import reference, samples
 from tests.tracking import scenes
 from tests.tracking.scenes import moving, part, series
 
@@ -64,6 +64,24 @@ def test_each_option_has_its_effect(expected):
     np.testing.assert_allclose(
         beamsplit.track(**turned, track_slot_phase=True).slot_phases_rad[:, 1], np.pi / 2, atol=0.05
     )
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"Y": Y[0] * (np.arange(64) % 4 == 0)},
+        {"noise_power": 0.01, "precision": "single", "include_truth": True, "domain": "antenna"},
+        {"rf_chains": 2, "track_slot_phase": True, "self_calibrate": "passband"},
+        {"carrier_hz": 100, "bandwidth_hz": 4, "spacing_wavelengths": 0.9},
+    ],
+    ids=["an undeclared comb", "the reply's form", "the fit's options", "warnings"],
+)
+def test_a_first_capture_has_every_field_of_an_estimate(changes):
+    request = part(REQUEST, 0) | changes
+    tracked = beamsplit.track(**request).fields()
+    estimated = beamsplit.estimate(**samples.without(request, "times_s"), algorithm="auto").fields()
+    for name, value in samples.without(estimated, "elapsed_ms").items():
+        np.testing.assert_array_equal(np.reshape(tracked[name], np.shape(value)), value, name)
 
 
 def test_a_series_sent_for_an_estimate_is_still_of_users():

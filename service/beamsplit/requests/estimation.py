@@ -9,14 +9,13 @@ import numpy as np
 from beamsplit.arrays import ComplexArray
 from beamsplit.errors import InputError
 from beamsplit.estimators import ALGORITHMS, Estimate, Measurement, Options
-from beamsplit.estimators.findings import Damaged, NoSignal
+from beamsplit.estimators.findings import NoSignal
 from beamsplit.estimators.run import run
 from beamsplit.interrupt import checkpoint
 from beamsplit.limits import Limits
 from beamsplit.native import one_blas_thread
-from beamsplit.physics import to_angle
 from beamsplit.requests.conventions.capture import Capture
-from beamsplit.requests.conventions.options import domain_for, options_for, require_any_weights
+from beamsplit.requests.conventions.options import domain_for, in_units_of, options_for, require_any_weights
 from beamsplit.requests.effort import estimate_effort
 from beamsplit.requests.fields.estimate import EstimateRequest
 from beamsplit.requests.maps.fields import map_fields
@@ -107,14 +106,10 @@ def estimate_capture(
     """Estimate each user's channel, and put the user's conventions back. `before_ms` went on reading or drawing."""
     started = time.perf_counter()
     options = options_for(request, capture.arrays, capture.combiner.num_rows, capture.combiner.rf_chains)
-    if options.noise_power is not None:
-        options = replace(options, noise_power=options.noise_power / capture.noise_gain)
-    users, estimates = [], []
+    options, users, estimates = in_units_of(capture, options), [], []
     for user in range(len(capture.Y)):
         checkpoint()
-        measurement, truth = capture.measurement(user), None if capture.truth is None else capture.truth[user]
-        if truth is not None and capture.truth_domain == "antenna":
-            truth = to_angle(truth, measurement.shape)
+        measurement, truth = capture.measurement(user), capture.truth_in_angle(user)
         estimate = _estimate_user(capture, measurement, request.algorithm, options, truth)
         users.append(assemble.user_fields(capture, request, user, estimate, truth))
         estimates.append(estimate)
@@ -124,24 +119,13 @@ def estimate_capture(
         of_user |= drawn
     fields = assemble.join_users(users, capture.has_user_axis) | axes
     return Result(
-        algorithm=request.algorithm,
-        domain=request.domain,
-        carrier_hz=capture.band.carrier_hz,
-        **assemble.geometry_fields(capture),
+        **assemble.common_fields(capture, request, (each for estimate in estimates for each in estimate.findings)),
         frequencies_hz=capture.frequencies_hz if request.domain != "none" or request.include_maps else None,
-        delay_period_s=_delay_period_s(capture, estimates),
         **notices.as_fields(notices.of_estimates(capture, request, estimates)),
         seed=seed,
         elapsed_ms=before_ms + elapsed_ms,
         **fields,
     )
-
-
-def _delay_period_s(capture: Capture, estimates: list[Estimate]) -> float | None:
-    """The band's, or the shortest that a comb in Y leaves to any user."""
-    damage = (found for estimate in estimates for found in estimate.findings if isinstance(found, Damaged))
-    periods_s = [capture.band.delay_period_s, *(each.delay_period_s for each in damage if each.delay_period_s)]
-    return min(periods_s) if capture.band.num_subcarriers > 1 else None
 
 
 def _estimate_user(

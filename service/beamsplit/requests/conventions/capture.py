@@ -10,7 +10,7 @@ from beamsplit.arrays import BoolArray, ComplexArray, IndexArray, RealArray, pha
 from beamsplit.errors import InputError
 from beamsplit.estimators import Measurement
 from beamsplit.limits import Limits
-from beamsplit.physics import Array, Band, Combiner, Hardware, Scene
+from beamsplit.physics import Array, Band, Combiner, Hardware, Scene, to_angle
 from beamsplit.requests.conventions import axes, scaling, weights
 from beamsplit.requests.conventions.band import column_frequencies, used_band
 from beamsplit.requests.conventions.calibration import read_calibration
@@ -85,6 +85,12 @@ class Capture:
             noise_shape=self.noise_shape,
             turned=self._turned,
         )
+
+    def truth_in_angle(self, user: int) -> ComplexArray | None:
+        if self.truth is None:
+            return None
+        shape = tuple(size for array in self.arrays for size in array.shape)
+        return to_angle(self.truth[user], shape) if self.truth_domain == "antenna" else self.truth[user]
 
     @cached_property
     def _turned(self) -> ComplexArray | None:

@@ -7,6 +7,7 @@ from beamsplit.errors import InputError
 from beamsplit.estimators import ALGORITHMS, Options
 from beamsplit.estimators.pursuit import fitting_window
 from beamsplit.physics import Array
+from beamsplit.requests.conventions.capture import Capture
 from beamsplit.requests.conventions.geometry import End
 from beamsplit.requests.fields.estimate import EstimateRequest
 
@@ -28,6 +29,12 @@ def options_for(request: EstimateRequest, arrays: Sequence[Array], rows: int, rf
             raise InputError("self_calibrate of chains or slots needs rf_chains, which tells them apart.")
         options = replace(options, self_calibrate=possible)
     return options
+
+
+def in_units_of(capture: Capture, options: Options) -> Options:
+    """With any noise power scaled as the capture's Y was."""
+    noise_power = options.noise_power
+    return options if noise_power is None else replace(options, noise_power=noise_power / capture.noise_gain)
 
 
 def require_any_weights(algorithm: str, field: str) -> None:

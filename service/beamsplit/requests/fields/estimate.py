@@ -33,7 +33,33 @@ AlgorithmName = Annotated[
 ]
 
 
-class EstimatorOptions(Model):
+class FitOptions(Model):
+    """The settings of the estimators that hold for each capture of a track too."""
+
+    noise_power: Annotated[float, Field(ge=0), AS_NUMBER] | None = Field(
+        None, description="Per antenna, as in Y = A (h + noise). Estimated when absent."
+    )
+    track_slot_phase: Flag = Field(False, description="Estimate a phase for each pilot slot, relative to slot 0.")
+    self_calibrate: PartList | None = Field(
+        None,
+        description="The faults to fit: a comma-separated list of `antennas`, `chains`, `slots` and `passband`, or "
+        "`all` or `none`. Left out, `auto` fits what the data call for and `gridless` fits none.",
+    )
+
+
+class SharedOptions(FitOptions):
+    """All that an estimate and a track take alike besides their captures. A field here holds for both."""
+
+    domain: Annotated[Literal["angle", "antenna", "none"], AS_WORD] = Field(
+        "angle", description="Of the reply's H. With positions the default is `antenna`."
+    )
+    precision: Annotated[Literal["double", "single"], AS_WORD] | None = Field(
+        None, description="Of the reply's H, H_true and gains. The default is `double`, unless Y is single."
+    )
+    include_truth: Flag = Field(False, description="Also return the true channel, when known, in `domain`.")
+
+
+class EstimatorOptions(FitOptions):
     """The settings of the estimators."""
 
     num_paths: Count | None = Field(None, description="L. The default is 3; `gridless` and `auto` find it.")
@@ -48,15 +74,6 @@ class EstimatorOptions(Model):
     pattern_edge: Annotated[Literal["wrap", "clamp"], AS_WORD] = Field(
         "wrap", description="`clamp` is the paper's literal pattern, which sticks at the edge near endfire."
     )
-    noise_power: Annotated[float, Field(ge=0), AS_NUMBER] | None = Field(
-        None, description="Per antenna, as in Y = A (h + noise). Estimated when absent."
-    )
-    track_slot_phase: Flag = Field(False, description="Estimate a phase for each pilot slot, relative to slot 0.")
-    self_calibrate: PartList | None = Field(
-        None,
-        description="The faults to fit: a comma-separated list of `antennas`, `chains`, `slots` and `passband`, or "
-        "`all` or `none`. Left out, `auto` fits what the data call for and `gridless` fits none.",
-    )
     regularise: Flag = Field(True, description="False keeps least squares literal even where it amplifies the noise.")
 
     def options(self) -> Options:
@@ -64,7 +81,7 @@ class EstimatorOptions(Model):
         return Options(**given | {"self_calibrate": parts_named(self.self_calibrate)})
 
 
-class EstimateRequest(CaptureFields, EstimatorOptions):
+class EstimateRequest(CaptureFields, SharedOptions, EstimatorOptions):
     """A capture (`Y`, `A` and the band) or a `simulation`, and how to estimate its channel."""
 
     first_fields = frozenset({
@@ -73,11 +90,4 @@ class EstimateRequest(CaptureFields, EstimatorOptions):
     })  # fmt: skip
 
     algorithm: AlgorithmName = Field("bspd", description="See /v1/algorithms.")
-    domain: Annotated[Literal["angle", "antenna", "none"], AS_WORD] = Field(
-        "angle", description="Of the reply's H. With positions the default is `antenna`."
-    )
-    precision: Annotated[Literal["double", "single"], AS_WORD] | None = Field(
-        None, description="Of the reply's H, H_true and gains. The default is `double`, unless Y is single."
-    )
-    include_truth: Flag = Field(False, description="Also return the true channel, when known, in `domain`.")
     include_maps: Flag = Field(False, description="Also return the `map_` fields: the channel's pictures, as arrays.")

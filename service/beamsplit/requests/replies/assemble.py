@@ -1,11 +1,14 @@
 """From the estimators' answers to the reply's fields, with the user's conventions put back."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from beamsplit.analysis.nmse import nmse
 from beamsplit.arrays import ComplexArray, decibels, energy
 from beamsplit.errors import InputError
 from beamsplit.estimators import Estimate
+from beamsplit.estimators.findings import Damaged, Finding
 from beamsplit.formats.tree import Fields
 from beamsplit.physics import to_antenna
 from beamsplit.requests.conventions.capture import Capture
@@ -74,7 +77,22 @@ def _in_domain(capture: Capture, H: ComplexArray, domain: str) -> ComplexArray:
     return H.reshape(*(array.num_antennas for array in capture.arrays), -1)
 
 
-def geometry_fields(capture: Capture) -> Fields:
+def common_fields(capture: Capture, request: EstimateRequest, findings: Iterable[Finding]) -> Fields:
+    """Those that hold for every user of an estimate, or every capture of a track, given all their `findings`.
+
+    The delay's period is the band's, or the shortest that a comb in Y leaves.
+    """
+    band = capture.band
+    periods_s = [each.delay_period_s for each in findings if isinstance(each, Damaged) and each.delay_period_s]
+    return _geometry_fields(capture) | {
+        "algorithm": request.algorithm,
+        "domain": request.domain,
+        "carrier_hz": band.carrier_hz,
+        "delay_period_s": min([band.delay_period_s, *periods_s]) if band.num_subcarriers > 1 else None,
+    }
+
+
+def _geometry_fields(capture: Capture) -> Fields:
     """What the arrays were taken to be."""
     fields: Fields = {} if capture.band.squint else {"beam_squint": False}
     for end in capture.ends:

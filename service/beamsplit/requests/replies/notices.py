@@ -17,15 +17,16 @@ def as_fields(notices: Sequence[Notice]) -> Fields:
 
 
 def of_estimates(capture: Capture, request: EstimateRequest, estimates: list[Estimate]) -> list[Notice]:
-    by_user = [
-        [
-            *alias_warnings(capture.ends, estimate),
-            *(Notice("estimator", text) for text in estimate.warnings),
-            *map(word, estimate.findings),
-        ]
-        for estimate in estimates
+    by_user = [of_estimate(capture, estimate) for estimate in estimates]
+    return [*capture.warnings, *of_request(capture, request), *_merge(by_user)]
+
+
+def of_estimate(capture: Capture, estimate: Estimate) -> list[Notice]:
+    return [
+        *alias_warnings(capture.ends, estimate),
+        *(Notice("estimator", text) for text in estimate.warnings),
+        *map(word, estimate.findings),
     ]
-    return [*capture.warnings, *_request_warnings(capture, request), *_merge(by_user)]
 
 
 def _merge(by_user: list[list[Notice]]) -> list[Notice]:
@@ -38,7 +39,7 @@ def _merge(by_user: list[list[Notice]]) -> list[Notice]:
     return merged
 
 
-def _request_warnings(capture: Capture, request: EstimateRequest) -> list[Notice]:
+def of_request(capture: Capture, request: EstimateRequest) -> list[Notice]:
     warnings = unit_warnings(capture.band)
     if capture.combiner.slot_times_s is not None and not ALGORITHMS[request.algorithm].finds_paths:
         readers = ", ".join(other for other, entry in ALGORITHMS.items() if entry.finds_paths)

@@ -4,6 +4,7 @@ from beamsplit.arrays import decibels
 from beamsplit.estimators import findings
 from beamsplit.requests.notice import Notice
 from beamsplit.requests.replies import hardware_wording, misreadings
+from beamsplit.tracking.findings import PassedOver, TrackLost
 
 _CHECK_THE_CAPTURE = (
     "check that A is the combiner as applied (already conjugated), rf_chains, the band, the pilots, and the "
@@ -56,6 +57,20 @@ def word(finding: findings.Finding) -> Notice:
                 f"frequency. H is that of slot 0, if the {'slots' if slots_known else 'rows'} were evenly spaced in "
                 f"time. Send {'' if slots_known else 'rf_chains with '}slot_period_s or slot_times_s for the Dopplers.",
             )
+        case TrackLost():
+            return Notice(
+                "track_lost",
+                "The earlier captures did not predict this one, so it was estimated alone and its paths have new ids. "
+                "If that happens often, capture more often, and set shared_clock only if the timing is the same each "
+                "time.",
+            )
+        case PassedOver(empty):
+            cause = (
+                "holds no signal that stands out of its noise"
+                if empty
+                else "is swamped by far more noise than the last"
+            )
+            return Notice("ignored_data", f"This capture {cause}, so it was left out of the state. The track goes on.")
         case findings.ModelMismatch():
             return Notice("model_mismatch", _mismatch(finding))
         case findings.Misread():

@@ -1,6 +1,6 @@
 """The fields of a request to track, and of a simulation that may be a series."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema
 
@@ -8,7 +8,6 @@ from beamsplit.requests.fields import values
 from beamsplit.requests.fields.base import (
     AS_INTEGER,
     AS_NUMBER,
-    AS_WORD,
     ComplexField,
     Count,
     Flag,
@@ -16,13 +15,13 @@ from beamsplit.requests.fields.base import (
     Seconds,
 )
 from beamsplit.requests.fields.capture import CaptureFields
-from beamsplit.requests.fields.estimate import EstimateRequest
-from beamsplit.requests.fields.hardware import PartList
+from beamsplit.requests.fields.estimate import EstimateRequest, SharedOptions
 from beamsplit.requests.fields.simulation import SimulationSpec
 from beamsplit.requests.fields.times import LONGEST_STEP_S, SHORTEST_STEP_S
 
 LARGEST_ANGLE_RATE_DEG_S = 1e9
 STATE_SCHEMA = WithJsonSchema({"type": "string", "contentEncoding": "base64"})
+_WITH_AUTO = EstimateRequest.parse({"algorithm": "auto"})
 
 
 class SeriesSpec(SimulationSpec):
@@ -48,12 +47,7 @@ def _series(value: object) -> SeriesSpec:
     return SeriesSpec.parse(values.mapping("simulation", value), "simulation")
 
 
-def _as_for_an_estimate(name: str) -> Any:
-    field = EstimateRequest.model_fields[name]
-    return Field(field.default, description=field.description)
-
-
-class TrackRequest(CaptureFields):
+class TrackRequest(CaptureFields, SharedOptions):
     """One user's captures in order of time (`Y`, `A`, `times_s` and the band), or a `simulation` of them."""
 
     first_fields = None  # type: ignore[assignment]
@@ -72,15 +66,8 @@ class TrackRequest(CaptureFields):
     phase_bits: Annotated[int, Field(ge=1, le=32), AS_INTEGER] | None = Field(
         None, description="Of `next_A`. Left out, its phases are continuous."
     )
-    noise_power: Annotated[float, Field(ge=0), AS_NUMBER] | None = _as_for_an_estimate("noise_power")
-    track_slot_phase: Flag = _as_for_an_estimate("track_slot_phase")
-    self_calibrate: PartList | None = _as_for_an_estimate("self_calibrate")
-    domain: Annotated[Literal["angle", "antenna", "none"], AS_WORD] = _as_for_an_estimate("domain")
-    precision: Annotated[Literal["double", "single"], AS_WORD] | None = _as_for_an_estimate("precision")
-    include_truth: Flag = _as_for_an_estimate("include_truth")
 
     def of_one_capture(self) -> EstimateRequest:
         """The options with which `auto` would estimate each capture."""
-        names = {"noise_power", "track_slot_phase", "self_calibrate", "domain", "precision", "include_truth"}
-        given = {name: getattr(self, name) for name in names & self.model_fields_set}
-        return EstimateRequest.model_construct(algorithm="auto", **given)
+        given = {name: getattr(self, name) for name in self.model_fields_set & SharedOptions.model_fields.keys()}
+        return _WITH_AUTO.model_copy(update=given)

@@ -11,14 +11,12 @@ from beamsplit.interrupt import checkpoint
 from beamsplit.limits import Limits
 from beamsplit.native import one_blas_thread
 from beamsplit.physics import Hardware
-from beamsplit.requests.conventions.band import unit_warnings
 from beamsplit.requests.conventions.capture import Capture
-from beamsplit.requests.conventions.options import domain_for, options_for
+from beamsplit.requests.conventions.options import domain_for, in_units_of, options_for
 from beamsplit.requests.effort import estimate_effort
 from beamsplit.requests.fields.estimate import EstimateRequest
 from beamsplit.requests.fields.times import SHORTEST_STEP_S
 from beamsplit.requests.notice import Notice
-from beamsplit.requests.replies.assemble import geometry_fields
 from beamsplit.requests.series.captures import LATEST_S, read_captures, read_times
 from beamsplit.requests.series.fields import TrackRequest
 from beamsplit.requests.series.reply import Collector, Track
@@ -110,20 +108,14 @@ class TrackJob:
         for index, time_s in enumerate(self.times_s.tolist()):
             checkpoint()
             capture = self._capture(index)
-            noise_power = None if options.noise_power is None else options.noise_power / capture.noise_gain
-            own = replace(options, noise_power=noise_power)
+            own = in_units_of(capture, options)
             tracked = step(state, capture.measurement(0), time_s, own, self.shared_clock, capture.noise_gain)
             collector.add(capture, tracked)
             state = tracked.state
             progress()
         return Track(
-            **collector.fields([*self.warnings, *unit_warnings(capture.band)]),
-            **geometry_fields(capture),
-            algorithm="auto",
-            domain=self.request.domain,
-            carrier_hz=capture.band.carrier_hz,
+            **collector.fields(capture, self.warnings),
             frequencies_hz=capture.frequencies_hz,
-            delay_period_s=capture.band.delay_period_s if capture.band.num_subcarriers > 1 else None,
             times_s=self.times_s,
             next_A=next_rows(state, capture.measurement(0), self.next_rows, self.phase_bits)
             if self.next_rows

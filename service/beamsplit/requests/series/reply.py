@@ -1,5 +1,6 @@
 """The reply to a request to track, gathered capture by capture."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Annotated, Any
 
@@ -7,17 +8,13 @@ import numpy as np
 
 from beamsplit.estimators.findings import Finding
 from beamsplit.formats.tree import Fields
-from beamsplit.physics import to_angle
 from beamsplit.requests.conventions.capture import Capture
 from beamsplit.requests.fields.estimate import EstimateRequest
 from beamsplit.requests.notice import Notice
 from beamsplit.requests.replies import assemble, notices
-from beamsplit.requests.replies.paths import alias_warnings
 from beamsplit.requests.replies.results import Result
 from beamsplit.requests.replies.schema import Complex, Real, about
-from beamsplit.requests.replies.wording import word
 from beamsplit.requests.series.fields import STATE_SCHEMA
-from beamsplit.tracking.findings import PassedOver, TrackLost
 from beamsplit.tracking.tracker import Tracked
 
 _OF_PATHS = ("delays_s", "distances_m", "doppler_hz", "directions_std", "delays_std_s", "gains_std", "doppler_std_hz")
@@ -50,17 +47,16 @@ class Collector:
         self._request, self._count = request, count
         self._channels, self._rest, self._memory = Fields(), list[Fields](), list[str]()
         self._of_inputs, self._of_estimates = list[tuple[Notice, ...]](), list[list[Notice]]()
+        self._findings = list[Finding]()
 
     def add(self, capture: Capture, tracked: Tracked) -> None:
-        estimate, truth = tracked.estimate, None if capture.truth is None else capture.truth[0]
-        if truth is not None and capture.truth_domain == "antenna":
-            truth = to_angle(truth, capture.measurement(0).shape)
+        estimate = tracked.estimate
         fields: Fields = dict.fromkeys(_OF_PATHS, np.zeros(0)) | {
             "gains": np.zeros(0, np.complex64),
             "path_ids": tracked.ids,
             "clock_offsets_s": tracked.clock_offset_s,
         }
-        fields |= assemble.user_fields(capture, self._request, 0, estimate, truth)
+        fields |= assemble.user_fields(capture, self._request, 0, estimate, capture.truth_in_angle(0))
         for name in {"H", "H_true"} & set(fields):
             channel = fields.pop(name)
             if name not in self._channels:
@@ -69,10 +65,12 @@ class Collector:
         self._rest.append(fields)
         self._memory.append(tracked.source)
         self._of_inputs.append(capture.warnings)
-        self._of_estimates.append([*alias_warnings(capture.ends, estimate), *map(_word, estimate.findings)])
+        self._of_estimates.append(notices.of_estimate(capture, estimate))
+        self._findings += estimate.findings
 
-    def fields(self, of_request: list[Notice]) -> Fields:
-        """A warning about the form of every capture is the request's."""
+    def fields(self, last: Capture, warnings: Iterable[Notice]) -> Fields:
+        """`warnings` are the request's own. One about the form of every capture joins them."""
+        of_request = *warnings, *notices.of_request(last, self._request)
         shared = [notice for notice in self._of_inputs[0] if all(notice in each for each in self._of_inputs)]
         listed = [(-1, notice) for notice in (*of_request, *shared)]
         for index, (of_input, of_estimate) in enumerate(zip(self._of_inputs, self._of_estimates, strict=True)):
@@ -80,24 +78,8 @@ class Collector:
         return {
             **assemble.join_users(self._rest, has_user_axis=True),
             **self._channels,
+            **assemble.common_fields(last, self._request, self._findings),
             **notices.as_fields([notice for _, notice in listed]),
             "warning_captures": np.array([index for index, _ in listed], np.intp),
             "memory": self._memory,
         }
-
-
-def _word(finding: Finding) -> Notice:
-    if isinstance(finding, TrackLost):
-        return Notice(
-            "track_lost",
-            "The earlier captures did not predict this one, so it was estimated alone and its paths have new ids. If "
-            "that happens often, capture more often, and set shared_clock only if the timing is the same each time.",
-        )
-    if isinstance(finding, PassedOver):
-        cause = (
-            "holds no signal that stands out of its noise"
-            if finding.empty
-            else "is swamped by far more noise than the last"
-        )
-        return Notice("ignored_data", f"This capture {cause}, so it was left out of the state. The track goes on.")
-    return word(finding)

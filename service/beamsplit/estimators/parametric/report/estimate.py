@@ -1,7 +1,6 @@
 """Puts the `Estimate` together, with its findings in the order of their importance."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -57,18 +56,15 @@ def report(
     )
     if fit.is_moving and times_s is None:
         found = (findings.Motion(bool(sent.combiner.rf_chains)), *found)
-    estimate = bare_estimate(sent, task, fit, assessment, *described)
-    slots = None if estimate.hardware is None else estimate.hardware.slots
-    return replace(
-        estimate, findings=found, slot_phases_rad=None if slots is None else np.unwrap(np.angle(slots.gains))
-    )
+    return bare_estimate(sent, task, fit, assessment, *described).noting(*found)
 
 
 def bare_estimate(
     sent: Measurement, task: Task, fit: Fit, assessment: Assessment, paths: Paths, errors: PathErrors
 ) -> Estimate:
     """The channel, the paths and the hardware, with no findings."""
-    problem = fit.problem
+    problem, hardware = fit.problem, fitted_hardware(fit, task)
+    slots = None if hardware is None else hardware.slots
     return Estimate(
         H=to_angle(assessment.channel.T, sent.shape).astype(complex, copy=False),
         directions=paths.directions,
@@ -78,7 +74,8 @@ def bare_estimate(
         noise_power=assessment.noise * problem.scale**2,
         predicted_nmse=assessment.nmse,
         tx_directions=paths.tx_directions,
-        hardware=fitted_hardware(fit, task),
+        slot_phases_rad=None if slots is None else np.unwrap(np.angle(slots.gains)),
+        hardware=hardware,
         passband_steps_hz=step_frequencies_hz(fit) if fit.faults.steps else None,
         ignored_subcarriers=np.flatnonzero(~problem.live_subcarriers),
         ignored_rows=np.flatnonzero(sent.combiner.A.any(axis=1) & ~problem.measurement.combiner.A.any(axis=1)),
