@@ -9,9 +9,12 @@ from hypothesis import strategies as st
 
 import beamsplit
 from beamsplit.estimators import Measurement
+from beamsplit.estimators.parametric.model import PathSet
+from beamsplit.estimators.parametric.model.parameters import Layout
 from beamsplit.physics import Band, Combiner, LinearArray, to_antenna
-from beamsplit.tracking import covariance, tuned
+from beamsplit.tracking import covariance, deleter, initiator, predictor, tuned
 from beamsplit.tracking.motion import Motion
+from beamsplit.tracking.state import Tracks
 from tests import reference
 from tests.tracking import scenes
 
@@ -46,6 +49,24 @@ def test_the_motion_filter_is_the_textbooks(seed):
         plain = plain_imm(*plain, steps, place, variance)
     for ours, theirs in zip(motion.arrays, plain, strict=True):
         np.testing.assert_allclose(ours, theirs, rtol=1e-6, atol=1e-12)
+
+
+def tracks_at(places, clock=0.0):
+    """New tracks on a line of 16, for paths at these delays and directions."""
+    layout = Layout.of(Band.uniform(100e9, 4e9, 64), (LinearArray(16),))
+    paths = PathSet.of(layout, np.pad(places, ((0, 0), (0, layout.width - 2))), np.ones(len(places)))
+    return initiator.newborn(layout, paths, 0.01, clock, Tracks.empty(layout.width)), layout
+
+
+def test_a_new_track_is_on_the_tracks_clock_and_not_on_its_captures():
+    tracks, layout = tracks_at([[10.0, 0.5]], clock=3.0)
+    np.testing.assert_allclose(predictor.places(tracks, layout)[:, :2], [[7, 0.5]])
+
+
+def test_of_two_tracks_that_have_run_together_the_older_stays():
+    tracks = tracks_at([[10.0, 0.5], [10.01, 0.501], [10.5, 0.5], [10.0, 0.55]])[0]
+    kept = deleter.surviving(replace(tracks, ids=np.arange(4), ages=np.array([2, 9, 1, 1])))
+    assert sorted(kept.ids) == [1, 2, 3]
 
 
 def test_a_learned_covariance_comes_near_the_wiener_filter_that_knows_it():
