@@ -28,8 +28,11 @@ class Result(Maps):
     tx_azimuths_deg: Real = None
     tx_elevations_deg: Real = None
     num_paths: Annotated[Real, about("The number of paths reported.")]
-    delays_s: Annotated[Real, about("At antenna 0, modulo `delay_period_s`.")] = None
-    gains: Annotated[Complex, about("At antenna 0 and the carrier.")] = None
+    delays_s: Annotated[Real, about("At antenna 0, modulo `delay_period_s`. See `gains` for a near source.")] = None
+    gains: Annotated[
+        Complex,
+        about("At antenna 0 and the carrier. For a near source, of its tangent plane wave."),
+    ] = None
     distances_m: Annotated[Real, about("From the array's centre; infinite (null) for a plane wave.")] = None
     tx_distances_m: Real = None
     doppler_hz: Annotated[Real, about("If slot times were given and the paths turn. H and gains are of slot 0.")] = None
