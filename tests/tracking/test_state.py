@@ -82,6 +82,11 @@ def test_a_state_for_something_else_is_refused(changes, cause):
         go_on(STATE, **changes)
 
 
+def test_a_state_that_claims_too_much_is_named():
+    with pytest.raises(beamsplit.InputError, match=r"^state claims.*BEAMSPLIT_MAX_DECOMPRESSED_BYTES"):
+        unseal(STATE, beamsplit.Limits(max_decompressed_bytes=1000))
+
+
 def test_the_rows_may_change_and_a_new_calibration_replaces_what_was_learned():
     assert go_on(STATE, pilot_slots=1, rf_chains=6).path_ids.tolist() == [[0, 1, 2]]
     drawn = beamsplit.simulate(**SPECS["paths"], num_captures=1, first_capture=6)

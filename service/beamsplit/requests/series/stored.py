@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from beamsplit.errors import FormatError, InputError
+from beamsplit.errors import FormatError, InputError, LimitError
 from beamsplit.formats import raw
 from beamsplit.formats.tree import Fields
 from beamsplit.limits import Limits
@@ -52,6 +52,8 @@ def unseal(value: object, limits: Limits) -> dict[str, np.ndarray]:
         raise InputError(f"state was altered or damaged: its checksum does not match. {_AFRESH}")
     try:
         return {name: each.load() for name, each in raw.decode(data[_HEAD.size : -_DIGEST_BYTES], limits).items()}
+    except LimitError as excess:
+        raise type(excess)(f"state claims to hold more than this service takes. {excess} {_AFRESH}") from None
     except FormatError:
         raise altered("its arrays cannot be read") from None
 
