@@ -1,5 +1,7 @@
 """The forms of a series, its options, its limits and its faults."""
 
+import pickle
+
 import numpy as np
 import pytest
 
@@ -18,6 +20,7 @@ REQUEST = series(map(moving, range(3)), snr_db=20)
 Y, A = REQUEST["Y"], REQUEST["A"]
 FORMS = {
     "captures last": {"Y": Y.transpose(1, 2, 0), "y_axes": "qmk"},
+    "captures last in all": {"Y": Y.transpose(1, 2, 0), "A": A.transpose(1, 2, 0), "y_axes": "qmk"},
     "I and Q first": {"Y": np.array([Y.real, Y.imag]), "complex_layout": "first_axis"},
     "I and Q last": {"Y": np.stack([Y.real, Y.imag], axis=-1), "complex_layout": "last_axis"},
     "by subcarrier": {"A": None, "A_by_subcarrier": A[..., None].repeat(64, axis=-1)},
@@ -46,6 +49,45 @@ def test_one_capture_keeps_its_leading_axis_and_one_combiner_may_serve_all():
     fixed = REQUEST | {"A": A[0], "Y": A[0] @ REQUEST["H_true"]}
     by_slot = fixed | {"A": A[0].reshape(2, 4, 32), "Y": fixed["Y"].reshape(3, 2, 4, 64), "rf_chains": None}
     assert max(beamsplit.track(**each).nmse_db.max() for each in (fixed, by_slot)) < -60
+
+
+def test_captures_last_are_offered_first_when_there_are_as_many_as_rows():
+    request = series(map(moving, range(4)), snr_db=20, rows=4)
+    last = {name: np.moveaxis(request[name], 0, -1) for name in ("Y", "A", "H_true")}
+    result = beamsplit.track(**request | last | {"A": request["A"][0], "H_true": None})
+    assert "y_axes=qmk" in result.warnings[0]
+    with pytest.raises(beamsplit.InputError, match=r"^Y is 4 x 64 x 4. If it is Q x M x T, set y_axes=qmk") as refusal:
+        beamsplit.track(**request | last)
+    assert "conjugate" not in str(refusal.value)
+    with pytest.raises(beamsplit.InputError, match=r"A is 4 x 32 x 4.*move that to the front"):
+        beamsplit.track(**request | {"A": last["A"]})
+    usual = beamsplit.track(**request)
+    assert "axes" not in usual.warning_codes
+    np.testing.assert_array_equal(beamsplit.track(**request | last, y_axes="qmk").H, usual.H)
+
+
+@pytest.mark.parametrize(
+    "shared",
+    [
+        {"A": np.ones((8, 1024), np.complex64)},
+        {"A": np.ones((8, 1024)), "combiner_delays_s": np.full((8, 1024), 1e-12, np.float32)},
+        {"A": np.ones((8, 1024), complex), "chain_gains": np.arange(1, 9), "combiner_domain": "angle"},
+        {"A_by_subcarrier": np.ones((8, 256, 4))},
+        {"A": np.ones((100, 8, 2)), "precoder": np.ones((8, 256)), "H_true": np.ones((2, 256, 4))},
+        {"A": np.ones((8, 256)), "positions_m": reference.rectangle(16, 16), "antenna_gains": np.ones(256)},
+    ],
+    ids=" and ".join,
+)
+def test_what_the_captures_share_is_held_once(shared):
+    """A heavy job is pickled for its own process, so that is all that it holds."""
+
+    def size(count):
+        fields = scenes.BAND | shared | {"Y": np.ones((count, 8, 4)), "times_s": range(count), "domain": "none"}
+        fields |= {"A": shared["A"][:count]} if np.ndim(shared.get("A")) == 3 else {}
+        job = TrackJob.of(TrackRequest.parse(fields), DEFAULT_LIMITS)
+        return np.array([len(pickle.dumps(job)), job.held_bytes])
+
+    assert (size(100) - size(2) < 98 * 2000).all()
 
 
 def test_each_option_has_its_effect(expected):

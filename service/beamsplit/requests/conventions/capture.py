@@ -64,9 +64,13 @@ class Capture:
         return [end.array for end in self.ends]
 
     @property
-    def held_bytes(self) -> int:
+    def held_arrays(self) -> list[np.ndarray]:
         held = self.Y, self.truth, self.noise_shape, *vars(self.combiner).values()
-        return sum(each.nbytes for each in held if isinstance(each, np.ndarray))
+        return [each for each in held if isinstance(each, np.ndarray)]
+
+    @property
+    def held_bytes(self) -> int:
+        return sum(each.nbytes for each in self.held_arrays)
 
     @property
     def path_gain(self) -> float:

@@ -17,7 +17,7 @@ from beamsplit.requests.effort import estimate_effort
 from beamsplit.requests.fields.estimate import EstimateRequest
 from beamsplit.requests.fields.times import SHORTEST_STEP_S
 from beamsplit.requests.notice import Notice
-from beamsplit.requests.series.captures import LATEST_S, read_captures, read_times
+from beamsplit.requests.series.captures import LATEST_S, held_bytes, read_captures, read_times
 from beamsplit.requests.series.fields import TrackRequest
 from beamsplit.requests.series.reply import Collector, Track
 from beamsplit.requests.series.setting import Setting
@@ -82,7 +82,7 @@ class TrackJob:
     @property
     def held_bytes(self) -> int:
         source = self.source
-        return source.held_bytes if isinstance(source, SeriesJob) else sum(each.held_bytes for each in source)
+        return source.held_bytes if isinstance(source, SeriesJob) else held_bytes(source)
 
     @property
     def reply_elements(self) -> int:
