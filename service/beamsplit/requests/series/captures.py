@@ -100,7 +100,10 @@ def _sharing(new: Any, old: Any) -> Any:
     if type(new) is tuple and len(new) == len(old):
         items = tuple(map(_sharing, new, old))
         return old if all(map(operator.is_, items, old)) else items
-    return old if not isinstance(new, dict) and new == old else new
+    if isinstance(new, dict):
+        same = new.keys() == old.keys() and all(_sharing(new[key], old[key]) is old[key] for key in new)
+        return old if same else new
+    return old if new == old else new
 
 
 def _complex_shape(request: TrackRequest) -> tuple[int, ...]:
