@@ -11,7 +11,7 @@ from beamsplit.native import one_blas_thread
 from benchmarks.channels import CARRIER_HZ, links
 from benchmarks.common import _product, heading, row, share
 from tests import reference
-from tests.beams.plain import closed_form_rate
+from tests.beams.plain import closed_form_rate, two_stage_rate
 
 BAND = {"carrier_hz": CARRIER_HZ, "bandwidth_hz": 15e9}
 FREQUENCIES_HZ = reference.frequencies(CARRIER_HZ, 15e9, 128)
@@ -58,6 +58,15 @@ def hardware(channels):
         row(
             *(f"`{name}={value:g}`" for name, value in limit.items()), f"{rates.mean():.2f}", f"{max(free - rates):.2f}"
         )
+
+
+def short_lines(channels):
+    heading("Lines", "Longest (ps)", "Two-stage (bit/s/Hz)", "Returned", "Within 0.01 or better", "Largest deficit")
+    for lines, longest_s in ((16, 300e-12), (16, 150e-12), (32, 600e-12)):
+        rival = np.array([two_stage_rate(h, FREQUENCIES_HZ, lines, longest_s, SNR_DB) for h in channels])
+        rates = np.array([beamform(h, delay_lines=lines, max_delay_s=longest_s).rate_bps_hz for h in channels])
+        means = (f"{each.mean():.2f}" for each in (rival, rates))
+        row(lines, round(longest_s * 1e12), *means, share(rates > rival - 0.01), f"{max(rival - rates):.2f}")
 
 
 def on_estimates(channels):
@@ -112,5 +121,6 @@ if __name__ == "__main__":
     shares(folder)
     even_links = read_set(folder / "raytraced_paths.npz", slice(0, None, 2))[0]
     hardware(even_links)
+    short_lines(read_set(folder / "raytraced_paths.npz", slice(None))[0])
     on_estimates(even_links)
     costs()

@@ -59,3 +59,22 @@ def closed_form_rate(h, f, direction, lines, snr_db):
     phases = np.pi * direction * (n[:, None] + np.outer(centres, f / CARRIER_HZ - 1))
     gains = np.abs((np.exp(1j * phases) * scaled(h)).sum(axis=0)) ** 2 / len(h)
     return np.mean(np.log2(1 + 10 ** (snr_db / 10) * gains))
+
+
+def two_stage_rate(h, f, lines, longest_s, snr_db, rounds=60):
+    """Approximate the digital beam v[m] = conj(h[m]) / |h[m]| with lines of at most `longest_s`.
+
+    The sum over m of |v[m] - b[m] w[m]|^2 is lowered in turn over each subcarrier's phase b, over the delays, on a
+    grid, and over the phases. It starts from the phases of the middle subcarrier.
+    """
+    h, offsets, size = scaled(h), f - CARRIER_HZ, len(h) // lines
+    unit, grid = h / np.linalg.norm(h, axis=0), np.linspace(0, longest_s, 301)
+    table = np.exp(-2j * np.pi * np.outer(grid, offsets))
+    shifters, delayed = np.exp(-1j * np.angle(h[:, len(f) // 2, None])), np.ones(h.shape)
+    for _ in range(rounds):
+        aligned = unit * np.exp(-1j * np.angle((shifters * delayed * h).sum(axis=0)))
+        by_line = (shifters * aligned).reshape(lines, size, -1).sum(axis=1)
+        delayed = table[np.abs(by_line @ table.T).argmax(axis=1)].repeat(size, axis=0)
+        shifters = np.exp(-1j * np.angle((delayed * aligned).sum(axis=1, keepdims=True)))
+    gains = np.abs((shifters * delayed * h).sum(axis=0)) ** 2 / len(h)
+    return np.mean(np.log2(1 + 10 ** (snr_db / 10) * gains))

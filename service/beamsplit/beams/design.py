@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from beamsplit.arrays import ComplexArray, energy
+from beamsplit.beams.alternation import alternate
 from beamsplit.beams.ascent import ascend
 from beamsplit.beams.network import Network, Weights
 from beamsplit.beams.rate import Link, Reception
@@ -13,6 +14,8 @@ from beamsplit.physics import Array, Band
 
 # The budget of steps: for each kind of start, and then for the best of them.
 TRIAL_STEPS, FINAL_STEPS = 20, 80
+# How many of the starts for short lines get such a trial.
+FOLDED_TRIALS = 2
 # A phase that all the antennas share changes no rate, but it changes the rounding. These are tried, in steps.
 _TURNS = np.arange(-4, 4) / 8
 
@@ -76,6 +79,8 @@ def _optimise(h: ComplexArray, band: Band, snr: float, aims: list[Aims], network
     for user, of_user in enumerate(aims):
         alone = link.of_user(user)
         starts = [max(family, key=alone.rate) for family in of_user.families(network, band)]
+        folded = [max(family, key=alone.rate) for family in of_user.folded_families(network, band)]
+        starts += sorted((alternate(alone, start, longest_s) for start in folded), key=alone.rate)[-FOLDED_TRIALS:]
         chosen.append(max((ascend(alone, start, TRIAL_STEPS, longest_s) for start in starts), key=alone.rate))
     weights = ascend(link, max(Weights.stack(chosen), simpler, key=link.rate), FINAL_STEPS, longest_s)
     weights = network.round_delays(weights)

@@ -3,9 +3,14 @@
 A plane wave from the direction u reaches antenna n later than the array's centre by t[n] = x[n] . u / (2 fc). The
 phase 2 pi fc t[n] undoes that at the carrier alone, and a delay of -t[n] undoes it over the rest of the band. A line
 can undo only the mean of its antennas' t, so the remainder still splits the beam.
+
+Lines that span only 1 / P of the t can serve the middle 1 / P of the array, for 1 / P^2 of the full gain. Folded into
+a sawtooth, as in a Fresnel lens, they serve P zones. Each zone is coherent over the band and their powers add, for a
+mean of 1 / P of the full gain.
 """
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,15 +31,27 @@ class Aim:
     lags_s: RealArray
     tx_phases: RealArray
 
-    def weights(self, network: Network, band: Band, widening: float = 0.0) -> Weights:
-        """Each line undoes its antennas' mean lag, as far as its length allows.
+    def wanted_s(self, network: Network) -> RealArray:
+        """The delay that would undo the mean lag of each line's antennas, from 0."""
+        lags_s = self.lags_s[network.members].mean(axis=1)
+        return lags_s.max() - lags_s
+
+    def shortfall(self, network: Network) -> float:
+        """How many times too short the lines are. Lines that have no length have nothing to fold, and give 0."""
+        return float(self.wanted_s(network).max()) / (network.longest_delay_s or math.inf)
+
+    def weights(self, network: Network, band: Band, widening: float = 0.0, zones: int = 1) -> Weights:
+        """Each line undoes its antennas' mean lag against the middle of its zone, as far as its length allows.
 
         `widening` is the share of the band over which the beam is spread, by a quadratic phase: each antenna is
         matched at a frequency of its own, which moves across the band with the lag that its line leaves.
         """
-        wanted_s = -self.lags_s[network.members].mean(axis=1)
-        reach_s = min(network.longest_delay_s, float(np.ptp(wanted_s)))
-        delays_s = (wanted_s - (wanted_s.max() + wanted_s.min() - reach_s) / 2).clip(0, reach_s)
+        wanted_s = self.wanted_s(network)
+        zone_s = float(wanted_s.max()) / zones
+        if zones > 1:
+            wanted_s = wanted_s - zone_s * np.minimum(wanted_s // zone_s, zones - 1)
+        reach_s = min(network.longest_delay_s, zone_s)
+        delays_s = (wanted_s - (zone_s - reach_s) / 2).clip(0, reach_s)
         phases = self.phases
         left_s = self.lags_s + delays_s[network.line_of_antenna]
         if widening and left_s.max() > left_s.min():
@@ -94,3 +111,16 @@ class Aims:
             [aim.weights(network, band, widening) for aim in self.paths for widening in (0.5, 1.0)],
             [self.matched.weights(network, band, widening) for widening in (0.0, 0.5, 1.0)],
         ]
+
+    def folded_families(self, network: Network, band: Band) -> list[list[Weights]]:
+        """None unless the lines are too short. Then one for each whole number of zones next to the shortfall.
+
+        The zones still differ in lag. A quadratic phase of either sign spreads them over the band, where equal phases
+        would give a comb of peaks and nulls. The last family has no delays, and so assumes no zones.
+        """
+        families = []
+        for aim in (self.paths[0], self.matched):
+            shortfall = min(aim.shortfall(network), len(network.members))
+            for zones in range(max(math.floor(shortfall), 2), math.ceil(shortfall) + 1):
+                families.append([aim.weights(network, band, widening, zones) for widening in (-1, -0.5, 0, 0.5, 1)])
+        return [*families, [self.matched.weights(replace(network, max_delay_s=0.0), band)]] if families else []

@@ -4,7 +4,8 @@ import math
 import time
 from dataclasses import dataclass
 
-from beamsplit.beams.design import FINAL_STEPS, TRIAL_STEPS, design
+from beamsplit.beams.alternation import ROUNDS
+from beamsplit.beams.design import FINAL_STEPS, FOLDED_TRIALS, TRIAL_STEPS, design
 from beamsplit.beams.directions import search_axes
 from beamsplit.beams.network import Network
 from beamsplit.beams.starts import SEARCHED_SUBCARRIERS
@@ -72,9 +73,12 @@ class BeamformJob:
             return _CALLS + columns * (by_antenna + users**2 * (_ENTRY * lines + _READ * users))
 
         ascents = users * 4 * TRIAL_STEPS * step(1) + FINAL_STEPS * step(users)
+        # At most five folded starts, each of five candidates.
+        folding = users * (5 * (5 + ROUNDS) + FOLDED_TRIALS * TRIAL_STEPS) * step(1)
+        ascents = (1 + (lines > 1)) * ascents + (lines > 1 and self.network.max_delay_s is not None) * folding
         grids = sum(array.num_antennas * math.prod(map(len, search_axes(array))) for array in self.channel.arrays)
         singular_vectors = 16 * self.channel.h.size * min(antennas, senders)
-        return (1 + (lines > 1)) * ascents + 2 * users * SEARCHED_SUBCARRIERS * grids + singular_vectors
+        return ascents + 2 * users * SEARCHED_SUBCARRIERS * grids + singular_vectors
 
     @one_blas_thread()
     def run(self) -> Beams:
