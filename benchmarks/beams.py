@@ -53,11 +53,11 @@ def hardware(channels):
     heading("16 delay lines", "Mean rate (bit/s/Hz)", "Largest loss on a link")
     free = np.array([beamform(h, delay_lines=16).rate_bps_hz for h in channels])
     row("no limits", f"{free.mean():.2f}", "")
-    for limit in ({"phase_bits": 3}, {"phase_bits": 1}, {"delay_step_s": 20e-12}, {"max_delay_s": 300e-12}):
+    bits = [{"phase_bits": 3}, {"phase_bits": 1}, {"phase_bits": 1, "rf_delay_lines": True}]
+    for limit in (*bits, {"delay_step_s": 20e-12}, {"max_delay_s": 300e-12}):
         rates = np.array([beamform(h, delay_lines=16, **limit).rate_bps_hz for h in channels])
-        row(
-            *(f"`{name}={value:g}`" for name, value in limit.items()), f"{rates.mean():.2f}", f"{max(free - rates):.2f}"
-        )
+        named = ", ".join(f"`{name}={value:g}`" for name, value in limit.items())
+        row(named, f"{rates.mean():.2f}", f"{max(free - rates):.2f}")
 
 
 def short_lines(channels):

@@ -1,5 +1,7 @@
 """The weights and rates that the library returns, against plain formulas."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -135,3 +137,40 @@ def test_a_transmit_array_gets_a_precoder_for_each_user(count):
 def test_the_phases_make_up_for_coarse_delays_on_a_band_beside_the_carrier():
     upper = {"h": plain.line((0.8,), (1,))[:, 16:], "frequencies_hz": plain.frequencies()[16:], "delay_lines": 8}
     assert beamform(**upper, delay_step_s=3e-11).rate_bps_hz > beamform(**upper).rate_bps_hz - 0.04
+
+
+def as_built(beams, rf_lines):
+    """The reply with the A that its shifters and its lines give."""
+    lags = 2 * np.pi * beams.carrier_hz * beams.combiner_delays_s * rf_lines
+    return replace(beams, A=np.exp(1j * (beams.shifter_phases_rad - lags)) / np.sqrt(beams.A.shape[1]))
+
+
+@pytest.mark.parametrize("rf_lines", [False, True])
+@pytest.mark.parametrize(
+    ("users", "hardware"),
+    [
+        (USERS[:1], {}),
+        (USERS[:1], {"phase_bits": 1}),
+        (USERS[:1], {"phase_bits": 1, "delay_step_s": 1.3e-12, "max_delay_s": 6.6e-11}),
+        (USERS[:2], {"phase_bits": 2, "delay_step_s": 1.7e-11}),
+    ],
+)
+def test_the_rate_is_that_of_the_shifters_and_lines_as_they_are_set(users, hardware, rf_lines):
+    beams = beamform(np.squeeze(users), delay_lines=8, rf_delay_lines=rf_lines, **hardware)
+    np.testing.assert_allclose(as_built(beams, rf_lines).A, beams.A, atol=1e-12)
+    assert beams.rate_bps_hz == pytest.approx(plain.rate(as_built(beams, rf_lines), users, 0))
+    assert beams.rate_bps_hz > plain.rate(as_built(beams, not rf_lines), users, 0) + 0.5
+    assert 0 <= beams.shifter_phases_rad.min() < beams.shifter_phases_rad.max() <= 2 * np.pi
+    assert (beams.combiner_delays_s.min(axis=1) == 0).all()
+    assert beams.combiner_delays_s.max() <= hardware.get("max_delay_s", np.inf)
+    if bits := hardware.get("phase_bits"):
+        assert set((beams.shifter_phases_rad.ravel() * 2**bits / (2 * np.pi)).round(12)) == set(range(2**bits))
+    if step_s := hardware.get("delay_step_s"):
+        np.testing.assert_allclose(np.exp(2j * np.pi * beams.combiner_delays_s / step_s), 1)
+
+
+@pytest.mark.parametrize("direction", [0.83, 0.57, -0.31, -0.94])
+def test_a_radio_frequency_line_on_each_antenna_makes_up_for_one_bit_shifters(direction):
+    given = {"h": plain.line((direction,), (1,)), "delay_lines": 32, "phase_bits": 1}
+    assert beamform(**given, rf_delay_lines=True).rate_bps_hz > np.log2(33) - 0.1
+    assert beamform(**given).rate_bps_hz < np.log2(33) - 1

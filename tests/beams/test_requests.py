@@ -95,6 +95,7 @@ def test_the_smallest_channels_get_the_digital_rate(shape):
         ({"H": H * (np.arange(24) % 4 == 0)}, "ignored_data", "zero on 18 of its 24"),
         ({"H": np.stack([H[:4], H[4:8]], axis=-1)}, "axes", "4 users on 2 subcarriers"),
         ({"delay_lines": 0, "max_delay_s": 1e-9}, "unused_field", "max_delay_s has no effect"),
+        ({"delay_lines": 0, "rf_delay_lines": True}, "unused_field", "rf_delay_lines has no effect"),
         ({"carrier_hz": 100, "bandwidth_hz": 30}, "band", "GHz"),
     ],
 )

@@ -30,3 +30,4 @@ class Beams(Saved):
     elapsed_ms: float
     warnings: list[str]
     warning_codes: list[str]
+    shifter_phases_rad: np.ndarray | None = field(default=None, repr=False)

@@ -69,7 +69,7 @@ def unit_power(h: ComplexArray) -> ComplexArray:
 def _closed_form(aims: list[Aims], network: Network, band: Band) -> Weights:
     """Toward each user's strongest path."""
     weights = Weights.stack([user.paths[0].weights(network, band) for user in aims])
-    return network.round_phases(network.round_delays(weights))
+    return network.round_phases(network.round_delays(weights), band.carrier_hz)
 
 
 def _optimise(h: ComplexArray, band: Band, snr: float, aims: list[Aims], network: Network, simpler: Weights) -> Weights:
@@ -86,5 +86,8 @@ def _optimise(h: ComplexArray, band: Band, snr: float, aims: list[Aims], network
     weights = network.round_delays(weights)
     if network.delay_step_s is not None:  # The phases make up for some of that rounding.
         weights = ascend(link, weights, TRIAL_STEPS, None)
-    rounded = [network.round_phases(weights, turn) for turn in (_TURNS if network.phase_bits else _TURNS[:1])]
+    turns = _TURNS if network.phase_bits else _TURNS[:1]
+    rounded = [network.round_phases(weights, band.carrier_hz, turn) for turn in turns]
+    if (trimmed := network.trim_delays(weights, band)) is not weights:
+        rounded.append(network.round_phases(trimmed, band.carrier_hz))
     return max(simpler, _closed_form(aims, network, band), *rounded, key=link.rate)

@@ -6,7 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from beamsplit.arrays import ComplexArray, IndexArray, RealArray, phasor
-from beamsplit.physics import Array, RectangularArray
+from beamsplit.physics import Array, Band, RectangularArray
+
+# The moves of a line that are tried, as the shifters' steps by which they turn the carrier.
+_TRIMS = np.arange(-7, 8) / 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,12 +42,15 @@ class Network:
     """`members`, shape (L, N / L), lists the antennas of each delay line. None stands for no limit.
 
     A delay that all the antennas share changes no rate, so phase shifters alone are the case of one line.
+
+    `rf_lines` delay the carrier too, so the shifter behind a line of delay t is set to the total phase + 2 pi fc t.
     """
 
     members: IndexArray
     phase_bits: int | None = None
     max_delay_s: float | None = None
     delay_step_s: float | None = None
+    rf_lines: bool = False
 
     @property
     def line_of_antenna(self) -> IndexArray:
@@ -68,13 +74,50 @@ class Network:
             delays_s = np.rint(delays_s / self.delay_step_s) * self.delay_step_s
         return replace(weights, delays_s=np.minimum(delays_s, self.longest_delay_s))
 
-    def round_phases(self, weights: Weights, turn: float = 0.0) -> Weights:
-        """To multiples of 2 pi / 2 ** phase_bits, after adding `turn` of a step to them all."""
+    def round_phases(self, weights: Weights, carrier_hz: float, turn: float = 0.0) -> Weights:
+        """Each shifter to a multiple of 2 pi / 2 ** phase_bits, after adding `turn` of a step to them all."""
         if self.phase_bits is None:
             return weights
-        step = 2 * np.pi / 2**self.phase_bits
-        phases, tx_phases = (np.rint(each / step + turn) * step for each in (weights.phases, weights.tx_phases))
-        return Weights(phases, weights.delays_s, tx_phases)
+        step, lags = 2 * np.pi / 2**self.phase_bits, self._carrier_lags(weights, carrier_hz)
+        shifters, tx_phases = (
+            np.rint(each / step + turn) * step for each in (weights.phases + lags, weights.tx_phases)
+        )
+        return Weights(shifters - lags, weights.delays_s, tx_phases)
+
+    def shifter_phases(self, weights: Weights, carrier_hz: float) -> RealArray:
+        """What each shifter is set to for these rounded weights, from 0 to 2 pi, shape (K, N)."""
+        turns = (weights.phases + self._carrier_lags(weights, carrier_hz)) / (2 * np.pi)
+        if self.phase_bits is not None:  # A rounding error must not make 0 into 2 pi.
+            turns = np.rint(turns * 2**self.phase_bits) / 2**self.phase_bits
+        return 2 * np.pi * (turns % 1)
+
+    def trim_delays(self, weights: Weights, band: Band) -> Weights:
+        """Move each line at radio frequency by a part of a carrier cycle, to where its shifters round best.
+
+        A move d turns the line's shifters by 2 pi fc d, so the line acts as a fine shifter that they share. With the
+        rounding errors e[n] that result, its antennas keep the amplitude
+
+            sum over n of cos(e[n]) * mean over m of cos(2 pi (f[m] - fc) d)
+        """
+        if not self.rf_lines or self.phase_bits is None:
+            return weights
+        step, fc, best_s = 2 * np.pi / 2**self.phase_bits, band.carrier_hz, weights.delays_s
+        phases, most = weights.phases[:, self.members], np.full(best_s.shape, -np.inf)
+        for move_s in _TRIMS / (2**self.phase_bits * fc):
+            if self.delay_step_s is not None:
+                move_s = np.rint(move_s / self.delay_step_s) * self.delay_step_s
+            delays_s = weights.delays_s + move_s
+            errors = (phases + 2 * np.pi * fc * delays_s[:, :, None] + step / 2) % step - step / 2
+            kept = np.cos(errors).sum(axis=2) * np.cos(2 * np.pi * band.offsets_hz * move_s).mean()
+            better = (kept > most) & (delays_s >= 0) & (delays_s <= self.longest_delay_s)
+            best_s, most = np.where(better, delays_s, best_s), np.where(better, kept, most)
+        # A delay that is taken from every line turns the whole beam, and leaves the shifters as they are.
+        turned = weights.phases + 2 * np.pi * fc * best_s.min(axis=1, keepdims=True)
+        return self.round_delays(Weights(turned, best_s, weights.tx_phases))
+
+    def _carrier_lags(self, weights: Weights, carrier_hz: float) -> RealArray | float:
+        """The phase by which each antenna's line delays the carrier."""
+        return 2 * np.pi * carrier_hz * weights.delays_s[:, self.line_of_antenna] if self.rf_lines else 0.0
 
 
 def subarrays(array: Array, count: int, level_axis: int = -1) -> IndexArray:

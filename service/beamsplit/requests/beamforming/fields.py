@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, create_model
 
-from beamsplit.requests.fields.base import AS_INTEGER, AS_NUMBER, AS_WORD, ComplexField, Hertz, Model, RealField
+from beamsplit.requests.fields.base import AS_INTEGER, AS_NUMBER, AS_WORD, ComplexField, Flag, Hertz, Model, RealField
 from beamsplit.requests.fields.geometry import GeometryFields
 from beamsplit.requests.series.reply import Track
 
@@ -27,6 +27,9 @@ class BeamOptions(Model):
     )
     delay_step_s: Annotated[float, Field(ge=1e-18, le=1e-3), AS_NUMBER] | None = Field(
         None, description="Every delay is a whole multiple of this."
+    )
+    rf_delay_lines: Flag = Field(
+        False, description="A line also turns the carrier, by -2 pi fc t. `phase_bits` rounds the shifter behind it."
     )
 
 

@@ -60,7 +60,7 @@ class BeamformJob:
     @property
     def reply_elements(self) -> int:
         users, antennas, senders, columns = self.channel.h.shape
-        return users * (2 * antennas + senders + (users + 3) * columns)
+        return users * (3 * antennas + senders + (users + 3) * columns)
 
     @property
     def effort(self) -> int:

@@ -25,12 +25,12 @@ def read_network(options: BeamOptions, end: End, users: int, subcarriers: int, l
     size = users**2 * lines * subcarriers
     limits.check("max_table_elements", size, "For beams, K^2 M times the number of delay lines")
     members = subarrays(end.array, lines, level_axis=int(abs(end.frame.axes[:, 1]).argmax()))
-    return Network(members, options.phase_bits, options.max_delay_s, options.delay_step_s)
+    return Network(members, options.phase_bits, options.max_delay_s, options.delay_step_s, options.rf_delay_lines)
 
 
 def unused_warnings(options: BeamOptions) -> list[Notice]:
     return [
         Notice("unused_field", f"{name} has no effect with fewer than two delay_lines.")
-        for name in ("max_delay_s", "delay_step_s")
-        if options.delay_lines < 2 and getattr(options, name) is not None
+        for name in ("max_delay_s", "delay_step_s", "rf_delay_lines")
+        if options.delay_lines < 2 and options.is_changed(name)
     ]

@@ -36,6 +36,7 @@ class Beams(Reply):
     elapsed_ms: float
     warnings: list[str]
     warning_codes: Annotated[list[str], about("One stable word for each entry of `warnings`.")]
+    shifter_phases_rad: Annotated[Real, about("K x N, from 0 to 2 pi: what to set each phase shifter to.")] = None
 
 
 def beam_fields(channel: Channel, design: Design, snr: float) -> Fields:
@@ -49,6 +50,7 @@ def beam_fields(channel: Channel, design: Design, snr: float) -> Fields:
     fields: Fields = {
         "A": weights.A,
         "combiner_delays_s": weights.delays_s[:, network.line_of_antenna],
+        "shifter_phases_rad": network.shifter_phases(weights, band.carrier_hz),
         "digital_gain_db": in_db(digital_gains),
         "digital_rate_bps_hz": digital_rate,
         "carrier_hz": band.carrier_hz,
