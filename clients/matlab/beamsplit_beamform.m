@@ -5,11 +5,13 @@ function beams = beamsplit_beamform(url, H, varargin)
 %
 %   BEAMS = BEAMSPLIT_BEAMFORM(URL, H, 'domain', 'antenna', 'carrier_hz', 100e9, ...
 %       'bandwidth_hz', 15e9, 'snr_db', 0)
-%   takes a channel H (N x M, or K x N x M for K users).
+%   takes a channel H (N x M, or K x N x M for K users). 'snr_db' is one
+%   value, or one for each user.
 %
 %   BEAMS is a struct with the weights A and combiner_delays_s (K x N), in the
 %   form that BEAMSPLIT_ESTIMATE takes, and with rate_bps_hz, gain_db and the
-%   rest of the reply. Its delay_line_indices count from 0.
+%   rest of the reply. Its delay_line_indices count from 0. Set the phase
+%   shifters to shifter_phases_rad.
 %
 %   The name-value pairs are fields of POST /v1/beamform, and win over those of
 %   RESULT. They may also be 'api_key', 'timeout' and 'file' (H is then []) as

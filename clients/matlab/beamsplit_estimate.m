@@ -152,7 +152,7 @@ query = '';
 for name = fieldnames(fields)'
     value = fields.(name{1});
     if ~ischar(value)
-        listed = isvector(value) && ~isempty(regexpi(name{1}, '^reference_|array_shape$', 'once'));
+        listed = isvector(value) && ~isempty(regexpi(name{1}, '^reference_|array_shape$|^snr_db$', 'once'));
         if ~(isscalar(value) || listed) || ~isreal(value)
             error('beamsplit:arguments', 'With ''file'', %s must be text or one real number.', name{1});
         end

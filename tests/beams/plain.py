@@ -21,6 +21,11 @@ def scaled(h):
     return h / np.sqrt(np.mean(np.abs(h) ** 2))
 
 
+def at_snr(users, snr_db):
+    """Each user's channel against noise of power 1."""
+    return [scaled(h) * 10 ** (db / 20) for h, db in zip(users, np.broadcast_to(snr_db, len(users)), strict=True)]
+
+
 def weights(beams, f):
     """K x N, at one frequency."""
     return beams.A * np.exp(-2j * np.pi * (f - beams.carrier_hz) * beams.combiner_delays_s)
@@ -28,7 +33,7 @@ def weights(beams, f):
 
 def rate(beams, users, snr_db):
     """Of the reply's weights, baseband and precoders. `users` lists each one's channel: N x M, or N x N_t x M."""
-    users = [scaled(h) for h in users]
+    users = at_snr(users, snr_db)
     if beams.precoder is not None:
         users = [np.einsum("ntm,t->nm", h, sent) for h, sent in zip(users, beams.precoder, strict=True)]
     total = 0
@@ -36,18 +41,18 @@ def rate(beams, users, snr_db):
         combiners = weights(beams, f) if beams.baseband is None else beams.baseband[:, :, m] @ weights(beams, f)
         for k, combiner in enumerate(combiners):
             powers = [abs(combiner @ h[:, m]) ** 2 for h in users]
-            noise = np.linalg.norm(combiner) ** 2 / 10 ** (snr_db / 10)
+            noise = np.linalg.norm(combiner) ** 2
             total += np.log2(1 + powers[k] / (sum(powers[:k] + powers[k + 1 :]) + noise))
     return total / len(beams.frequencies_hz)
 
 
 def mmse_rate(users, snr_db, combiner_at=None):
     """The best that any linear receiver gets, behind `combiner_at(m)` or with every antenna."""
-    H, total = np.array([scaled(h) for h in users]).T, 0
+    H, total = np.array(at_snr(users, snr_db)).T, 0
     for m, channels in enumerate(H):
         if combiner_at is not None:
             channels = np.linalg.qr(combiner_at(m).conj().T)[0].conj().T @ channels
-        errors = np.linalg.inv(np.eye(len(users)) + 10 ** (snr_db / 10) * channels.conj().T @ channels)
+        errors = np.linalg.inv(np.eye(len(users)) + channels.conj().T @ channels)
         total -= np.log2(errors.diagonal().real).sum()
     return total / len(H)
 

@@ -26,27 +26,30 @@ def planar(*ends, gains=(1, 0.4)):
     )
 
 
-@pytest.mark.parametrize("users", [USERS[:1], USERS], ids=["one user", "three"])
+@pytest.mark.parametrize(
+    ("users", "snr_db"), [(USERS[:1], 5), (USERS, 5), (USERS, [-7, 12, 3])], ids=["one", "three", "unequal"]
+)
 @pytest.mark.parametrize(
     "hardware",
     [{}, {"delay_lines": 8}, {"delay_lines": 4, "phase_bits": 2, "max_delay_s": 7e-11, "delay_step_s": 2e-11}],
 )
-def test_each_rate_is_that_of_the_returned_weights(users, hardware):
+def test_each_rate_is_that_of_the_returned_weights(users, snr_db, hardware):
     truths = [h + 0.5 * np.abs(h).mean() * plain.line((0.78,), (1j,)) for h in users]
-    beams = beamform(np.squeeze(users), 5, H_true=np.squeeze(truths), **hardware)
+    beams = beamform(np.squeeze(users), snr_db, H_true=np.squeeze(truths), **hardware)
     assert beams.A.shape == beams.combiner_delays_s.shape == (len(users), 32)
     np.testing.assert_allclose(np.abs(beams.A), 32**-0.5)
     assert (beams.combiner_delays_s.min(axis=1) == 0).all()
-    assert beams.rate_bps_hz == pytest.approx(plain.rate(beams, users, 5))
-    assert beams.true_rate_bps_hz == pytest.approx(plain.rate(beams, truths, 5))
-    assert beams.digital_rate_bps_hz == pytest.approx(plain.mmse_rate(users, 5))
-    best = plain.mmse_rate(users, 5, lambda m: plain.weights(beams, beams.frequencies_hz[m]))
+    assert beams.rate_bps_hz == pytest.approx(plain.rate(beams, users, snr_db))
+    assert beams.true_rate_bps_hz == pytest.approx(plain.rate(beams, truths, snr_db))
+    assert beams.digital_rate_bps_hz == pytest.approx(plain.mmse_rate(users, snr_db))
+    best = plain.mmse_rate(users, snr_db, lambda m: plain.weights(beams, beams.frequencies_hz[m]))
     assert beams.rate_bps_hz == pytest.approx(best)
     applied = np.array([plain.weights(beams, f) for f in beams.frequencies_hz])
     gains = np.abs(np.einsum("mkn,knm->km", applied, [plain.scaled(h) for h in users])) ** 2
     np.testing.assert_allclose(beams.gain_db, 10 * np.log10(gains.squeeze()), atol=1e-6)
     assert beams.steered_rate_bps_hz < beams.shifter_rate_bps_hz <= beams.rate_bps_hz < beams.digital_rate_bps_hz
-    assert beams.warnings == []
+    np.testing.assert_allclose(np.mean(10 ** (beams.digital_gain_db / 10), axis=-1), 32)
+    assert beams.warning_codes == ["user_powers"] * (len(users) > np.size(snr_db))
 
 
 @pytest.mark.parametrize("direction", [0.9, -0.55])
@@ -174,3 +177,18 @@ def test_a_radio_frequency_line_on_each_antenna_makes_up_for_one_bit_shifters(di
     given = {"h": plain.line((direction,), (1,)), "delay_lines": 32, "phase_bits": 1}
     assert beamform(**given, rf_delay_lines=True).rate_bps_hz > np.log2(33) - 0.1
     assert beamform(**given).rate_bps_hz < np.log2(33) - 1
+
+
+def test_the_design_follows_each_users_snr():
+    snr_db = [10, -14, -2]
+    own, equal = (beamform(USERS, each, delay_lines=4) for each in (snr_db, 10))
+    assert plain.rate(equal, USERS, snr_db) + 0.01 < own.rate_bps_hz < equal.rate_bps_hz - 3
+    same = beamform(USERS, [10, 10, 10], delay_lines=4)
+    assert same.rate_bps_hz == equal.rate_bps_hz
+    assert same.warnings == []
+
+
+def test_the_widest_span_of_snrs_gives_finite_gains_and_the_strong_users_rate():
+    beams = beamform(USERS[:2], [-100, 100], delay_lines=32)
+    assert np.isfinite(beams.gain_db).all()
+    assert beams.rate_bps_hz == pytest.approx(plain.mmse_rate(USERS[1:2], 100), rel=0.01)

@@ -96,6 +96,7 @@ def test_the_smallest_channels_get_the_digital_rate(shape):
         ({"H": np.stack([H[:4], H[4:8]], axis=-1)}, "axes", "4 users on 2 subcarriers"),
         ({"delay_lines": 0, "max_delay_s": 1e-9}, "unused_field", "max_delay_s has no effect"),
         ({"delay_lines": 0, "rf_delay_lines": True}, "unused_field", "rf_delay_lines has no effect"),
+        ({"H": [1e200 * H, 3.1e199 * H[::-1]], "snr_db": 3}, "user_powers", "snr_db=3.0,-7.2."),
         ({"carrier_hz": 100, "bandwidth_hz": 30}, "band", "GHz"),
     ],
 )
@@ -119,6 +120,12 @@ def test_a_doubtful_request_gets_a_warning(changes, code, words):
         ({"H": np.ones((5, 4, 24))}, "5 users on 4 antennas"),
         ({"domain": None}, "domain is missing"),
         ({"snr_db": None}, "snr_db, the SNR at one antenna, is missing"),
+        ({"snr_db": [0, 1]}, "snr_db has 2 values but H has 1 user;"),
+        ({"snr_db": np.zeros((2, 2)), "H": [H] * 4}, "snr_db is 2 x 2 but H has 4 users"),
+        ({"snr_db": [0, -101], "H": [H, H]}, "snr_db is -101; it must be from -100 to 100"),
+        ({"snr_db": [0, np.nan], "H": [H, H]}, "snr_db holds NaN"),
+        ({"snr_db": "high"}, "snr_db cannot be read"),
+        ({"snr_db": True}, "snr_db is true; expected a number"),
         ({"bandwidth_hz": None}, "bandwidth_hz .or frequencies_hz. is missing"),
         ({"H": H[:, 0]}, "expected N x M"),
         ({"H": H.T, "frequencies_hz": plain.frequencies()}, "move that axis to the end"),
@@ -158,6 +165,29 @@ def test_both_clients_give_the_librarys_beams(service, tmp_path):
         assert set(beams.fields()) == set(expected.fields())
         np.testing.assert_allclose(beams.A, expected.A)
         assert beams.rate_bps_hz == pytest.approx(expected.rate_bps_hz)
+
+
+def test_users_within_10_db_get_no_warning():
+    assert beamform(H=[H, 0.32j * H[::-1]]).warnings == []
+
+
+def test_each_users_snr_and_the_kind_of_line_reach_the_design_by_every_way(service, tmp_path):
+    channel = plain.BAND | {"H": np.array([H, 0.1 * H[::-1]])}
+    asked = {"snr_db": [-3, -12.5], "delay_lines": 4, "phase_bits": 1, "rf_delay_lines": True}
+    (path := tmp_path / "users.npz").write_bytes(samples.as_npz(channel))
+    flags = "--snr-db -3,-12.5 --delay-lines 4 --phase-bits 1 --rf-delay-lines -o"
+    assert main(["beamform", str(path), *flags.split(), str(tmp_path / "beams.npz")]) == 0
+    with sdk.Client(service.url) as client:
+        replies = [client.beamform(**channel, **asked), client.beamform_file(path, **asked)]
+    replies = [beams.fields() for beams in (*replies, sdk.Beams.load(tmp_path / "beams.npz"))]
+    for encode in (samples.as_json, samples.as_mat):
+        body = encode(channel | asked | {"snr_db": np.array(asked["snr_db"])})
+        replies.append(service.http.post("/v1/beamform", content=body).raise_for_status().json())
+    expected = beamsplit.beamform(**channel, **asked)
+    for reply in replies:
+        assert reply["rate_bps_hz"] == pytest.approx(expected.rate_bps_hz)
+        np.testing.assert_allclose(reply["shifter_phases_rad"], expected.shifter_phases_rad)
+        assert reply["warnings"] == []
 
 
 def test_a_long_design_runs_in_the_heavy_lane_and_stops_at_the_deadline(tmp_path):

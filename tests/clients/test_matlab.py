@@ -67,6 +67,20 @@ def test_beams_for_an_estimate_a_channel_and_a_file(octave):
         assert reference.error_db(beams["A"], expected.A[0]) < -30
 
 
+def test_beams_with_each_users_snr_and_lines_at_radio_frequency(octave):
+    out = octave("""H = permute(cat(3, H_true, 0.1 * flipud(H_true)), [3 1 2]); save -v7 users.mat H
+        given = {'domain', 'antenna', 'fc', 100e9, 'B', 15e9, 'snr_db', [-3; -12.5], 'delay_lines', 4, ...
+                 'phase_bits', 1, 'rf_delay_lines', true};
+        out.channel = beamsplit_beamform(url, H, given{:});
+        out.file = beamsplit_beamform(url, [], 'file', 'users.mat', given{:});""")
+    asked = {"snr_db": [-3, -12.5], "delay_lines": 4, "phase_bits": 1, "rf_delay_lines": True}
+    H = [FIELDS["H_true"], 0.1 * FIELDS["H_true"][::-1]]
+    expected = beamsplit.beamform(H, domain="antenna", carrier_hz=100e9, bandwidth_hz=15e9, **asked)
+    for way in ("channel", "file"):
+        assert out[way]["rate_bps_hz"] == pytest.approx(expected.rate_bps_hz)
+        np.testing.assert_allclose(out[way]["shifter_phases_rad"], expected.shifter_phases_rad)
+
+
 def test_single_precision_and_warnings(octave):
     out = octave(f"Y = single(Y.'); r = {CALL}); out = struct('kind', class(r.H), 'raised', lastwarn());")
     assert out["kind"] == "single"

@@ -14,6 +14,8 @@ import numpy as np
 from beamsplit_client.arrays import Arrays, write
 from beamsplit_client.errors import InvalidRequestError
 
+_LISTS = ("array_shape", "self_calibrate", "_deg", "reference_distances_m", "snr_db")
+
 
 def _plain(value: Any) -> Any:
     """NumPy's values and complex numbers as the service's JSON writes them."""
@@ -50,10 +52,10 @@ def to_arrays(fields: dict[str, Any]) -> Arrays:
 
 
 def to_query(fields: dict[str, Any]) -> dict[str, str]:
-    """An array's shape and a calibration's references are the only lists that the service reads from text."""
+    """An array's shape, a calibration's references and the users' SNRs are lists that the service reads from text."""
     query = {}
     for name, value in fields.items():
-        if np.ndim(value) == 1 and name.endswith(("array_shape", "self_calibrate", "_deg", "reference_distances_m")):
+        if np.ndim(value) == 1 and name.endswith(_LISTS):
             query[name] = ",".join(map(str, np.asarray(value).tolist())) or "none"
         elif np.ndim(value) or isinstance(value, dict):
             raise InvalidRequestError(f"{name} is not a single value, so it must be in the file.", 422)

@@ -8,7 +8,7 @@ from beamsplit.arrays import ComplexArray, energy
 from beamsplit.beams.alternation import alternate
 from beamsplit.beams.ascent import ascend
 from beamsplit.beams.network import Network, Weights
-from beamsplit.beams.rate import Link, Reception
+from beamsplit.beams.rate import Link, Reception, Snr
 from beamsplit.beams.starts import Aims
 from beamsplit.physics import Array, Band
 
@@ -27,7 +27,7 @@ class Beam:
     network: Network
     weights: Weights
 
-    def on(self, h: ComplexArray, band: Band, snr: float, baseband: ComplexArray | None = None) -> Reception:
+    def on(self, h: ComplexArray, band: Band, snr: Snr, baseband: ComplexArray | None = None) -> Reception:
         """What they receive of the channel h, shape (K, N, N_t, M)."""
         return Reception(Link.of(h, self.network.members, band.offsets_hz, snr), self.weights, baseband)
 
@@ -44,8 +44,8 @@ class Design:
     best: Beam
 
 
-def design(h: ComplexArray, arrays: list[Array], band: Band, snr: float, network: Network) -> Design:
-    """h is (K, N, N_t, M) with unit mean power for each user, and `snr` is a power ratio at one antenna."""
+def design(h: ComplexArray, arrays: list[Array], band: Band, snr: Snr, network: Network) -> Design:
+    """h is (K, N, N_t, M) with unit mean power for each user."""
     aims, plain = [Aims.of(user, arrays, band) for user in h], network.without_lines()
     steered = Beam(plain, _closed_form(aims, plain, band))
     shifters = Beam(plain, _optimise(h, band, snr, aims, plain, steered.weights))
@@ -72,7 +72,7 @@ def _closed_form(aims: list[Aims], network: Network, band: Band) -> Weights:
     return network.round_phases(network.round_delays(weights), band.carrier_hz)
 
 
-def _optimise(h: ComplexArray, band: Band, snr: float, aims: list[Aims], network: Network, simpler: Weights) -> Weights:
+def _optimise(h: ComplexArray, band: Band, snr: Snr, aims: list[Aims], network: Network, simpler: Weights) -> Weights:
     """Each user alone, then all together, then rounded. The result is no worse than `simpler` or the closed form."""
     link, longest_s = Link.of(h, network.members, band.offsets_hz, snr), network.longest_delay_s
     chosen = []

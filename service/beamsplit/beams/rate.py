@@ -6,6 +6,8 @@ chains see the channel G = W H, and noise of covariance R / snr with R = W W^H. 
     SINR[k] = |BG[k, k]|^2 / (sum over j != k of |BG[k, j]|^2 + (B R B^H)[k, k] / snr)
 
 The rate is the mean over the subcarriers of the sum of log2(1 + SINR[k]). For one user, SINR = snr |G|^2.
+
+If the users' SNRs differ, snr is the highest, and user k's channel is scaled by sqrt(snr[k] / snr).
 """
 
 from dataclasses import dataclass, replace
@@ -21,23 +23,33 @@ from beamsplit.interrupt import checkpoint
 _RIDGE = 1e-14
 _TINY = 1e-200
 
+# A power ratio at one antenna: for all the users, or one for each.
+Snr = float | RealArray
+
 
 @dataclass(frozen=True, eq=False)
 class Link:
-    """The channel h, shape (L, N / L, K, N_t, M), with its antennas grouped as `members` groups them."""
+    """The channel h, shape (L, N / L, K, N_t, M), with its antennas grouped as `members` groups them.
+
+    Each user's channel has been scaled to its entry of `powers`, its SNR as a share of the highest.
+    """
 
     h: ComplexArray
     members: IndexArray
     offsets_hz: RealArray
     snr: float
+    powers: RealArray
 
     @classmethod
-    def of(cls, h: ComplexArray, members: IndexArray, offsets_hz: RealArray, snr: float) -> "Link":
+    def of(cls, h: ComplexArray, members: IndexArray, offsets_hz: RealArray, snr: Snr) -> "Link":
         """From h of shape (K, N, N_t, M)."""
-        return cls(np.ascontiguousarray(h.swapaxes(0, 1)[members]), members, offsets_hz, snr)
+        grouped, (highest, powers) = np.ascontiguousarray(h.swapaxes(0, 1)[members]), _relative(snr, len(h))
+        if powers.min() < 1:
+            grouped *= np.sqrt(powers)[:, None, None]
+        return cls(grouped, members, offsets_hz, highest, powers)
 
     def of_user(self, user: int) -> "Link":
-        return replace(self, h=np.ascontiguousarray(self.h[:, :, user : user + 1]))
+        return replace(self, h=np.ascontiguousarray(self.h[:, :, user : user + 1]), powers=self.powers[[user]])
 
     def rate(self, weights: Weights) -> float:
         return Reception(self, weights).rate
@@ -77,8 +89,8 @@ class Reception:
 
     @property
     def gains(self) -> RealArray:
-        """|G[k, k]|^2: each user through its own chain, shape (K, M)."""
-        return power(np.einsum("mkk->km", self.G))
+        """|G[k, k]|^2 for a channel of unit power: each user through its own chain, shape (K, M)."""
+        return power(np.einsum("mkk->km", self.G)) / self.link.powers[:, None]
 
     def gradient(self) -> Weights:
         """The derivative of the rate by each phase and delay, for the MMSE baseband.
@@ -116,7 +128,7 @@ def mmse_combiner(G: ComplexArray, R: ComplexArray, snr: float) -> ComplexArray:
     return _adjoint(np.linalg.solve(covariance + ridge, G))
 
 
-def digital(h: ComplexArray, snr: float) -> tuple[RealArray, float]:
+def digital(h: ComplexArray, snr: Snr) -> tuple[RealArray, float]:
     """The gains (K, M) and the rate with a chain on every antenna, for h of shape (K, N, N_t, M).
 
     Each user sends one stream, on its strongest singular vector at each subcarrier. The receiver is MMSE.
@@ -130,13 +142,21 @@ def digital(h: ComplexArray, snr: float) -> tuple[RealArray, float]:
             H = left * values[:, :, None]
         gram[block] = H[..., 0].conj() @ H[..., 0].mT
     # Matched filters, W = H^H, lose nothing and give G = R = H^H H.
-    sinr = _sinr(np.linalg.inv(gram + np.eye(users) / snr).astype(complex), gram, gram, snr)
+    highest, powers = _relative(snr, users)
+    G = gram * np.sqrt(np.outer(powers, powers))
+    sinr = _sinr(np.linalg.inv(G + np.eye(users) / highest).astype(complex), G, G, highest)
     return np.einsum("mkk->km", gram).real, sum_rate(sinr)
 
 
 def sum_rate(sinr: RealArray) -> float:
     """In bit/s/Hz, from SINRs of shape (M, K)."""
     return float(np.log1p(sinr).sum() / len(sinr) / np.log(2))
+
+
+def _relative(snr: Snr, users: int) -> tuple[float, RealArray]:
+    """The highest SNR, and each user's as a share of it."""
+    highest = float(np.max(snr))
+    return highest, np.ones(users) * snr / highest
 
 
 def _sinr(B: ComplexArray, G: ComplexArray, R: ComplexArray, snr: float) -> RealArray:

@@ -31,6 +31,7 @@ Code = Literal[
     "underdetermined",
     "unseen_direction",
     "unused_field",
+    "user_powers",
 ]
 
 

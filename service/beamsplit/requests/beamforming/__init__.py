@@ -1,1 +1,1 @@
-"""A request for beams: its `fields`, the `channel` and the `network` that they describe, the `job`, and the `reply`."""
+"""A request for beams: its `fields`, the `channel`, `snr` and `network` they describe, the `job`, and the `reply`."""

@@ -31,7 +31,8 @@ _DOUBT = 3
 class Channel:
     """`h` and `truth` are (K, N, N_t, M) at the antennas, with unit mean power for each user.
 
-    Their columns, and the band's, stay in the request's order, which no part of a design depends on.
+    `powers_db` are the users' mean powers in H as it was given.
+    The columns, and the band's, stay in the request's order, which no part of a design depends on.
     """
 
     h: ComplexArray
@@ -40,6 +41,7 @@ class Channel:
     band: Band
     has_user_axis: bool
     warnings: tuple[Notice, ...]
+    powers_db: RealArray
 
     @property
     def arrays(self) -> list[Array]:
@@ -60,12 +62,12 @@ def read_channel(request: ChannelFields, limits: Limits) -> Channel:
     band, doubts = _read_band(request, shape[-1])
     bins = tuple(size for end in ends for size in end.array.shape)
 
-    def at_the_antennas(name: str, source: Deferred) -> ComplexArray:
-        h = _read_users(name, source, shape)
-        return _transformed(h, bins, "antenna") if request.domain == "angle" else h
+    def at_the_antennas(name: str, source: Deferred) -> tuple[ComplexArray, RealArray]:
+        h, powers_db = _read_users(name, source, shape)
+        return _transformed(h, bins, "antenna") if request.domain == "angle" else h, powers_db
 
-    h = at_the_antennas("H", request.H)
-    truth = None if request.H_true is None else at_the_antennas("H_true", request.H_true)
+    h, powers_db = at_the_antennas("H", request.H)
+    truth = None if request.H_true is None else at_the_antennas("H_true", request.H_true)[0]
     # That an array cannot tell two directions apart is of no concern to its beams.
     warnings = [notice for end in ends for notice in end.warnings if notice.code != "ambiguous"]
     warnings += of_series + doubts + _empty_column_warnings(h)
@@ -74,7 +76,7 @@ def read_channel(request: ChannelFields, limits: Limits) -> Channel:
         warnings.append(Notice("axes", text))
     if all(end.array.lines for end in ends):
         warnings += _domain_warnings(h, truth, bins, str(request.domain))
-    return Channel(h, truth, ends, band, has_user_axis, tuple(warnings))
+    return Channel(h, truth, ends, band, has_user_axis, tuple(warnings), powers_db)
 
 
 def _last_capture(request: ChannelFields) -> tuple[ChannelFields, list[Notice]]:
@@ -150,14 +152,17 @@ def _read_band(request: ChannelFields, count: int) -> tuple[Band, list[Notice]]:
     return Band(request.carrier_hz, frequencies_hz, float(request.beam_squint)), unit_warnings(ascending)
 
 
-def _read_users(name: str, source: Deferred, shape: tuple[int, ...]) -> ComplexArray:
+def _read_users(name: str, source: Deferred, shape: tuple[int, ...]) -> tuple[ComplexArray, RealArray]:
+    """Each user's channel with unit mean power, and its power in dB before."""
     given = values.require_finite(name, values.widen(values.numbers(name, source))).reshape(shape)
     for user, of_user in enumerate(given):
         if not of_user.any():
             whose = f" for user {user}" if len(given) > 1 else ""
             why = " An estimate is zero when it found no path." * (name == "H")
             raise InputError(f"{name} is all zero{whose}, so there is no channel to point a beam at.{why}")
-    return unit_power(given)
+    h = unit_power(given)
+    before, after = (np.abs(each.reshape(len(h), -1).view(float)).max(axis=1) for each in (given, h))
+    return h, 20 * (np.log10(before) - np.log10(after))
 
 
 def _transformed(h: ComplexArray, bins: tuple[int, ...], to: str) -> ComplexArray:

@@ -1,21 +1,25 @@
 """The fields of a request for beams."""
 
 import dataclasses
+import math
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, create_model
+import numpy as np
+from pydantic import Field, PlainValidator, WithJsonSchema, create_model
 
+from beamsplit.errors import InputError
+from beamsplit.formats.tree import Deferred
+from beamsplit.requests.fields import values
 from beamsplit.requests.fields.base import AS_INTEGER, AS_NUMBER, AS_WORD, ComplexField, Flag, Hertz, Model, RealField
 from beamsplit.requests.fields.geometry import GeometryFields
 from beamsplit.requests.series.reply import Track
 
+MOST_SNR_DB = 100
 
-class BeamOptions(Model):
-    """The SNR to design for, and what the hardware can set."""
 
-    snr_db: Annotated[float, Field(ge=-100, le=100), AS_NUMBER] | None = Field(
-        None, description="At one antenna, for a user's H scaled to unit mean power."
-    )
+class NetworkOptions(Model):
+    """What the hardware can set."""
+
     delay_lines: Annotated[int, Field(ge=0), AS_INTEGER] = Field(
         0, description="For each chain. Each feeds an equal group of neighbouring antennas. 0 is phase shifters alone."
     )
@@ -33,9 +37,39 @@ class BeamOptions(Model):
     )
 
 
-class ChannelFields(GeometryFields, BeamOptions):
+class BeamOptions(NetworkOptions):
+    """The SNR to design for, and what the hardware can set."""
+
+    snr_db: Annotated[float, Field(ge=-MOST_SNR_DB, le=MOST_SNR_DB), AS_NUMBER] | None = Field(
+        None, description="At one antenna, for a user's H scaled to unit mean power."
+    )
+
+
+def _numbers(value: object) -> Deferred:
+    """A number or a list of them. As text, the numbers have commas between them."""
+    if not isinstance(value, Deferred | np.ndarray) or math.prod(value.shape) == 1:
+        value = values.scalar("snr_db", value)
+    if isinstance(value, bool):
+        raise InputError(f"snr_db is {str(value).lower()}; expected a number.")
+    if isinstance(value, str):
+        value = [values.scalar("snr_db", each) for each in value.strip("[]").split(",")]
+    return values.deferred("snr_db", value)
+
+
+_SNR = {"type": "number", "minimum": -MOST_SNR_DB, "maximum": MOST_SNR_DB}
+_Snrs = Annotated[
+    Deferred, PlainValidator(_numbers), WithJsonSchema({"anyOf": [_SNR, {"type": "array", "items": _SNR}]})
+]
+
+
+class ChannelFields(GeometryFields, NetworkOptions):
     """What a request for beams reads."""
 
+    snr_db: _Snrs | None = Field(
+        None,
+        description="At one antenna, for a user's H scaled to unit mean power. One value, or one for each user, "
+        "which text separates by commas.",
+    )
     H: ComplexField | None = Field(
         None, description="N x M, or K x N x M for K users. With any `tx_` field, an axis of N_t comes before M."
     )

@@ -4,6 +4,7 @@ import math
 import time
 from dataclasses import dataclass
 
+from beamsplit.arrays import RealArray
 from beamsplit.beams.alternation import ROUNDS
 from beamsplit.beams.design import FINAL_STEPS, FOLDED_TRIALS, TRIAL_STEPS, design
 from beamsplit.beams.directions import search_axes
@@ -16,6 +17,7 @@ from beamsplit.requests.beamforming.channel import Channel, read_channel
 from beamsplit.requests.beamforming.fields import ChannelFields
 from beamsplit.requests.beamforming.network import read_network, unused_warnings
 from beamsplit.requests.beamforming.reply import Beams, beam_fields
+from beamsplit.requests.beamforming.snr import read_snr
 from beamsplit.requests.notice import Notice
 from beamsplit.requests.replies.notices import as_fields
 
@@ -34,11 +36,11 @@ _READ, _ENTRY, _CALLS = 8, 200, 10**6
 
 @dataclass(frozen=True, eq=False)
 class BeamformJob:
-    """A request that has passed every check. `snr` is a power ratio."""
+    """A request that has passed every check. `snr` holds one power ratio, or one for each user."""
 
     channel: Channel
     network: Network
-    snr: float
+    snr: RealArray
     warnings: tuple[Notice, ...]
 
     @classmethod
@@ -50,8 +52,8 @@ class BeamformJob:
         assert request.snr_db is not None
         channel = read_channel(request, limits)
         network = read_network(request, channel.ends[0], len(channel.h), channel.h.shape[-1], limits)
-        warnings = (*warnings, *channel.warnings, *unused_warnings(request))
-        return cls(channel, network, 10 ** (request.snr_db / 10), warnings)
+        snr, unequal = read_snr(request.snr_db, channel.powers_db)
+        return cls(channel, network, snr, (*warnings, *channel.warnings, *unequal, *unused_warnings(request)))
 
     @property
     def held_bytes(self) -> int:

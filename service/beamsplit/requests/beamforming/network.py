@@ -3,12 +3,12 @@
 from beamsplit.beams.network import Network, subarrays
 from beamsplit.errors import InputError
 from beamsplit.limits import Limits
-from beamsplit.requests.beamforming.fields import BeamOptions
+from beamsplit.requests.beamforming.fields import NetworkOptions
 from beamsplit.requests.conventions.geometry import End
 from beamsplit.requests.notice import Notice
 
 
-def read_network(options: BeamOptions, end: End, users: int, subcarriers: int, limits: Limits) -> Network:
+def read_network(options: NetworkOptions, end: End, users: int, subcarriers: int, limits: Limits) -> Network:
     """For the receive array `end`."""
     antennas, lines = end.array.num_antennas, max(options.delay_lines, 1)
     if antennas % lines:
@@ -28,7 +28,7 @@ def read_network(options: BeamOptions, end: End, users: int, subcarriers: int, l
     return Network(members, options.phase_bits, options.max_delay_s, options.delay_step_s, options.rf_delay_lines)
 
 
-def unused_warnings(options: BeamOptions) -> list[Notice]:
+def unused_warnings(options: NetworkOptions) -> list[Notice]:
     return [
         Notice("unused_field", f"{name} has no effect with fewer than two delay_lines.")
         for name in ("max_delay_s", "delay_step_s", "rf_delay_lines")

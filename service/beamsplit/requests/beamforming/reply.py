@@ -7,7 +7,7 @@ import numpy as np
 
 from beamsplit.arrays import RealArray
 from beamsplit.beams.design import Design
-from beamsplit.beams.rate import digital
+from beamsplit.beams.rate import Snr, digital
 from beamsplit.formats.tree import Fields
 from beamsplit.requests.beamforming.channel import Channel
 from beamsplit.requests.replies.schema import Complex, Real, Reply, about
@@ -39,7 +39,7 @@ class Beams(Reply):
     shifter_phases_rad: Annotated[Real, about("K x N, from 0 to 2 pi: what to set each phase shifter to.")] = None
 
 
-def beam_fields(channel: Channel, design: Design, snr: float) -> Fields:
+def beam_fields(channel: Channel, design: Design, snr: Snr) -> Fields:
     h, band, weights, network = channel.h, channel.band, design.best.weights, design.best.network
 
     def in_db(gains: RealArray) -> RealArray:
