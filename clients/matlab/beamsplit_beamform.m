@@ -18,9 +18,9 @@ function beams = beamsplit_beamform(url, H, varargin)
 %   in BEAMSPLIT_ESTIMATE, which must be on the path.
 
 if isstruct(H)
-    % The estimate's warnings are not read, and nor are its pictures.
+    % The codes of the estimate's warnings are read, but not their text or its pictures.
     names = fieldnames(H);
-    H = rmfield(H, names(~cellfun(@isempty, regexp(names, '^warning|map_', 'once'))));
+    H = rmfield(H, names(~cellfun(@isempty, regexp(names, '^warnings$|map_', 'once'))));
     pairs = [fieldnames(H), struct2cell(H)]';
 elseif isempty(H)
     pairs = {};

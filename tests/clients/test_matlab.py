@@ -81,6 +81,16 @@ def test_beams_with_each_users_snr_and_lines_at_radio_frequency(octave):
         np.testing.assert_allclose(out[way]["shifter_phases_rad"], expected.shifter_phases_rad)
 
 
+def test_beams_carry_the_poor_fit_of_an_estimate_and_of_a_tracks_last_capture(octave):
+    out = octave(f"""codes = @(r) strjoin(getfield(beamsplit_beamform(url, r, 'snr_db', 0), 'warning_codes'), ',');
+        out.estimate = codes({CALL}, 'algorithm', 'gridless', 'num_paths', 3, 'noise_power', 1e-9));
+        t = beamsplit_track(url, permute(cat(3, Y, Y), [3 1 2]), A, 'fc', 100e9, 'B', 15e9, 'times_s', [0 0.01]);
+        t.warning_codes = {{'poor_fit', 'aliasing'}};
+        t.warning_captures = [0 1]; out.first = codes(t);
+        t.warning_captures = [1 0]; out.last = codes(t);""")
+    assert out == {"estimate": "poor_fit", "first": "axes", "last": "axes,poor_fit"}
+
+
 def test_single_precision_and_warnings(octave):
     out = octave(f"Y = single(Y.'); r = {CALL}); out = struct('kind', class(r.H), 'raised', lastwarn());")
     assert out["kind"] == "single"

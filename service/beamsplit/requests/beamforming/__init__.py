@@ -1,1 +1,4 @@
-"""A request for beams: its `fields`, the `channel`, `snr` and `network` they describe, the `job`, and the `reply`."""
+"""A request for beams.
+
+Its `fields` describe a `channel`, how far to `trust` it, the `snr` and the `network`. The `job` gives the `reply`.
+"""

@@ -83,6 +83,9 @@ class ChannelFields(GeometryFields, NetworkOptions):
     clock_offsets_s: RealField | None = Field(
         None, description="Marks a track's reply: the first axis of H is then time, and the last capture is used."
     )
+    warning_codes: Any = Field(None, description="Of the estimate. The beams carry its `poor_fit`.")
+    warning_captures: Any = Field(None, description="Of a track: which of `warning_codes` concern the last capture.")
+    predicted_nmse_db: Any = Field(None, description="Of the estimate. If it is high, the beams get `poor_fit`.")
 
 
 _REST_OF_AN_ESTIMATE: dict[str, Any] = {

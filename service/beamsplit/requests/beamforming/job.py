@@ -18,6 +18,7 @@ from beamsplit.requests.beamforming.fields import ChannelFields
 from beamsplit.requests.beamforming.network import read_network, unused_warnings
 from beamsplit.requests.beamforming.reply import Beams, beam_fields
 from beamsplit.requests.beamforming.snr import read_snr
+from beamsplit.requests.beamforming.trust import fit_warnings
 from beamsplit.requests.notice import Notice
 from beamsplit.requests.replies.notices import as_fields
 
@@ -53,7 +54,8 @@ class BeamformJob:
         channel = read_channel(request, limits)
         network = read_network(request, channel.ends[0], len(channel.h), channel.h.shape[-1], limits)
         snr, unequal = read_snr(request.snr_db, channel.powers_db)
-        return cls(channel, network, snr, (*warnings, *channel.warnings, *unequal, *unused_warnings(request)))
+        warnings = (*warnings, *channel.warnings, *fit_warnings(request), *unequal, *unused_warnings(request))
+        return cls(channel, network, snr, warnings)
 
     @property
     def held_bytes(self) -> int:
