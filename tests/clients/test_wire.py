@@ -5,11 +5,14 @@ import os
 import subprocess
 import sys
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
+import httpx
 import numpy as np
+import psutil
 import pytest
 
 import beamsplit
@@ -35,7 +38,7 @@ AWKWARD = {
 
 
 @contextmanager
-def stand_in(answer):
+def stand_in(answer, read=lambda handler: handler.rfile.read(int(handler.headers["content-length"]))):
     """A server that hangs up, unannounced, after each reply. `answer(handler, body)` gives the status and content."""
     hung_up = threading.Semaphore(0)
 
@@ -43,7 +46,7 @@ def stand_in(answer):
         protocol_version = "HTTP/1.1"
 
         def do_POST(self):
-            status, content = answer(self, self.rfile.read(int(self.headers["content-length"])))
+            status, content = answer(self, read(self))
             head = b"HTTP/1.1 %d X\r\nSet-Cookie: replica=2\r\nContent-Length: %d\r\n\r\n" % (status, len(content))
             self.wfile.write(head + content)
             self.connection.shutdown(2)
@@ -52,8 +55,10 @@ def stand_in(answer):
 
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        yield f"http://127.0.0.1:{server.server_port}", hung_up
-        server.shutdown()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}", hung_up
+        finally:
+            server.shutdown()
 
 
 def test_each_side_reads_what_the_other_writes():
@@ -180,11 +185,54 @@ def test_a_sparse_reply_cannot_claim_any_size(shapes):
         client.estimate(**FIELDS)
 
 
-def test_a_closed_client_sends_nothing(service):
-    with Client(service.url) as client:
-        client.health()
-    with pytest.raises(RuntimeError, match="closed"):
-        client.health()
+@pytest.mark.parametrize(("connect", "close"), [(Client, "close"), (Awaited, "aclose")])
+def test_a_closed_client_connects_again(service, connect, close):
+    def ports():
+        ours = psutil.Process().net_connections()
+        return {each.laddr.port for each in ours if each.raddr and service.url.endswith(f":{each.raddr.port}")}
+
+    with connect(service.url) as client:
+        others = ports()
+        for _ in range(2):
+            assert client.health()["status"] == "ok"
+            assert len(ports() - others) == 1
+            getattr(client, close)()
+            assert not ports() - others
+
+
+def upload(connect, folder, pause):
+    """Post 40 MiB, far more than the sockets hold, to a server that calls `pause` before each of its first 24 MiB."""
+
+    def read(handler):
+        pieces = []
+        for index in range(int(handler.headers["content-length"]) // 2**20):
+            if index < 24:
+                pause()
+            pieces.append(handler.rfile.read(2**20))
+        return b"".join(pieces)
+
+    content, reply = np.arange(5 * 2**20).tobytes(), codec.encode(beamsplit.estimate(**FIELDS).fields(), "npz")
+    (folder / "capture").write_bytes(content)
+    with (
+        stand_in(lambda handler, body: (200 if body == content else 422, reply), read) as (url, _),
+        connect(url, timeout=1) as client,
+    ):
+        return client.estimate_file(folder / "capture")
+
+
+@pytest.mark.parametrize("connect", [Client, Awaited])
+def test_a_steady_upload_may_outlast_the_timeout(connect, tmp_path):
+    assert upload(connect, tmp_path, lambda: time.sleep(0.06)).num_paths == 3
+
+
+def test_a_stalled_upload_times_out(tmp_path):
+    released = threading.Event()
+    try:
+        with pytest.raises(sdk.TimedOutError) as caught:
+            upload(Awaited, tmp_path, released.wait)
+    finally:
+        released.set()
+    assert isinstance(caught.value.__cause__, httpx.WriteTimeout)
 
 
 FORKING = """

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from beamsplit_client import calls, policy
 from beamsplit_client.beams import Beams
 from beamsplit_client.calls import Call, T
-from beamsplit_client.connections import PerProcess
+from beamsplit_client.connections import PerProcess, Pieces
 from beamsplit_client.results import Calibration, Result, Simulation, Sweep
 from beamsplit_client.tracking import Track
 
@@ -39,6 +39,7 @@ class AsyncClient:
         await self.aclose()
 
     async def aclose(self) -> None:
+        """Close the connections. A later call opens new ones."""
         await self._http.get().aclose()
 
     async def estimate(self, Y: ArrayLike | None = None, A: ArrayLike | None = None, **fields: Any) -> Result:
@@ -112,10 +113,13 @@ class AsyncClient:
             await asyncio.sleep(poll_s)
 
     async def _send(self, call: Call[T]) -> T:
-        http, retries = self._http.get(), policy.Retries(self._retries, call.repeatable)
+        retries = policy.Retries(self._retries, call.repeatable)
         while True:
+            http = self._http.get()
+            request = call.build(http, self._wire.raw)
+            request.stream = Pieces(request.content)
             try:
-                response = await http.send(call.build(http, self._wire.raw))
+                response = await http.send(request)
             except httpx.HTTPError as error:
                 await asyncio.sleep(retries.after_failure(error))
                 continue

@@ -43,6 +43,7 @@ class Client:
         self.close()
 
     def close(self) -> None:
+        """Close the connections. A later call opens new ones."""
         self._http.get().close()
 
     def estimate(self, Y: ArrayLike | None = None, A: ArrayLike | None = None, **fields: Any) -> Result:
@@ -139,8 +140,9 @@ class Client:
             time.sleep(poll_s)
 
     def _send(self, call: Call[T]) -> T:
-        http, retries = self._http.get(), policy.Retries(self._retries, call.repeatable)
+        retries = policy.Retries(self._retries, call.repeatable)
         while True:
+            http = self._http.get()
             try:
                 response = http.send(call.build(http, self._wire.raw))
             except httpx.HTTPError as error:
