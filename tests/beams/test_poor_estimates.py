@@ -38,7 +38,7 @@ def test_beams_on_too_few_rows_of_a_dense_channel_say_so(service, tmp_path):
     rng = np.random.default_rng(0)
     h = rng.standard_normal((32, 2)).view(complex) * np.ones(16)
     A = np.exp(2j * np.pi * rng.random((8, 32)))
-    result = beamsplit.estimate(A @ h, A, **plain.BAND, H_true=h, algorithm="auto", include_truth=True)
+    result = beamsplit.estimate(A @ h, A, **plain.BAND, H_true=h, algorithm="auto", self_calibrate="none")
     assert result.nmse_db > -8
     assert codes_by_every_way(service, tmp_path, result, codec.MEDIA_TYPES) == {("poor_fit",)}
 

@@ -82,11 +82,10 @@ def test_faults_are_switched_on_by_keyboard_and_shown(visit, service):
     expect(page.locator("#result")).to_be_visible()
     expect(page.locator("#hardware figure")).to_have_count(0)
     page.select_option("#array", "ends")
-    expect(page.locator("#error")).to_contain_text("Set algorithm to one of")
+    expect(page.locator("#status")).to_have_text("Estimated by auto.")
     page.focus("#array")
     for key in ("Tab", "Enter", "Tab", "Tab", "Space", "Tab", "Space"):
         page.keyboard.press(key)
-    page.select_option("#algorithm", "auto")
     expect(page.locator("#hardware figcaption").first).to_have_text("Antenna response; 3 with no gain (\u00d7)")
     expect(page.get_by_role("img", name="RF chain: Phase (deg)")).to_be_visible()
     expect(page.locator("#warnings code").first).to_have_text("hardware")

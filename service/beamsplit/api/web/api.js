@@ -41,7 +41,7 @@ export async function call(path, query = {}, options = {}) {
     if (response.ok) return response;
     const problem = await response.json().catch(() => ({}));
     const message = problem.detail ?? `The service answered with status ${response.status}.`;
-    if (response.status !== 401) throw new Error(message);
+    if (response.status !== 401) throw Object.assign(new Error(message), { status: response.status });
     await askForKey(message);
   }
 }

@@ -27,6 +27,9 @@ function filledIn(id) {
   return Object.fromEntries(controls.map((control) => [control.name, read(control)]));
 }
 
+/** The paper's method where it applies. A real capture needs `auto`, and so does a transmit array. */
+export const openingAlgorithm = (file) => (file || ARRAYS[byId("array").value].tx_num_antennas ? "auto" : "bspd");
+
 /** For this file, or with null for the simulation. */
 export function readRequest(file) {
   const fields = { algorithm: byId("algorithm").value };

@@ -4,7 +4,7 @@ import { call, estimate, hasKey, postEstimate } from "./api.js";
 import { drawBeams, offerBeams, setUpBeams } from "./beams.js";
 import { calls } from "./calls.js";
 import { compare } from "./compare.js";
-import { readRequest } from "./controls.js";
+import { openingAlgorithm, readRequest } from "./controls.js";
 import { byId, download, element, say } from "./dom.js";
 import { showResult } from "./result.js";
 import { setUpSweeps } from "./sweep.js";
@@ -52,7 +52,8 @@ function offerUsers(count) {
   byId("user-choice").hidden = count === 1;
 }
 
-async function update() {
+/** With `newArray`, an algorithm that was chosen for the last array gives way if this one is refused. */
+async function update(newArray = false) {
   if (!byId("controls").reportValidity()) return;
   estimating.abort();
   comparing.abort();
@@ -61,8 +62,7 @@ async function update() {
   byId("result").ariaBusy = "true";
   try {
     await listAlgorithms();
-    // A real capture needs `auto`, and the simulation opens on the paper's method.
-    if (!algorithmWasChosen) byId("algorithm").value = file ? "auto" : "bspd";
+    if (!algorithmWasChosen) byId("algorithm").value = openingAlgorithm(file);
     const request = readRequest(file);
     shown = { request, result: await estimate(request, { include_truth: true }, signal) };
     say("error");
@@ -71,6 +71,10 @@ async function update() {
     byId("status").textContent = `Estimated by ${request.fields.algorithm}.`;
   } catch (error) {
     if (signal.aborted) return;
+    if (newArray && algorithmWasChosen && error.status === 422) {
+      algorithmWasChosen = false;
+      return update();
+    }
     // An earlier result must not pass for this request's.
     shown = null;
     offerBeams(null);
@@ -112,7 +116,7 @@ byId("controls").onsubmit = (event) => {
   event.preventDefault();
   update();
 };
-byId("controls").onchange = ({ target }) => (target.files?.length ? choose(target.files[0]) : update());
+byId("controls").onchange = ({ target }) => (target.files?.length ? choose(target.files[0]) : update(target.id === "array"));
 byId("algorithm").onchange = () => (algorithmWasChosen = true);
 byId("forget").onclick = () => {
   choose(null);
