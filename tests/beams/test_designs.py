@@ -69,7 +69,9 @@ def test_never_below_the_closed_form_or_the_same_request_with_no_lines(seed):
     h, closed = plain.line(directions, gains), directions[np.abs(gains).argmax()]
     assert beamform(h, delay_lines=4).rate_bps_hz >= plain.closed_form_rate(h, plain.frequencies(), closed, 4, 0)
     coarse = beamform(h, delay_lines=2, phase_bits=1, delay_step_s=1.3e-10)
-    assert coarse.rate_bps_hz >= coarse.shifter_rate_bps_hz == beamform(h, phase_bits=1).rate_bps_hz
+    assert coarse.shifter_rate_bps_hz == beamform(h, phase_bits=1).rate_bps_hz
+    # Where the lines do not help, the same weights are summed in another order.
+    assert coarse.rate_bps_hz >= coarse.shifter_rate_bps_hz - 1e-12
 
 
 def test_each_limit_of_the_hardware_is_kept_and_costs_rate():
