@@ -31,7 +31,7 @@ def test_beams_carry_an_estimates_poor_fit(service, tmp_path):
     result = beamsplit.estimate(simulation=SCENE | {"seed": 1}, algorithm="gridless", noise_power=1e-9, num_paths=3)
     assert "poor_fit" in result.warning_codes
     assert result.predicted_nmse_db is None
-    assert codes_by_every_way(service, tmp_path, result, ["json", "npz"]) == {("poor_fit",)}
+    assert codes_by_every_way(service, tmp_path, result, codec.MEDIA_TYPES) == {("poor_fit",)}
 
 
 def test_beams_on_too_few_rows_of_a_dense_channel_say_so(service, tmp_path):
@@ -50,7 +50,7 @@ def test_only_a_tracks_last_capture_counts(service, tmp_path, capture, expected)
     track = beamsplit.track(simulation=SCENE | {"num_captures": 2, "snr_db": 30, "seed": 1})
     warned = {"warning_codes": ["aliasing", "poor_fit"], "warning_captures": np.array([1, capture])}
     track = beamsplit.Track(**track.fields() | warned | {"warnings": ["a", "b"]})
-    assert codes_by_every_way(service, tmp_path, track, ["json", "npz"]) == {expected}
+    assert codes_by_every_way(service, tmp_path, track, codec.MEDIA_TYPES) == {expected}
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ import math
 import struct
 import zlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -24,7 +24,7 @@ from beamsplit.limits import Limits
 HEADER_BYTES = 128
 _TEXT = {1: "latin-1", 2: "latin-1", 4: "utf-16", 16: "utf-8", 17: "utf-16", 18: "utf-32"}
 _NUMERIC = dict(enumerate(("f8", "f4", "i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8"), start=6))
-_PEEK_BYTES = 1024
+_PEEK_BYTES, _MAX_TEXTS = 1024, 2**16
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,21 @@ def _value(header: Header, body: Callable[[], memoryview], file: _File, depth: i
         return bytes(payload).decode(_TEXT[kind] + suffix, "replace")
     if header.kind == tags.STRUCT_CLASS:
         return _struct(contents(), file, depth) if size == 1 else STRUCTS
-    return CELL if header.kind == tags.CELL_CLASS else OBJECT
+    return replace(CELL, texts=partial(_texts, contents, file, depth)) if header.kind == tags.CELL_CLASS else OBJECT
+
+
+def _texts(contents: Callable[[], Elements], file: _File, depth: int) -> list[str]:
+    """A cell array's entries, with "" for one that is not text. Their number is limited apart from the variables."""
+    texts: list[str] = []
+    with reading("mat"):
+        elements = contents()
+        while not elements.exhausted and len(texts) < _MAX_TEXTS:
+            payload, own = elements.next()[1], replace(file, budget=Budget(file.budget.limits))
+            header = Header.read(Elements(payload, file.order)) if len(payload) else None
+            is_text = header is not None and header.kind == tags.CHAR_CLASS
+            text = _value(header, payload.toreadonly, own, depth) if header and is_text else ""
+            texts.append(text if isinstance(text, str) else "")
+    return texts
 
 
 def _array(header: Header, contents: Callable[[], Elements]) -> np.ndarray:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -24,9 +24,13 @@ class Deferred:
 
 @dataclass(frozen=True)
 class Unreadable:
-    """A value that no field takes, such as a cell array. It is a fault only under a field's name."""
+    """A value that no field takes, such as a cell array. It is a fault only under a field's name.
+
+    A cell array can still be asked for its `texts`, which is how a reply's lists come back in a mat file.
+    """
 
     description: str
+    texts: Callable[[], list[str]] = field(default=list, compare=False)
 
 
 class Budget:

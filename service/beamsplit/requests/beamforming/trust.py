@@ -9,7 +9,7 @@ import numpy as np
 from beamsplit.arrays import decibels
 from beamsplit.errors import InputError
 from beamsplit.estimators.parametric.tuned import POOR_NMSE
-from beamsplit.formats.tree import Deferred
+from beamsplit.formats.tree import Deferred, Unreadable
 from beamsplit.requests.beamforming.fields import ChannelFields
 from beamsplit.requests.fields import values
 from beamsplit.requests.notice import Notice
@@ -36,7 +36,9 @@ def fit_warnings(request: ChannelFields) -> list[Notice]:
 
 
 def _codes(value: object) -> Iterable[object]:
-    """From a list, an array of text, or one text with commas. Anything else holds none."""
+    """From a list, an array or a cell array of text, or one text with commas. Anything else holds none."""
+    if isinstance(value, Unreadable):
+        return value.texts()
     if isinstance(value, Deferred):
         value = value.load()
     if isinstance(value, str):
