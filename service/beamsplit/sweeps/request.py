@@ -157,8 +157,8 @@ def _check(study: Study, limits: Limits) -> None:
     read = {option for name in study.algorithms if name in ALGORITHMS for option in ALGORITHMS[name].options}
     read |= {BEAM_PREFIX + name for name in BeamOptions.model_fields}
     if study.beams is not None and max(study.vary.get("beams.delay_lines", [study.beams["delay_lines"]])) < 2:
-        for name in ("max_delay_s", "delay_step_s"):
-            if name in study.beams or BEAM_PREFIX + name in study.vary:
+        for name in ("max_delay_s", "delay_step_s", "rf_delay_lines"):
+            if study.beams.get(name, False) is not False or BEAM_PREFIX + name in study.vary:
                 raise InputError(f"beams.{name} has no effect with fewer than two beams.delay_lines.")
     for name in study.vary:
         if name not in SimulationSpec.model_fields and name.removeprefix(OPTION_PREFIX) not in read:
