@@ -126,6 +126,28 @@ def test_a_first_capture_has_every_field_of_an_estimate(changes):
         np.testing.assert_array_equal(np.reshape(tracked[name], np.shape(value)), value, name)
 
 
+@pytest.mark.parametrize("unit_s", [1e-3, 1e-6, 86400, 3600, 1, 0.01, 100])
+def test_times_that_do_not_look_like_seconds_are_warned_of(unit_s):
+    request, warned = REQUEST | {"times_s": REQUEST["times_s"] / unit_s}, not 0.01 <= unit_s <= 100
+    whole, tracker = beamsplit.track(**request), beamsplit.Tracker()
+    in_a_loop = [tracker.update(**part(request, index)) for index in range(3)][-1]
+    for result in (whole, in_a_loop):
+        assert result.warning_codes == ["times"] * warned
+        assert list(result.warning_captures) == [-1] * warned
+
+
+def test_one_pause_in_a_loop_is_no_wrong_unit():
+    state = beamsplit.track(**part(REQUEST, slice(2))).state
+    assert "times" not in beamsplit.track(**part(REQUEST, 1) | {"times_s": 60}, state=state).warning_codes
+
+
+@pytest.mark.parametrize(("period_s", "warned"), [(1e-4, False), (0.1, True), (100, True), (1e-4 / 86400, True)])
+def test_slot_times_that_do_not_look_like_seconds_are_warned_of(period_s, warned):
+    capture = beamsplit.simulate(**scenes.SMALL, slot_period_s=1e-4, doppler_hz=[500, -800]).fields()
+    result = beamsplit.estimate(**capture | {"slot_times_s": period_s * np.arange(3)}, algorithm="gridless")
+    assert result.warning_codes == ["times"] * warned
+
+
 def test_a_series_sent_for_an_estimate_is_still_of_users():
     assert beamsplit.estimate(Y, A[0], **scenes.BAND).num_paths.shape == (3,)
     with pytest.raises(beamsplit.InputError, match="num_captures"):

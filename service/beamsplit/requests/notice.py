@@ -27,6 +27,7 @@ Code = Literal[
     "renamed_variable",
     "sample_format",
     "subcarrier_order",
+    "times",
     "track_lost",
     "underdetermined",
     "unseen_direction",

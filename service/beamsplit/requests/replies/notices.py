@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from beamsplit.estimators import ALGORITHMS, Estimate
 from beamsplit.formats.tree import Fields
 from beamsplit.requests.conventions.band import unit_warnings
@@ -9,6 +11,7 @@ from beamsplit.requests.conventions.capture import Capture
 from beamsplit.requests.fields.estimate import EstimateRequest, EstimatorOptions
 from beamsplit.requests.notice import Notice
 from beamsplit.requests.replies.paths import alias_warnings
+from beamsplit.requests.replies.times import SLOTS, speeds_m_s, time_warnings
 from beamsplit.requests.replies.wording import word
 
 
@@ -18,7 +21,10 @@ def as_fields(notices: Sequence[Notice]) -> Fields:
 
 def of_estimates(capture: Capture, request: EstimateRequest, estimates: list[Estimate]) -> list[Notice]:
     by_user = [of_estimate(capture, estimate) for estimate in estimates]
-    return [*capture.warnings, *of_request(capture, request), *_merge(by_user)]
+    speeds = np.concatenate([speeds_m_s(estimate, capture.band.carrier_hz) for estimate in estimates])
+    times_s = capture.combiner.slot_times_s
+    of_times = [] if times_s is None else time_warnings(SLOTS, np.diff(times_s), speeds)
+    return [*capture.warnings, *of_request(capture, request), *of_times, *_merge(by_user)]
 
 
 def of_estimate(capture: Capture, estimate: Estimate) -> list[Notice]:

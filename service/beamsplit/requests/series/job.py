@@ -4,6 +4,8 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from beamsplit.arrays import RealArray
 from beamsplit.errors import InputError
 from beamsplit.estimators.parametric.model.parameters import Layout
@@ -114,7 +116,7 @@ class TrackJob:
             state = tracked.state
             progress()
         return Track(
-            **collector.fields(capture, self.warnings),
+            **collector.fields(capture, self.warnings, self._steps_s),
             frequencies_hz=capture.frequencies_hz,
             times_s=self.times_s,
             next_A=next_rows(state, capture.measurement(0), self.next_rows, self.phase_bits)
@@ -124,6 +126,12 @@ class TrackJob:
             seed=self.source.one.seed if isinstance(self.source, SeriesJob) else None,
             elapsed_ms=(time.perf_counter() - started) * 1e3,
         )
+
+    @property
+    def _steps_s(self) -> RealArray:
+        memory = self.state.memory
+        steps_s = np.r_[memory.interval_s if memory else 0, np.diff(self.times_s, prepend=self.state.time_s)]
+        return steps_s[(steps_s > 0) & (steps_s < np.inf)]
 
     def _capture(self, index: int) -> Capture:
         source = self.source

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from beamsplit.arrays import RealArray
 from beamsplit.estimators.findings import Finding
 from beamsplit.formats.tree import Fields
 from beamsplit.requests.conventions.capture import Capture
@@ -14,6 +15,7 @@ from beamsplit.requests.notice import Notice
 from beamsplit.requests.replies import assemble, notices
 from beamsplit.requests.replies.results import Result
 from beamsplit.requests.replies.schema import Complex, Real, about
+from beamsplit.requests.replies.times import CAPTURES, speeds_m_s, time_warnings
 from beamsplit.requests.series.fields import STATE_SCHEMA
 from beamsplit.tracking.tracker import Tracked
 
@@ -47,7 +49,7 @@ class Collector:
         self._request, self._count = request, count
         self._channels, self._rest, self._memory = Fields(), list[Fields](), list[str]()
         self._of_inputs, self._of_estimates = list[tuple[Notice, ...]](), list[list[Notice]]()
-        self._findings = list[Finding]()
+        self._findings, self._speeds = list[Finding](), list[RealArray]()
 
     def add(self, capture: Capture, tracked: Tracked) -> None:
         estimate = tracked.estimate
@@ -67,10 +69,15 @@ class Collector:
         self._of_inputs.append(capture.warnings)
         self._of_estimates.append(notices.of_estimate(capture, estimate))
         self._findings += estimate.findings
+        self._speeds.append(speeds_m_s(estimate, capture.band.carrier_hz))
 
-    def fields(self, last: Capture, warnings: Iterable[Notice]) -> Fields:
-        """`warnings` are the request's own. One about the form of every capture joins them."""
-        of_request = *warnings, *notices.of_request(last, self._request)
+    def fields(self, last: Capture, warnings: Iterable[Notice], steps_s: RealArray) -> Fields:
+        """`warnings` are the request's own. One about the form of every capture joins them.
+
+        `steps_s` are the times between the captures, and those that the state recalls.
+        """
+        of_times = time_warnings(CAPTURES, steps_s, np.concatenate(self._speeds))
+        of_request = *warnings, *notices.of_request(last, self._request), *of_times
         shared = [notice for notice in self._of_inputs[0] if all(notice in each for each in self._of_inputs)]
         listed = [(-1, notice) for notice in (*of_request, *shared)]
         for index, (of_input, of_estimate) in enumerate(zip(self._of_inputs, self._of_estimates, strict=True)):
