@@ -1,19 +1,27 @@
-"""Speed and memory of the estimators, in products A-bar^H Y timed in turn: python -m benchmarks.speed [FOLDER]"""
+"""Speed and memory of the estimators, in products A-bar^H Y timed in turn: python -m benchmarks.speed [FOLDER]
+
+With --against PYTHON it gives instead the ratios of CPU time to the release that this other Python imports.
+"""
 
 import argparse
+import functools
 from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 import beamsplit
-from beamsplit.physics import Combiner
+from beamsplit.arrays import decibels, energy
+from beamsplit.physics import Combiner, to_angle
 from beamsplit.physics.pilots import receive
 from benchmarks import channels
-from benchmarks.common import cost, heading, median_ms, row
+from benchmarks.common import cost, heading, mean_db, median_ms, row
+from benchmarks.releases import cpu_ms, in_turns, side_by_side
 from tests import reference
 
 ROUNDS = 7
+# Against another release: the captures of the paper's channel, and of each outside set.
+DRAWS, OUTSIDE_DRAWS = 60, 15
 BAND = {"carrier_hz": 100e9, "bandwidth_hz": 15e9}
 RATIOS = reference.frequencies(100e9, 15e9, 512) / 100e9
 
@@ -71,11 +79,45 @@ def scaling():
         row(f"`{name}`", *map(float, large / small))
 
 
+@functools.cache
+def _links(path):
+    return channels.links(path)
+
+
+def timed_estimate(algorithm, seed, path=None):
+    """The CPU ms and the NMSE of one estimate: of the paper's channel at 20 dB, or of a link in this file at 10 dB."""
+    A = beamsplit.simulate(seed=0).A
+    h = _links(path)[seed % len(_links(path))] if path else beamsplit.simulate(seed=seed).H_true
+    Y = receive(np.random.default_rng(seed), Combiner(A, 8), h, 0.1 if path else 0.01)
+    result, ms = cpu_ms(lambda: estimator(A, algorithm)([Y]))
+    return ms, decibels(energy(result.H - to_angle(h)) / energy(h))
+
+
+def against(python, folder):
+    cases = [(name, "the paper's channel", None, DRAWS) for name in ("bspd", "gridless", "auto")]
+    for name in ("raytraced_paths", "cdl_paths") if folder else ():
+        cases.append(("auto", f"`{name}`", str(folder.resolve() / f"channels/{name}.npz"), OUTSIDE_DRAWS))
+    with side_by_side(python) as releases:
+        heading("Estimate", "Median ms, other", "This", "Times faster: median", "In all", "Mean NMSE, other", "This")
+        for name, label, path, count in cases:
+            # The first call builds the tables, and is left out.
+            calls = [(name, seed, path) for seed in (0, *range(count))]
+            ms, nmse_db = np.array(in_turns(releases, "benchmarks.speed:timed_estimate", calls))[:, 1:].T
+            ratios = np.median(ms[:, 0] / ms[:, 1]), ms[:, 0].sum() / ms[:, 1].sum()
+            figures = (*ratios, *map(mean_db, nmse_db.T))
+            row(f"`{name}`, {label}", *np.median(ms, axis=0).tolist(), *(f"{each:.2f}" for each in figures))
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, nargs="?", help="holds channels/raytraced_paths.npz and the other sets")
-    folder = parser.parse_args().folder
+    parser.add_argument("--against", metavar="PYTHON", help="a Python that imports another release")
+    arguments = parser.parse_args()
+    folder = arguments.folder
     threadpool_limits(1)
+    if arguments.against:
+        against(arguments.against, folder)
+        return
     A, inputs = captures(60)
     in_process(A, inputs)
     if folder:
