@@ -36,7 +36,7 @@ def decibels(ratio: float) -> float:
 
 def phasor(phase: RealArray) -> ComplexArray:
     """exp(1j * phase) in the precision of `phase`, by real sines, which NumPy vectorises."""
-    result = np.empty(phase.shape, np.result_type(phase, np.complex64))
+    result = np.empty(phase.shape, np.promote_types(phase.dtype, np.complex64))
     np.cos(phase, out=result.real)
     np.sin(phase, out=result.imag)
     return result

@@ -1,11 +1,11 @@
 """One process-wide store, bounded in bytes, for tables that depend only on a combiner or a band."""
 
-import dataclasses
 import hashlib
 import threading
 import weakref
 from collections import deque
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
@@ -26,7 +26,7 @@ def _size(value: object) -> int:
         return value.nbytes
     if isinstance(value, tuple | list):
         return sum(map(_size, value))
-    if dataclasses.is_dataclass(value):
+    if hasattr(value, "__dataclass_fields__"):
         return sum(map(_size, vars(value).values()))
     return 0
 
@@ -88,14 +88,15 @@ def cached(build: Callable[P, T]) -> Callable[P, T]:
 
     @wraps(build)
     def lookup(*args: P.args, **kwargs: P.kwargs) -> T:
-        key = (build, *kwargs, *(getattr(arg, "key", arg) for arg in (*args, *kwargs.values())))
+        key = (build, *kwargs, *[getattr(arg, "key", arg) for arg in (*args, *kwargs.values())])
         with _lock:
-            if key in _store:
+            try:
                 return _store[key]
+            except KeyError:
+                pass
         value = build(*args, **kwargs)
-        with _lock:
-            if _store.getsizeof(value) <= _store.maxsize:
-                _store[key] = value
+        with _lock, suppress(ValueError):  # The store refuses a value that is larger than itself.
+            _store[key] = value
         return value
 
     return lookup

@@ -79,6 +79,23 @@ def test_an_interpolated_plane_wave_is_the_exact_one(direction, antennas):
     assert reference.error_db(steering.received(theta, np.ones(1)), steering.sensing.forward(exact)) < -110
 
 
+@pytest.mark.parametrize("near", [0, 1, 2], ids=["plane waves", "one near", "two near"])
+@pytest.mark.parametrize("array", [LinearArray(2), LinearArray(13, 0.9), LinearArray(64, 0.3)], ids=str)
+def test_a_lines_table_gives_what_its_steering_vectors_do(array, near):
+    """Antennas with a response, even an ideal one, have no table."""
+    known = (None, Response.ideal(array.num_antennas))
+    fast, plain = (of_noise((array,), BAND, antennas=each).steering for each in known)
+    layout, gains = fast.layout, noise(3)
+    theta = np.random.default_rng(0).uniform(0.1, 0.6, (3, layout.width)) * [[1], [1.5], [1]]
+    theta[1, layout["rx_direction"]] *= -1
+    theta[near:] *= layout.required
+    only_delays = np.broadcast_to(np.arange(layout.width) == layout.delay, theta.shape)
+    for wanted in (None, only_delays, theta != 0, layout.testable(theta != 0)):
+        assert reference.error_db(fast.responses(theta, wanted), plain.responses(theta, wanted)) < -100
+    assert reference.error_db(fast.channel(theta, gains), plain.channel(theta, gains)) < -110
+    assert not fast.channel(theta[:0], gains[:0]).any()
+
+
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("ends", ENDS.values(), ids=ENDS)
 def test_every_derivative_of_a_response_agrees_with_a_finite_difference(ends, form):

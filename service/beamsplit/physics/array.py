@@ -6,6 +6,7 @@ import numpy as np
 import scipy.fft
 
 from beamsplit.arrays import ComplexArray, IndexArray, RealArray, phasor
+from beamsplit.cache import cached
 
 SPEED_OF_LIGHT_M_S = 299_792_458.0
 
@@ -67,6 +68,7 @@ class LinearArray:
         return bins % count if wrap else bins.clip(0, count - 1)
 
 
+@cached
 def _first_bin_ramp(shape: tuple[int, ...]) -> ComplexArray:
     phases = sum(np.ix_(*(np.pi * (1 - count) / count * np.arange(count) for count in shape)), np.zeros(shape))
     return phasor(phases)[..., None]

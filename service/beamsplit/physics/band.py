@@ -60,7 +60,7 @@ class Band:
         """From the lowest subcarrier to the highest. A single subcarrier has no span, and the carrier stands in."""
         return float(np.ptp(self.frequencies_hz)) or self.carrier_hz
 
-    @property
+    @cached_property
     def ratios(self) -> RealArray:
         """f / fc: the factor by which each subcarrier stretches a direction."""
         return self.ratios_at(self.frequencies_hz)

@@ -75,6 +75,7 @@ def num_axes(array: Array) -> int:
     return len(array.lines) or array.coordinates.shape[1]
 
 
+@cached
 def radius(array: Array) -> float:
     """From the centre to the farthest element, in half wavelengths."""
     return float(np.sqrt((array.coordinates**2).sum(axis=1).max()))

@@ -169,7 +169,7 @@ class Faults:
         """Those of the model's that the data have borne out."""
         return np.compress(self.active[self.model.select("passband", quantity="step")][::2], self.model.steps).tolist()
 
-    @property
+    @cached_property
     def prior_nats(self) -> float:
         """Minus the log of the prior, apart from a constant."""
         return float((self.values[self.active] ** 2 / self.variances[self.active]).sum()) / 2

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from beamsplit.arrays import ComplexArray, RealArray, energy
+from beamsplit.arrays import ComplexArray, RealArray
 from beamsplit.estimators.parametric.model.faults import Faults
 from beamsplit.estimators.parametric.model.parameters import Layout
 from beamsplit.estimators.parametric.model.paths import PathSet
@@ -36,7 +36,7 @@ class Fit:
     def with_paths(self, paths: PathSet) -> Self:
         data = self.problem.data
         residual = data - self.steering.received(paths.theta, paths.gains) if len(paths) else data
-        return replace(self, paths=paths, residual=residual)
+        return type(self)(self.problem, paths, self.faults, self.steering, residual)
 
     def with_faults(self, faults: Faults) -> "Fit":
         if np.array_equal(faults.values, self.faults.values):
@@ -71,7 +71,7 @@ class Fit:
     @cached_property
     def cost(self) -> float:
         """|residual|^2"""
-        return energy(self.residual)
+        return _energy(self.residual)
 
     def objective(self, noise: float) -> float:
         """cost - noise log(prior), whose minimum is the maximum a posteriori fit."""
@@ -81,11 +81,11 @@ class Fit:
     def unknowns(self) -> float:
         return self.paths.unknowns + self.faults.unknowns
 
-    @property
+    @cached_property
     def noise(self) -> float:
         return self.problem.noise_level(self.cost, self.unknowns)
 
-    @property
+    @cached_property
     def model(self) -> ComplexArray:
         return self.problem.data - self.residual
 
@@ -99,7 +99,12 @@ def fit_one_path(problem: Problem, theta: RealArray) -> Fit:
     """The path with these parameters, response s and the least-squares gain s^H data / |s|^2."""
     theta = theta.reshape(1, -1)
     response = problem.steering.received(theta, np.ones(1, complex))
-    gain = np.vdot(response, problem.data) / np.float32(max(energy(response), 1e-30))
+    gain = np.vdot(response, problem.data) / np.float32(max(_energy(response), 1e-30))
     response *= -gain
     response += problem.data
     return Fit(problem, PathSet.of(problem.layout, theta, np.array([gain])), _IDEAL, problem.steering, response)
+
+
+def _energy(data: ComplexArray) -> float:
+    """Of an (M, Q) array near unit scale. Single precision serves on each subcarrier, and their sum is in double."""
+    return float(np.vecdot(data, data).real.sum(dtype=float))

@@ -22,7 +22,8 @@ def phase_excursion(radii: float, band: Band, delay_s: float = 0.0) -> float:
 
     `radii` is the sum over the ends, in half wavelengths, and `delay_s` the longest delay in the hardware.
     """
-    return float(np.pi * (radii * np.ptp(band.ratios) / 2 + np.ptp(band.frequencies_hz) * delay_s))
+    span_hz = float(band.frequencies_hz[-1] - band.frequencies_hz[0])
+    return float(np.pi * span_hz * (radii * abs(band.squint) / band.carrier_hz / 2 + delay_s))
 
 
 def num_nodes(excursion: float, band: Band) -> int:
@@ -53,7 +54,7 @@ class Nodes:
 
 
 def _real_product(matrix: RealArray, values: ComplexArray) -> ComplexArray:
-    flat = np.ascontiguousarray(values, np.complex64).reshape(len(values), -1)
+    flat = np.ascontiguousarray(values, np.complex64).reshape(len(values), values[0].size)
     return (matrix @ flat.view(np.float32)).view(np.complex64).reshape(len(matrix), *values.shape[1:])
 
 

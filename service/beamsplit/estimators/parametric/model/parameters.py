@@ -102,7 +102,7 @@ class Layout:
     def cells(self) -> RealArray:
         return np.array([cells for each in self.parameters for cells in each.cells], float)
 
-    @property
+    @cached_property
     def width(self) -> int:
         return len(self.cells)
 
@@ -128,11 +128,16 @@ class Layout:
 
     def testable(self, free: BoolArray) -> BoolArray:
         """The parameters that are `free`, and those that a path could take up next."""
-        testable = free.copy()
+        return free | ~(~free @ self._needs | self.required)
+
+    @cached_property
+    def _needs(self) -> BoolArray:
+        """Whether the parameter of column j needs that of column i: shape (width, width)."""
+        matrix = np.zeros((self.width, self.width), bool)
         for each in self.parameters:
             if each.needs is not None:
-                testable[:, self[each.name]] |= free[:, self[each.needs]].all(axis=1, keepdims=True)
-        return testable
+                matrix[self[each.needs], self[each.name]] = True
+        return matrix
 
     def consistent(self, free: BoolArray) -> BoolArray:
         """With `shared` parameters on all the paths or none, and without those that need one which is not `free`."""
@@ -144,12 +149,20 @@ class Layout:
 
     def clip(self, theta: RealArray) -> RealArray:
         """With every parameter within its range."""
-        theta = np.where(self.positive & (theta < 0), 0, theta)
+        theta = np.maximum(theta, self._lowest)
+        return theta / np.sqrt(np.maximum(np.square(theta) @ self._over_limits, 1))
+
+    @cached_property
+    def _lowest(self) -> RealArray:
+        return np.where(self.positive, 0, -np.inf)
+
+    @cached_property
+    def _over_limits(self) -> RealArray:
+        """Takes the squares of `theta` to (norm / limit)^2 of each column's parameter: shape (width, width)."""
+        matrix = np.zeros((self.width, self.width))
         for each in self.parameters:
-            values = theta[:, self[each.name]]
-            if each.limit < np.inf and values.any():
-                values /= np.maximum(np.sqrt(np.vecdot(values, values)) / each.limit, 1)[:, None]
-        return theta
+            matrix[self[each.name], self[each.name]] = each.limit**-2
+        return matrix
 
     def offsets(self, theta: RealArray, others: RealArray) -> RealArray:
         """Each of `theta` less each of `others`, in resolution cells and the short way round: (L, L', width)."""

@@ -1,6 +1,7 @@
 """A set of paths, with what was known of them beforehand."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -63,10 +64,10 @@ class PathSet:
     @property
     def unknowns(self) -> float:
         """Complex degrees of freedom."""
-        return len(self) + int(self.free.sum()) / 2
+        return len(self) + int(np.count_nonzero(self.free)) / 2
 
-    @property
+    @cached_property
     def prior_nats(self) -> float:
         """Minus the log of the prior, apart from a constant."""
         means, precisions, gain_precisions = self.prior
-        return float((precisions * (self.theta - means) ** 2).sum() / 2 + gain_precisions @ power(self.gains))
+        return float(np.vdot(precisions, np.square(self.theta - means)) / 2 + gain_precisions @ power(self.gains))

@@ -1,7 +1,7 @@
 """The measurement as the fits see it: whitened, scaled to unit power, in single precision, subcarriers first."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
@@ -57,7 +57,7 @@ class Problem:
 
     def with_data(self, data: ComplexArray, steering: Steering) -> "Problem":
         """For fitting what other paths leave, behind a receiver whose faults are held."""
-        return replace(self, data=data, steering=steering)
+        return Problem(self.measurement, steering, data, self.scale, self.samples, self.noise_power, self.budget)
 
     @property
     def sensing(self) -> Sensing:

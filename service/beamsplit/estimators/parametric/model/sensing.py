@@ -109,8 +109,8 @@ class Sensing:
     @cached_property
     def live(self) -> BoolArray:
         """The entries of the data that hold a sample, shape (M, Q)."""
-        weighted = True if self.factors is None else self.factors != 0
-        return np.broadcast_to((self._row_gains > 0) & weighted, (self.band.num_subcarriers, self.num_rows))
+        rows = (self._row_gains > 0)[None].repeat(self.band.num_subcarriers, axis=0)
+        return rows if self.factors is None else rows & (self.factors != 0)
 
     @cached_property
     def key(self) -> Hashable:
@@ -188,7 +188,7 @@ class Sensing:
         comb = slice(None, None, max(self.band.num_subcarriers // count, 1))
         return self.band.part(comb), self.weights.table[comb]
 
-    @property
+    @cached_property
     def _row_gains(self) -> RealArray:
         """1 for a live row of the whitened A, and 0 for any other."""
         return self.weights.whitener.any(axis=(0, 3)).ravel().astype(np.float32)

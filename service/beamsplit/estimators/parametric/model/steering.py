@@ -10,16 +10,17 @@ Along the signal's way: `vectors` are one end's a, `channel` is their sum over t
 are each path's s at the nodes, `combined` is their sum before the factors, and `received` is that sum after them.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Self
 
 import numpy as np
 
 from beamsplit.arrays import BoolArray, ComplexArray, IndexArray, RealArray, blocks, power, single_phasor
-from beamsplit.estimators.parametric.model import beam_table
+from beamsplit.cache import cached
 from beamsplit.estimators.parametric.model.aperture import Aperture
+from beamsplit.estimators.parametric.model.beam_table import BeamTable
 from beamsplit.estimators.parametric.model.nodes import Nodes, chebyshev_nodes, num_nodes, phase_excursion
 from beamsplit.estimators.parametric.model.parameters import END_NAMES, Layout
 from beamsplit.estimators.parametric.model.sensing import Sensing
@@ -29,8 +30,19 @@ from beamsplit.physics import Array, Band
 
 def column_owners(wanted: BoolArray) -> tuple[IndexArray, IndexArray]:
     """For each column of `Steering.responses`, its path and its parameter, which is -1 for the response itself."""
-    paths, parameters = np.nonzero(wanted)
-    return np.concatenate([np.arange(len(wanted)), paths]), np.concatenate([np.full(len(wanted), -1), parameters])
+    return _column_owners(wanted.shape, wanted.tobytes())
+
+
+@lru_cache(64)
+def _column_owners(shape: tuple[int, ...], wanted: bytes) -> tuple[IndexArray, IndexArray]:
+    paths, parameters = np.frombuffer(wanted, bool).reshape(shape).nonzero()
+    return np.concatenate([np.arange(shape[0]), paths]), np.concatenate([np.full(shape[0], -1), parameters])
+
+
+@cached
+def _layout_and_ends(band: Band, timed: bool, *arrays: Array) -> tuple[Layout, tuple[Aperture, ...]]:
+    layout = Layout.of(band, arrays, timed)
+    return layout, tuple(Aperture.of(array, layout, name) for array, name in zip(arrays, END_NAMES, strict=False))
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,9 +56,8 @@ class Steering:
 
     @classmethod
     def of(cls, sensing: Sensing, arrays: tuple[Array, ...], row_times_s: RealArray | None = None) -> Self:
-        layout = Layout.of(sensing.band, arrays, timed=row_times_s is not None)
-        ends = (Aperture.of(array, layout, name) for array, name in zip(arrays, END_NAMES, strict=False))
-        return cls(sensing, layout, tuple(ends), None if row_times_s is None else row_times_s / row_times_s[-1] - 0.5)
+        layout, ends = _layout_and_ends(sensing.band, row_times_s is not None, *arrays)
+        return cls(sensing, layout, ends, None if row_times_s is None else row_times_s / row_times_s[-1] - 0.5)
 
     def behind(self, sensing: Sensing) -> "Steering":
         return self if sensing is self.sensing else replace(self, sensing=sensing)
@@ -54,6 +65,11 @@ class Steering:
     @property
     def band(self) -> Band:
         return self.sensing.band
+
+    @cached_property
+    def key(self) -> Hashable:
+        """Stands for the ends' responses at the nodes, in the cache."""
+        return self.sensing.key, self.band.key, *(getattr(end.array, "key", end.array) for end in self.ends)
 
     @cached_property
     def excursion(self) -> float:
@@ -77,7 +93,7 @@ class Steering:
     def node_strengths(self) -> RealArray:
         """Weights (K, Q) under which a sum over the nodes and rows equals that over the data."""
         by_subcarrier, by_row = self.sensing.strengths
-        return np.outer(self.nodes.weights(by_subcarrier), by_row)
+        return self.nodes.weights(by_subcarrier)[:, None] * by_row
 
     def delay_phases(self, frequencies_hz: RealArray) -> RealArray:
         """The radians by which a unit of delay turns each frequency."""
@@ -85,7 +101,18 @@ class Steering:
 
     def spectra(self, delays: RealArray) -> ComplexArray:
         """The factor of each delay on each subcarrier, shape (M, L)."""
-        return single_phasor(np.outer(self.delay_phases(self.band.frequencies_hz), delays))
+        return single_phasor(self._delay_phases * delays)
+
+    @cached_property
+    def _delay_phases(self) -> RealArray:
+        return self.delay_phases(self.band.frequencies_hz)[:, None]
+
+    @cached_property
+    def _delay_factors(self) -> ComplexArray:
+        """What is left of the delay's factor beside its `spectra`, in a column of each parameter: (K, width + 1, 1)."""
+        factors = np.ones((len(self._ratios), self.layout.width + 1, 1), np.complex64)
+        factors[:, self.layout.delay, 0] = 1j * self.delay_phases(self.nodes.frequencies_hz)
+        return factors
 
     def responses(self, theta: RealArray, wanted: BoolArray | None = None) -> ComplexArray:
         """At the nodes, the L responses and then their `wanted` derivatives path by path: shape (K, columns, Q).
@@ -101,14 +128,10 @@ class Steering:
     def _factors(self, theta: RealArray, wanted: BoolArray) -> Iterator[ComplexArray]:
         """Each factor for each column: its derivative if the column's parameter is its own, and else its value."""
         paths, parameters = column_owners(wanted)
-        for index, end in enumerate(self.ends):
-            own = (end.columns.start <= parameters) & (parameters < end.columns.stop)
-            factor = self.at_end(index, theta, wanted)
-            columns = np.where(own, len(theta) - 1 + own.cumsum(), paths)
-            yield factor if factor.shape[1] == len(columns) else factor.take(columns, axis=1)
-        if (of_delay := parameters == self.layout.delay).any():
-            slopes = 1j * self.delay_phases(self.nodes.frequencies_hz)[:, None]
-            yield np.where(of_delay, slopes, 1).astype(np.complex64)[:, :, None]
+        for index in range(len(self.ends)):
+            yield self.at_end(index, theta, wanted)
+        if len(paths) > len(theta):
+            yield self._delay_factors.take(parameters, axis=1)
         if self.times is not None:
             of_doppler = (parameters == self.layout["doppler"].start)[:, None]
             yield self.motion(theta)[paths] * np.where(of_doppler, 2j * np.pi * self.times, 1).astype(np.complex64)
@@ -120,20 +143,33 @@ class Steering:
         return single_phasor(2 * np.pi * dopplers * self.times)
 
     def at_end(self, index: int, theta: RealArray, wanted: BoolArray) -> ComplexArray:
-        """One end's weights on its steering vectors and on their derivatives, shape (K, L + D, Q)."""
-        end, ratios = self.ends[index], self._ratios
-        tabulated = beam_table.served(self.sensing, end, theta, wanted)
-        if tabulated.all() and len(theta):
-            return beam_table.responses(self.sensing, end, theta, wanted, ratios)
-        owners = column_owners(wanted[:, end.columns])[0]
-        result = np.empty((len(ratios), len(owners), self.sensing.num_rows), np.complex64)
-        if tabulated.any():
-            result[:, tabulated[owners]] = self.at_end(index, theta[tabulated], wanted[tabulated])
-        vectors, rest = end.vectors(theta[~tabulated], wanted[~tabulated]), ~tabulated[owners]
-        for part in blocks(len(ratios), 8 * int(rest.sum()) * len(end.positions)):
-            arriving = self._through_antennas(index, vectors.at(ratios[part]), part)
-            result[part, rest] = self.sensing.combine(index, arriving, self.nodes.frequencies_hz, part)
+        """One end's factor of each column of `responses`: its weights on a steering vector, or on a derivative."""
+        (paths, parameters), table = column_owners(wanted), self._beam_table
+        if table is None or not len(theta):
+            return self._from_vectors(index, theta, wanted)
+        if (general := table.unserved(theta, wanted)) is None:
+            return table.responses(theta, paths, parameters)
+        result = np.empty((len(self._ratios), len(paths), self.sensing.num_rows), np.complex64)
+        result[:, general[paths]] = self._from_vectors(index, theta[general], wanted[general])
+        if not general.all():
+            result[:, ~general[paths]] = table.responses(theta[~general], *column_owners(wanted[~general]))
         return result
+
+    def _from_vectors(self, index: int, theta: RealArray, wanted: BoolArray) -> ComplexArray:
+        """`at_end` for any array, any wavefront and any weights."""
+        end, ratios, (paths, parameters) = self.ends[index], self._ratios, column_owners(wanted)
+        own = (end.columns.start <= parameters) & (parameters < end.columns.stop)
+        count = len(theta) + int(np.count_nonzero(own))
+        vectors = end.vectors(theta, wanted if count > len(theta) else None)
+        result = np.empty((len(ratios), count, self.sensing.num_rows), np.complex64)
+        for part in blocks(len(ratios), 8 * count * len(end.positions)):
+            arriving = self._through_antennas(index, vectors.at(ratios[part]), part)
+            result[part] = self.sensing.combine(index, arriving, self.nodes.frequencies_hz, part)
+        return result if count == len(paths) else result.take(np.where(own, len(theta) - 1 + own.cumsum(), paths), 1)
+
+    @cached_property
+    def _beam_table(self) -> BeamTable | None:
+        return BeamTable.of(self.sensing, self.ends[0], self._ratios, self.layout.width)
 
     def vectors(self, index: int, theta: RealArray) -> ComplexArray:
         """One end's steering vectors at the nodes, with any response of the antennas: shape (K, L, N)."""
@@ -177,7 +213,10 @@ class Steering:
 
         The second axis is 1 long unless the field depends on the row, through a precoder or through motion.
         """
-        arriving, by_row = self.vectors(0, theta), self.motion(theta) * gains.astype(np.complex64)[:, None]
+        by_row = self.motion(theta) * gains.astype(np.complex64)[:, None]
+        if len(self.ends) == by_row.shape[1] == 1:
+            return self.channel(theta, gains)[:, None].__getitem__
+        arriving = self.vectors(0, theta)
         spectra = self.spectra(theta[:, self.layout.delay])
         leaving = self.at_end(1, theta, np.zeros(theta.shape, bool)) if self.ends[1:] else None
 
@@ -194,10 +233,17 @@ class Steering:
         `amounts` are the paths' gains (L,), or their whole spectra (M, L), which then stand in for the delays.
         """
         spectra = self.spectra(theta[:, self.layout.delay]) * amounts if amounts.ndim == 1 else amounts
-        spectra, sizes = (
-            spectra.astype(np.complex64) * self.motion(theta)[:, 0],
-            [len(end.positions) for end in self.ends],
-        )
+        spectra = spectra.astype(np.complex64) * self.motion(theta)[:, 0]
+        if (table := self._beam_table) is None:
+            return self._channel_from_vectors(theta, spectra)
+        if (general := table.unserved(theta, np.zeros(theta.shape, bool))) is None:
+            return table.channel(theta, spectra, self.band.ratios)
+        of_plane_waves = table.channel(theta[~general], spectra[:, ~general], self.band.ratios)
+        return of_plane_waves + self._channel_from_vectors(theta[general], spectra[:, general])
+
+    def _channel_from_vectors(self, theta: RealArray, spectra: ComplexArray) -> ComplexArray:
+        """`channel` for any arrays and any wavefronts."""
+        sizes = [len(end.positions) for end in self.ends]
         total = np.zeros((len(spectra), sizes[0], sizes[1] if sizes[1:] else 1), np.complex64)
         for block in blocks(len(theta), len(self._ratios) * max(sizes) // 4):
             arriving, *leaving = (self.vectors(index, theta[block]) for index in range(len(sizes)))
@@ -211,8 +257,9 @@ class Steering:
 
     def _sum(self, at_nodes: ComplexArray, spectra: ComplexArray) -> ComplexArray:
         """The sum over the paths of (K, L, any), interpolated, times `spectra` (M, L)."""
-        total = np.zeros((len(spectra), at_nodes.shape[2]), np.complex64)
-        for part in blocks(len(total) if at_nodes.size else 0, 4 * at_nodes[0].size):
-            terms = self.nodes.interpolate(at_nodes, part)
-            total[part] = terms[:, 0] * spectra[part] if terms.shape[1] == 1 else (spectra[part, None] @ terms)[:, 0]
-        return total
+        total = np.empty((len(spectra), 1, at_nodes.shape[2]), np.complex64)
+        # For one path a product of matrices is far slower than a product of entries.
+        product = np.multiply if at_nodes.shape[1] == 1 else np.matmul
+        for part in blocks(len(total), 4 * at_nodes[0].size):
+            product(spectra[part, None], self.nodes.interpolate(at_nodes, part), out=total[part])
+        return total[:, 0]

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from beamsplit.arrays import RealArray
-from beamsplit.estimators.parametric.model import Fit
+from beamsplit.estimators.parametric.model import Fit, PathSet
 from beamsplit.estimators.parametric.refinement.linearisation import Linearisation, posterior_of
 from beamsplit.estimators.parametric.refinement.quadratic import RIDGE
 
@@ -43,7 +43,7 @@ def step(fit: Fit, linear: Linearisation, tolerance: float, noise: float) -> tup
 def moved(fit: Fit, linear: Linearisation, change: RealArray) -> Fit:
     """With this `change` in the unknowns of `linear`."""
     gains, theta, faults = linear.unpack(change)
-    paths = replace(fit.paths, theta=fit.layout.clip(fit.paths.theta + theta), gains=fit.paths.gains + gains)
-    if not faults.any():
+    paths = PathSet(fit.layout.clip(fit.paths.theta + theta), fit.paths.free, fit.paths.gains + gains, fit.paths.prior)
+    if not np.count_nonzero(faults):
         return fit.with_paths(paths)
     return Fit.of(fit.problem, paths, replace(fit.faults, values=fit.faults.values + faults))

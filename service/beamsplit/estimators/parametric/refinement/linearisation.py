@@ -1,6 +1,6 @@
 """The Gauss-Newton normal equations of a fit."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -42,7 +42,7 @@ class Linearisation:
     def unpack(self, values: RealArray) -> Unknowns:
         """The inverse of `pack`, with zeros for what is not an unknown. The faults may be left off."""
         count, theta, faults = len(self.free), np.zeros(self.free.shape), np.zeros(len(self.faults))
-        stop = 2 * count + int(self.free.sum())
+        stop = 2 * count + np.count_nonzero(self.free)
         theta[self.free] = values[2 * count : stop]
         faults[self.faults] = values[stop:] if len(values) > stop else 0
         return Unknowns(values[:count] + 1j * values[count : 2 * count], theta, faults)
@@ -59,11 +59,11 @@ class Linearisation:
         precisions = Unknowns((2 + 2j) * paths.prior.gain_precisions, paths.prior.precisions, of_faults)
         offsets = Unknowns(paths.gains, paths.theta - paths.prior.means, fit.faults.values)
         equations = self.equations.with_prior(noise / 2 * self.pack(precisions), self.pack(offsets))
-        return replace(self, equations=equations)
+        return Linearisation(equations, self.free, self.faults, self.misfit)
 
     @cached_property
     def is_of_paths(self) -> BoolArray:
-        return np.arange(len(self.equations)) < 2 * len(self.free) + self.free.sum()
+        return np.arange(len(self.equations)) < 2 * len(self.free) + np.count_nonzero(self.free)
 
     @cached_property
     def of_paths(self) -> Quadratic:
@@ -77,25 +77,26 @@ def linearise(fit: Fit, free: BoolArray, faults: BoolArray) -> Linearisation:
     A path's column of J is a coefficient times one of `Steering.responses`: 1 or 1j times the response for its gain,
     and the gain times a derivative for a parameter.
     """
-    steering, paths, each = fit.steering, fit.paths, np.arange(len(fit.paths))
+    steering, paths, count = fit.steering, fit.paths, len(fit.paths)
     responses, spectra = steering.responses(paths.theta, free), steering.spectra(fit.delays)
     owners, parameters = column_owners(free)
     residual = steering.to_nodes(steering.sensing.scaled_adjoint(fit.residual), spectra)
-    along, gram = np.vecdot(responses, residual[:, owners]), _gram(steering, responses, spectra, owners)
-    misfit = np.zeros((len(along), len(each), 1 + free.shape[1]), np.complex64)
+    along, gram = np.vecdot(responses, residual.take(owners, axis=1)), _gram(steering, responses, spectra, owners)
+    gains, misfit = paths.gains[owners], np.zeros((len(along), count, 1 + free.shape[1]), np.complex64)
     sizes = np.sqrt(np.maximum(gram.diagonal().real, 1e-30))
-    misfit[:, owners, 1 + parameters] = along * (np.exp(-1j * np.angle(paths.gains[owners])) / sizes)
+    misfit[:, owners, 1 + parameters] = along * (np.exp(-1j * np.angle(gains)) / sizes)
 
-    columns = np.concatenate([each, np.arange(len(owners))])
-    coefficients = np.concatenate([np.ones(len(each)), np.full(len(each), 1j), paths.gains[owners[len(each) :]]])
+    columns = np.concatenate([owners[:count], np.arange(len(owners))])
+    coefficients = np.concatenate([gains[:count], gains])
+    coefficients[:count], coefficients[count : 2 * count] = 1, 1j
     gradient = (coefficients.conj() * along.sum(axis=0, dtype=complex)[columns]).real
-    normal = (gram[columns][:, columns] * np.outer(coefficients.conj(), coefficients)).real
+    normal = (gram.take(columns, 0).take(columns, 1) * coefficients * coefficients.conj()[:, None]).real
     normal = (normal + normal.T) / 2
     # Each entry of a steering vector or of the Gram matrix is a sum over the rows, and costs as much as 64 more.
-    sensing, unknowns = steering.sensing, len(gradient) + int(faults.sum())
+    sensing, unknowns = steering.sensing, len(gradient) + int(np.count_nonzero(faults))
     entries = len(responses) * len(owners) * (len(owners) + sensing.num_antennas)
     fit.problem.budget.charge(0.75 * entries * (sensing.num_rows + 64) + unknowns**3 / 2)
-    if faults.any():
+    if unknowns > len(gradient):
 
         def on_subcarriers(part: slice) -> ComplexArray:
             return steering.nodes.interpolate(responses, part) * spectra[part, owners, None]
@@ -122,7 +123,8 @@ def _gram(steering: Steering, responses: ComplexArray, spectra: ComplexArray, ow
     w = np.empty((len(responses), count, count), np.complex64)
     for block in blocks(count, 4 * spectra.size):
         w[:, block, block.start :] = steering.nodes.adjoint(weighted[:, block, None] * spectra[:, None, block.start :])
-        w[:, block.stop :, block] = w[:, block, block.stop :].conj().swapaxes(1, 2)
+        if block.start:
+            w[:, block, : block.start] = w[:, : block.start, block].conj().swapaxes(1, 2)
     total = np.zeros((len(owners), len(owners)), complex)
     for block in blocks(len(responses), 8 * total.size):
         products = (responses[block].conj() * by_row) @ responses[block].swapaxes(1, 2)

@@ -79,7 +79,7 @@ def _pruned(fit: Fit, posterior: Linearisation, threshold: float) -> PathSet:
     safe = paths.prior.precisions.any(axis=1) | ((each == np.abs(paths.gains).argmax()) & posterior.faults.any())
     ahead = np.concatenate([paths.gains.real, paths.gains.imag]) + of_gains.step
     kept, gains = _backward_elimination(
-        ahead, of_gains.inverse, np.c_[each, count + each], np.where(safe, 0, threshold * noise)
+        ahead, of_gains.inverse, each[:, None] + (0, count), np.where(safe, 0, threshold * noise)
     )
     if kept.all():
         return paths

@@ -29,7 +29,10 @@ class Quadratic:
 
     def only(self, kept: BoolArray) -> "Quadratic":
         """With the other unknowns held at 0."""
-        return self if kept.all() else Quadratic(self.normal[kept][:, kept], self.gradient[kept], self.damping)
+        places = kept.nonzero()[0]
+        if len(places) == len(kept):
+            return self
+        return Quadratic(self.normal.take(places, 0).take(places, 1), self.gradient[places], self.damping)
 
     def marginal(self, kept: BoolArray) -> "Quadratic":
         """With the other unknowns free to follow: the Schur complement N_kk - N_ko N_oo^-1 N_ok, and its gradient."""
@@ -45,7 +48,7 @@ class Quadratic:
 
     def with_prior(self, weights: RealArray, offsets: RealArray) -> "Quadratic":
         """With sum of weights (x + offsets)^2 added to the cost, for unknowns that stand `offsets` from their means."""
-        if not weights.any():
+        if not np.count_nonzero(weights):
             return self
         return Quadratic(self.normal + np.diag(weights), self.gradient - weights * offsets, self.damping)
 
@@ -65,7 +68,7 @@ class Quadratic:
         root, scale = self._cholesky
         half = lapack.dpotri(root, lower=1)[0] if len(self) else root
         inverse = half + half.T
-        np.fill_diagonal(inverse, half.diagonal())
+        inverse.flat[:: len(self) + 1] = half.diagonal()
         return inverse * scale * scale[:, None]
 
     def draw(self, rng: np.random.Generator, count: int) -> RealArray:
@@ -83,9 +86,10 @@ class Quadratic:
         """Of the matrix scaled to a unit diagonal, and that scale. The ridge rises if rounding left it indefinite."""
         checkpoint()
         scale, ridge = 1 / np.sqrt(np.maximum(self.normal.diagonal(), 1e-30)), self.damping
-        scaled = np.nan_to_num(self.normal * scale * scale[:, None], copy=False).clip(-1, 1)
+        scaled = (self.normal * scale * scale[:, None]).clip(-1, 1)
+        scaled[np.isnan(scaled)] = 0
         while len(self):
-            np.fill_diagonal(scaled, 1 + ridge)
+            scaled.flat[:: len(self) + 1] = 1 + ridge
             root, failed = lapack.dpotrf(scaled.T, lower=1)
             if not failed:
                 return root, scale

@@ -6,11 +6,9 @@ then miss a path there, and favour a lookalike elsewhere.
 
 import numpy as np
 
-from beamsplit.arrays import ComplexArray, RealArray, power
+from beamsplit.arrays import ComplexArray, RealArray, blocks, power
 from beamsplit.cache import cached
-from beamsplit.estimators.parametric.model import Problem, Sensing
-from beamsplit.estimators.parametric.model.nodes import chebyshev_nodes
-from beamsplit.physics import Array, Band
+from beamsplit.estimators.parametric.model import Problem, Steering
 from beamsplit.physics.geometry import direction_grid, lattice_points
 
 # The finest of these that keeps the table within its size is used.
@@ -37,7 +35,7 @@ def direction_scan(problem: Problem, index: int, theta: RealArray) -> tuple[Real
     """Directions at one end, and s^H data / |s| for the path `theta` (width,) from each, by row: (directions, Q)."""
     steering = problem.steering
     matched, weights = matched_but_for(problem, index, theta[None])
-    directions, table, powers = _table(steering.sensing, index, steering.ends[index].array, steering.band, len(matched))
+    directions, table, powers = _table(steering, index)
     energies = powers @ weights.ravel().astype(np.float32)
     sizes = np.sqrt(np.maximum(energies, 1e-6 * energies.max(initial=1e-24)))
     return directions, (table @ matched.T[:, :, None])[:, :, 0].T / sizes[:, None]
@@ -63,14 +61,16 @@ def lookalikes(problem: Problem, theta: RealArray, count: int, own: bool) -> lis
 
 
 @cached
-def _table(
-    sensing: Sensing, index: int, array: Array, band: Band, nodes: int
-) -> tuple[RealArray, ComplexArray, RealArray]:
+def _table(steering: Steering, index: int) -> tuple[RealArray, ComplexArray, RealArray]:
     """One end's directions, none if too many; their conjugate responses (Q, directions, K); and those' powers, flat."""
-    grids = (lattice_points(direction_grid(array, each)) for each in _OVERSAMPLINGS)
-    small = (grid for grid in grids if len(grid) * nodes * sensing.num_rows <= _MAX_TABLE)
-    directions = next(small, array.coordinates[:0])
+    end, (nodes, rows) = steering.ends[index], steering.node_strengths.shape
+    grids = (lattice_points(direction_grid(end.array, each)) for each in _OVERSAMPLINGS)
+    directions = next((grid for grid in grids if len(grid) * nodes * rows <= _MAX_TABLE), end.positions[:0])
     directions = directions[np.linalg.norm(directions, axis=1) <= 1]
-    responses = sensing.plane_waves(index, array, directions, chebyshev_nodes(band, nodes).frequencies_hz)
-    powers = power(responses).swapaxes(0, 1).reshape(len(directions), nodes * sensing.num_rows)
+    theta = np.zeros((len(directions), steering.layout.width))
+    theta[:, end.direction] = directions
+    responses = np.empty((nodes, len(theta), rows), np.complex64)
+    for block in blocks(len(theta), 8 * nodes * max(rows, len(end.positions) // 8)):
+        responses[:, block] = steering.at_end(index, theta[block], np.zeros(theta[block].shape, bool))
+    powers = power(responses).swapaxes(0, 1).reshape(len(directions), nodes * rows)
     return directions, np.ascontiguousarray(responses.conj().T), powers
