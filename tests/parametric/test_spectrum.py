@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.ndimage import maximum_filter
 
 from beamsplit.estimators.parametric.model import Fit, PathSet
 from beamsplit.estimators.parametric.spectrum import spectrum_of
 from beamsplit.estimators.parametric.spectrum.cfar import needed_energy
 from beamsplit.estimators.parametric.spectrum.neighbourhood import Neighbourhood
+from beamsplit.estimators.parametric.spectrum.peaks import local_maxima
 from beamsplit.estimators.parametric.spectrum.smoothing import moving_mean
 from beamsplit.estimators.transforms.delays import delay_transform
 from beamsplit.estimators.transforms.steering import grid_directions, steering_for
@@ -29,6 +31,22 @@ def test_the_transforms_match_each_subcarriers_own_vectors_and_have_their_adjoin
     assert reference.error_db(directions.correlate(h), np.einsum("mn,mnd->md", h, np.exp(1j * phases))) < -100
     assert_adjoint(directions.radiate, directions.correlate, noise(len(h), phases.shape[2]), h)
     assert_adjoint(delays.radiate, delays.correlate, noise(len(delays.delays_s), h.shape[1]), h)
+
+
+@given(bands(), st.sampled_from([3, 64]))
+def test_the_delay_transform_is_the_dense_one_whether_or_not_its_rows_are_set_apart(band, columns):
+    grid, x = delay_transform(band), noise(band.num_subcarriers, columns)
+    dense = np.exp(2j * np.pi * np.outer(grid.delays_s, band.frequencies_hz - band.frequencies_hz[0]))
+    assert reference.error_db(grid.correlate(x), dense @ x) < -100
+    assert_adjoint(grid.radiate, grid.correlate, noise(len(dense), columns), x)
+
+
+@given(st.lists(st.integers(1, 6), min_size=1, max_size=3), st.booleans())
+def test_the_local_maxima_are_those_of_a_maximum_filter(sides, circular):
+    surface = np.random.default_rng(sides).random(sides)
+    modes = ["wrap" if circular else "nearest", *["nearest"] * (len(sides) - 1)]
+    found = local_maxima(surface, np.arange(surface.size), circular)
+    assert found.points.tolist() == np.argwhere(surface == maximum_filter(surface, 3, mode=modes)).tolist()
 
 
 @given(arrays, bands(), st.booleans(), st.sampled_from(FORMS))

@@ -10,8 +10,9 @@ from beamsplit.cache import cached
 from beamsplit.estimators.transforms import OVERSAMPLING
 from beamsplit.physics import Band
 
-# Columns transformed at once. A strip this narrow stays in the cache, which a wide array's columns do not.
-_STRIP = 56
+# One cache line of entries. Rows that lie a round number of bytes apart compete for a few sets of the cache, which
+# slows an FFT down the columns by half, so wide rows are set this much further apart.
+_LINE = 8
 
 
 def num_delays(band: Band) -> int:
@@ -35,30 +36,30 @@ class DelayTransform:
 
     @property
     def step_s(self) -> float:
-        return float(np.ptp(self.delays_s[:2]))
+        return float(self.delays_s[:2][-1] - self.delays_s[0])
 
     def correlate(self, by_subcarrier: ComplexArray) -> ComplexArray:
         if self.matrix is not None:
             return self.matrix.conj().T @ by_subcarrier
-        result = np.empty((len(self.delays_s), by_subcarrier.shape[1]), np.complex64)
-        for start in range(0, result.shape[1], _STRIP):
-            strip = by_subcarrier[:, start : start + _STRIP]
-            padded = np.zeros((len(result), strip.shape[1]), np.complex64)
-            padded[self.rows] = strip
-            result[:, start : start + _STRIP] = scipy.fft.ifft(padded, axis=0, norm="forward", overwrite_x=True)
-        return result
+        padded = _spaced(len(self.delays_s), by_subcarrier.shape[1])
+        padded[self.rows.stop if isinstance(self.rows, slice) else 0 :] = 0
+        padded[self.rows] = by_subcarrier
+        return scipy.fft.ifft(padded, axis=0, norm="forward", overwrite_x=True)
 
     def radiate(self, by_delay: ComplexArray) -> ComplexArray:
         if self.matrix is not None:
             return self.matrix @ by_delay
-        count = self.rows.stop if isinstance(self.rows, slice) else len(self.rows)
-        result = np.empty((count, by_delay.shape[1]), np.complex64)
-        for start in range(0, result.shape[1], _STRIP):
-            strip = by_delay[:, start : start + _STRIP].copy()
-            result[:, start : start + _STRIP] = scipy.fft.fft(strip, axis=0, overwrite_x=True)[self.rows]
-        return result
+        spaced = _spaced(*by_delay.shape)
+        spaced[:] = by_delay
+        return scipy.fft.fft(spaced, axis=0, overwrite_x=True)[self.rows]
 
 
+def _spaced(rows: int, columns: int) -> ComplexArray:
+    """An empty array for an FFT down its columns."""
+    return np.empty((rows, columns + (0 if columns % _LINE**2 else _LINE)), np.complex64)[:, :columns]
+
+
+@cached
 def hann(count: int) -> RealArray:
     """A window of unit mean power and no zeros. It keeps strong delays' sidelobes out of the quiet ones."""
     window = np.hanning(count + 2)[1:-1]

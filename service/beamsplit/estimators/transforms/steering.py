@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
-from beamsplit.arrays import BoolArray, ComplexArray, RealArray, blocks, power, single_phasor
+from beamsplit.arrays import BoolArray, ComplexArray, IndexArray, RealArray, blocks, power, single_phasor
 from beamsplit.cache import cached
 from beamsplit.estimators.transforms import OVERSAMPLING
 from beamsplit.physics import Array, Band, LinearArray
@@ -49,7 +49,8 @@ class _Chirps:
         result = np.empty((*values.shape[:2], after.shape[2]), np.complex64)
         length = self.kernel.shape[2]
         for block in blocks(len(values), 16 * length * values.shape[1]):
-            padded = np.zeros((block.stop - block.start, values.shape[1], length), np.complex64)
+            padded = np.empty((block.stop - block.start, values.shape[1], length), np.complex64)
+            padded[..., before.shape[2] :] = 0
             np.multiply(values[block], before[block], out=padded[..., : before.shape[2]])
             spectrum = first(padded, overwrite_x=True)
             spectrum *= self.kernel[block]
@@ -107,6 +108,7 @@ class TabulatedSteering:
 DirectionTransform = LatticeSteering | TabulatedSteering
 
 
+@cached
 def grid_shape(array: Array) -> tuple[int, ...]:
     return tuple(map(len, direction_grid(array, OVERSAMPLING)))
 
@@ -153,14 +155,24 @@ def direction_gains(A: ComplexArray, array: Array, band: Band) -> RealArray:
         steering, shape = steering_for(array, band), (band.num_subcarriers, array.num_antennas)
         rows = (np.broadcast_to(row, shape) for row in A.conj().astype(np.complex64).swapaxes(0, 1))
         return sum((power(steering.correlate(row)).mean(axis=0) for row in rows), np.zeros((), np.float32))
-    A = A[0]
-    sizes = [_GAIN_OVERSAMPLING[len(array.lines)] * count for count in array.shape]
+    A, sizes = A[0], _gain_sizes(array)
     response = np.zeros(sizes, np.float32)
     for block in blocks(len(A), response.size):
         response += power(scipy.fft.fftn(A[block].astype(np.complex64).reshape(-1, *array.shape), sizes)).sum(axis=0)
+    return response.take(_gain_places(array, band)).sum(axis=0) / band.num_subcarriers
+
+
+def _gain_sizes(array: Array) -> list[int]:
+    return [_GAIN_OVERSAMPLING[len(array.lines)] * count for count in array.shape]
+
+
+@cached
+def _gain_places(array: Array, band: Band) -> IndexArray:
+    """Where each subcarrier reads each direction's gain in the table of a lattice, shape (M, directions)."""
+    sizes = _gain_sizes(array)
     per_direction = grid_directions(array) * [line.stretch / 2 for line in array.lines] * sizes
-    total = np.zeros(len(per_direction), np.float32)
-    for block in blocks(band.num_subcarriers, 8 * per_direction.size):
-        places = np.rint(band.ratios[block, None] * per_direction.T[:, None]).astype(np.intp)
-        total += response.take(np.ravel_multi_index(tuple(places), sizes, mode="wrap")).sum(axis=0)
-    return total / band.num_subcarriers
+    places = np.empty((band.num_subcarriers, len(per_direction)), np.intp)
+    for block in blocks(len(places), 8 * per_direction.size):
+        by_axis = np.rint(band.ratios[block, None] * per_direction.T[:, None]).astype(np.intp)
+        places[block] = np.ravel_multi_index(tuple(by_axis), sizes, mode="wrap")
+    return places

@@ -7,10 +7,13 @@ import numpy as np
 from scipy.special import gammainccinv, gammaincinv
 
 from beamsplit.arrays import RealArray
+from beamsplit.cache import cached
 from beamsplit.estimators.parametric.model import Problem
 from beamsplit.estimators.transforms import OVERSAMPLING
 from beamsplit.estimators.transforms.delays import delay_transform
 from beamsplit.estimators.transforms.steering import in_view
+from beamsplit.physics import Array, Band
+from beamsplit.physics.geometry import num_axes
 
 # The probability that a capture of noise alone yields a path, and that it calls for a diffuse part.
 FALSE_ALARM = 1e-3
@@ -43,9 +46,13 @@ def needed_energy(problem: Problem, cost: float, unknowns: float, threshold: flo
 
 def _extent(problem: Problem) -> tuple[float, int]:
     """The spectrum's resolution cells, and its axes."""
-    measurement, axes = problem.measurement, int(problem.layout.required.sum())
-    points = len(delay_transform(measurement.band).delays_s)
-    points *= math.prod(int(in_view(array).sum()) for array in measurement.ends)
+    return _extent_of(problem.measurement.band, *problem.measurement.ends)
+
+
+@cached
+def _extent_of(band: Band, *ends: Array) -> tuple[float, int]:
+    points = len(delay_transform(band).delays_s) * math.prod(int(in_view(array).sum()) for array in ends)
+    axes = 1 + sum(map(num_axes, ends))
     return max(points / OVERSAMPLING**axes, 2), axes
 
 
@@ -73,6 +80,7 @@ def mean_level(independent: float, false_alarm: float) -> float:
     return float(gammainccinv(independent, false_alarm) / independent)
 
 
+@lru_cache(256)
 def patch_level(rows: int, delays: int, directions: tuple[int, ...], false_alarm: float) -> float:
     """`mean_level` for a patch of so many grid points in delay and along each axis of direction.
 

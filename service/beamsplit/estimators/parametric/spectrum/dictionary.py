@@ -72,7 +72,7 @@ class FullDictionary:
     def channel(self, coefficients: ComplexArray) -> ComplexArray:
         """The channel behind the antennas, shape (M, N)."""
         by_direction = self.delays.radiate(coefficients)
-        by_direction *= self.weights
+        by_direction *= self.weights.astype(np.complex64)
         h = self.directions.radiate(by_direction)
         return h if self.antennas is None else h * self.antennas
 
@@ -82,7 +82,7 @@ class FullDictionary:
     def adjoint(self, data: ComplexArray) -> ComplexArray:
         h = self.sensing.adjoint(data)
         by_direction = self.directions.correlate(h if self.antennas is None else h * self.antennas.conj())
-        by_direction *= self.weights
+        by_direction *= self.weights.astype(np.complex64)
         return self.delays.correlate(by_direction)
 
     def widen(self, values: RealArray) -> RealArray:

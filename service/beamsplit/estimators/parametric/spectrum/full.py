@@ -48,20 +48,20 @@ class FullSpectrum:
         lowest = least * STRADDLE ** (1 + len(sides))
         if self.top <= lowest:
             return []
-        levels = np.maximum(0 * self._tops if sidelobes else self._sidelobe_levels(lowest), lowest)
-        delays = np.flatnonzero(self._tops > levels)
-        at, directions = np.nonzero(self.surface[delays] > levels[delays, None])
-        found = local_maxima(self.surface.reshape(-1, *sides), delays[at] * self.surface.shape[1] + directions, True)
-        order = [index for index in np.argsort(-found.heights, kind="stable")[:count] if found.heights[index] > least]
+        masked = not sidelobes and self.top * _SIDELOBES > lowest
+        levels = np.maximum(self._sidelobe_levels(lowest) if masked else 0 * self._tops, lowest)
+        delays, width = (self._tops > levels).nonzero()[0], self.surface.shape[1]
+        above = np.flatnonzero(self.surface[delays] > levels[delays, None])
+        candidates = delays[above // width] * width + above % width
+        found = local_maxima(self.surface.reshape(-1, *sides), candidates, True)
+        order = np.argsort(-found.heights, kind="stable")[: min(count, np.count_nonzero(found.heights > least))]
         axes = [
             self.dictionary.delays.delays_s * steering.band.span_hz,
             *direction_grid(steering.ends[0].array, OVERSAMPLING),
         ]
         theta = np.zeros((len(order), steering.layout.width))
         theta[:, steering.layout.required] = positions_on(axes, found.points[order], found.offsets[order])
-        return [
-            Peak(float(found.heights[i]), each, bool(found.smeared[i])) for i, each in zip(order, theta, strict=True)
-        ]
+        return list(map(Peak, found.heights[order].tolist(), theta, found.smeared[order].tolist()))
 
     def _sidelobe_levels(self, lowest: float) -> RealArray:
         """How high the strongest delays' sidelobes may reach at each delay, where that passes `lowest`.
@@ -69,8 +69,8 @@ class FullSpectrum:
         Beyond the beam split they fall as sinc^2 does, and are bounded by 4 / (pi gap - excursion)^2.
         """
         count, tops = len(self._tops), self._tops
-        strongest = np.argsort(tops)[-64:]
-        strongest = strongest[tops[strongest] * _SIDELOBES > lowest]
+        strongest = np.flatnonzero(tops * _SIDELOBES > lowest)
+        strongest = strongest[np.argsort(tops[strongest])[-64:]]
         gaps = np.minimum(np.arange(count), count - np.arange(count)) / OVERSAMPLING
         envelope = np.minimum(4 / np.maximum(np.pi * gaps - self._steering.excursion, 1) ** 2, _SIDELOBES)
         shifted = sliding_window_view(np.tile(envelope.astype(np.float32), 2), count)[count - strongest]

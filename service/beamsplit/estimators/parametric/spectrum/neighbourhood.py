@@ -22,17 +22,22 @@ from beamsplit.estimators.parametric.tuned import KERNEL_PSEUDO_COUNTS, KERNEL_W
 
 # How far a point of the twice oversampled grid may be from the peak beside it, as a variance in cells.
 _GRID_VARIANCE = 0.04
+_KERNEL_VARIANCES = KERNEL_WIDTHS**2
 
 
 @dataclass(frozen=True, eq=False)
 class Neighbourhood:
-    """The `known` places (L, axes), the `cells` in a unit of each axis, its `extents`, and the kernels' `weights`."""
+    """The `known` places (L, axes), the `cells` in a unit of each axis, its `extents`, and the kernels' `weights`.
+
+    `scales`, (axes, widths) like the weights, give each Gaussian a mean of 1 over the extent of its axis.
+    """
 
     known: RealArray
     variances: RealArray
     cells: RealArray
     extents: RealArray
     weights: RealArray
+    scales: RealArray
 
     @classmethod
     def of(cls, layout: Layout, theta: RealArray, variances: RealArray | None = None) -> Self:
@@ -41,14 +46,17 @@ class Neighbourhood:
         known, extents = theta[:, layout.required] * cells, np.where(np.isfinite(periods), periods, 2) * cells
         variances = np.full(known.shape, _GRID_VARIANCE / 4) if variances is None else variances
         weights = np.tile(KERNEL_PSEUDO_COUNTS / KERNEL_PSEUDO_COUNTS.sum(), (len(cells), 1))
-        prior = cls(known, variances, cells, extents, weights)
-        gaussians, others = prior._gaussians(known, variances, slice(None)), 1 - np.eye(len(known))
+        inside = erf(extents[:, None] / np.sqrt(8 * (_KERNEL_VARIANCES + _GRID_VARIANCE)))
+        prior = cls(known, variances, cells, extents, weights, extents[:, None] / (inside * np.sqrt(2 * np.pi)))
+        gaussians = prior._gaussians(known, variances, slice(None))
+        others = (1 - np.eye(len(known))) * ((1 - SHARE_ANYWHERE) / max(len(known) - 1, 1))
         for _ in range(3):
             kernels = np.vecdot(gaussians, weights)
-            parents = kernels.prod(axis=2) * others * (1 - SHARE_ANYWHERE) / max(len(known) - 1, 1)
+            parents = kernels.prod(axis=2) * others
             parents /= parents.sum(axis=1, keepdims=True) + SHARE_ANYWHERE
             counts = np.einsum("nla,nlaw->aw", parents[:, :, None] / kernels, gaussians) * weights
-            weights = (counts + KERNEL_PSEUDO_COUNTS) / (counts + KERNEL_PSEUDO_COUNTS).sum(axis=1, keepdims=True)
+            counts += KERNEL_PSEUDO_COUNTS
+            weights = counts / counts.sum(axis=1, keepdims=True)
         return replace(prior, weights=weights)
 
     def density(self, values: RealArray, variances: RealArray) -> RealArray:
@@ -66,8 +74,8 @@ class Neighbourhood:
 
     def _gaussians(self, places: RealArray, variances: RealArray, axes: slice) -> RealArray:
         """Each one's density over a flat one's, shape (n, L, axes, widths)."""
-        extents = self.extents[axes, None]
-        gaps = ((places[:, None] - self.known[:, axes])[..., None] + extents / 2) % extents - extents / 2
-        spreads = (variances[:, None] + self.variances[:, axes])[..., None] + KERNEL_WIDTHS**2
-        inside = erf(extents / np.sqrt(8 * (KERNEL_WIDTHS**2 + _GRID_VARIANCE)))
-        return np.exp(np.maximum(-(gaps**2) / spreads / 2, -50)) * (extents / inside) / np.sqrt(2 * np.pi * spreads)
+        extents, gaps = self.extents[axes], places[:, None] - self.known[:, axes]
+        gaps -= extents * np.rint(gaps / extents)
+        precisions = 1 / ((variances[:, None] + self.variances[:, axes])[..., None] + _KERNEL_VARIANCES)
+        exponents = (-0.5 * gaps**2)[..., None] * precisions
+        return np.exp(exponents.clip(-50, 0)) * np.sqrt(precisions) * self.scales[axes]

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
+from functools import cache
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -34,26 +35,35 @@ class Maxima(NamedTuple):
 
 def local_maxima(surface: RealArray, candidates: IndexArray, circular: bool) -> Maxima:
     """Those of the flat indices `candidates` that no neighbour beats. A `circular` first axis is the delay."""
-    points, units = np.array(np.unravel_index(candidates, surface.shape)).T, np.eye(surface.ndim, dtype=np.intp)
-    modes: list[Literal["wrap", "clip"]] = ["clip"] * surface.ndim
-    modes[0] = "wrap" if circular else "clip"
+    axes = surface.ndim
+    modes: list[Literal["wrap", "clip"]] = ["wrap" if circular else "clip"]
+    modes += ["clip"] * (axes - 1)
 
-    def beside(steps: IndexArray) -> RealArray:
-        """Shape (steps, points)."""
-        places = np.moveaxis(points + steps[:, None], 2, 0)
-        return surface.take(np.asarray(np.ravel_multi_index(tuple(places), surface.shape, tuple(modes))))
+    def beside(points: IndexArray, steps: IndexArray) -> RealArray:
+        """For `points` (axes, n) and `steps` (axes, s, 1), shape (s, n)."""
+        places = np.ravel_multi_index(tuple(points[:, None] + steps), surface.shape, tuple(modes))
+        return surface.take(np.asarray(places))
 
     # The neighbours along the axes rule most candidates out, before the many diagonal ones are read.
-    every_step = np.array(list(itertools.product((0, -1, 1), repeat=surface.ndim)))
-    for steps in (np.vstack([0 * units[0], units, -units]), every_step):
-        around = beside(steps)
-        points = points[around[0] >= around.max(axis=0)]
-    heights = beside(0 * units[:1])[0]
+    along, diagonal, across = _steps(axes, circular)
+    points, heights = np.array(np.unravel_index(candidates, surface.shape)), surface.take(candidates)
+    around = beside(points, along)
+    kept = (heights >= around.max(axis=0)).nonzero()[0]
+    kept = kept[(heights[kept] >= beside(points[:, kept], diagonal)).all(axis=0)]
+    points, heights, around = points[:, kept], heights[kept], around[:, kept]
     sides = [np.inf if mode == "wrap" else side for mode, side in zip(modes, surface.shape, strict=True)]
-    offsets, rises = vertex_on_grid(beside(-units), heights, beside(units), points, sides)
+    offsets, rises = vertex_on_grid(around[:axes], heights, around[axes:], points.T, sides)
+    smeared = (beside(points, across) > _SMEARED * heights).any(axis=0)
+    return Maxima(points.T, offsets.T, heights * np.minimum(rises, 1 / STRADDLE).prod(axis=0), smeared)
+
+
+@cache
+def _steps(axes: int, circular: bool) -> list[IndexArray]:
+    """To the points before and after along each axis, to the diagonal ones, and by one cell in each direction."""
+    units, every = np.eye(axes, dtype=np.intp), np.array(list(itertools.product((0, -1, 1), repeat=axes)))
     across = OVERSAMPLING * units[int(circular) :]
-    smeared = (beside(np.vstack([across, -across])) > _SMEARED * heights).any(axis=0)
-    return Maxima(points, offsets.T, heights * np.minimum(rises, 1 / STRADDLE).prod(axis=0), smeared)
+    groups = np.vstack([-units, units]), every[np.abs(every).sum(axis=1) > 1], np.vstack([-across, across])
+    return [np.ascontiguousarray(steps.T)[:, :, None] for steps in groups]
 
 
 def vertex(before: RealArray, top: RealArray, after: RealArray) -> tuple[RealArray, RealArray]:
@@ -74,12 +84,14 @@ def vertex_on_grid(
     Beyond the grid's edge the power is taken to be a lone path's, for which a + b is close to 2 sinc(1 / 2) = 4 / pi.
     """
     counts = np.array(sides)[:, None]
-    edged, scale = np.isfinite(counts) & (counts > 1), np.maximum(top, 1e-30)
-    left, right = (top * (4 / np.pi - np.sqrt(inner / scale)).clip(0, 1) ** 2 for inner in (after, before))
+    edged = np.isfinite(counts) & (counts > 1)
     first, last = edged & (points.T == 0), edged & (counts - 1 == points.T)
-    return vertex(np.where(first, left, before), top, np.where(last, right, after))
+    if np.count_nonzero(first | last):
+        beyond = top * (4 / np.pi - np.sqrt(np.where(first, after, before) / np.maximum(top, 1e-30))).clip(0, 1) ** 2
+        before, after = np.where(first, beyond, before), np.where(last, beyond, after)
+    return vertex(before, top, after)
 
 
 def positions_on(axes: list[RealArray], points: IndexArray, offsets: RealArray) -> RealArray:
     """The values on evenly spaced `axes` at these places, shape (peaks, axes)."""
-    return (points + offsets) * [np.ptp(axis[:2]) for axis in axes] + [axis[0] for axis in axes]
+    return (points + offsets) * [axis[:2][-1] - axis[0] for axis in axes] + [axis[0] for axis in axes]

@@ -13,8 +13,8 @@ def _wrapped(values: RealArray, reach: int, axis: int) -> tuple[RealArray, int]:
 
     Shifting the flattened array by whole strides is as fast along the last axis as along the first.
     """
-    size = values.shape[axis]
-    before, after = (values.take(np.arange(start, start + reach) % size, axis) for start in (-reach, 0))
+    size, at = values.shape[axis], (slice(None),) * axis
+    before, after = (values[(*at, np.arange(start, start + reach) % size)] for start in (-reach, 0))
     padded = np.ascontiguousarray(np.concatenate([before, values, after], axis))
     return padded, math.prod(padded.shape[axis + 1 :])
 
