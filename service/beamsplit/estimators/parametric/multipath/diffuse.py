@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from beamsplit.arrays import ComplexArray, IndexArray, RealArray, energy, power
+from beamsplit.arrays import BoolArray, ComplexArray, RealArray, energy, power
 from beamsplit.estimators.parametric.model import Fit
 from beamsplit.estimators.parametric.multipath.diffuse_prior import DiffusePrior
 from beamsplit.estimators.parametric.multipath.posterior_mean import PosteriorMean
@@ -24,6 +24,8 @@ from beamsplit.estimators.parametric.tuned import OVERLOAD
 _MIN_PASSES, _MAX_PASSES = 10, 40
 # The most conjugate-gradient steps in a pass. The first passes take fewer, as their prior will not last.
 _STEPS = 4
+# They stop once one gains under this share of the posterior's error, which is 0.02 dB of it.
+_TOLERANCE = 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +44,23 @@ class Diffuse:
     faint_error: float
 
 
+class _Atoms:
+    """The atoms that are `used`, by their flat `indices`. Those of one delay follow each other."""
+
+    def __init__(self, used: BoolArray) -> None:
+        self.indices = np.flatnonzero(used)
+        edges = np.searchsorted(self.indices, np.arange(len(used) + 1) * used.shape[1])
+        self._starts, self._counts = edges[:-1], np.diff(edges)
+
+    def at_their_delays(self, by_delay: RealArray) -> RealArray:
+        return by_delay.repeat(self._counts)
+
+    def summed_by_delay(self, values: RealArray) -> RealArray:
+        sums, held = np.zeros(len(self._counts)), self._counts > 0
+        sums[held] = np.add.reduceat(values, self._starts[held])
+        return sums
+
+
 def fit_diffuse(solution: Solution, prior: DiffusePrior | None = None) -> Diffuse:
     """Fit what the paths leave, starting from this `prior` or from their spectrum."""
     fit, problem, dictionary = solution.fit, solution.fit.problem, solution.spectrum.dictionary
@@ -50,29 +69,32 @@ def fit_diffuse(solution: Solution, prior: DiffusePrior | None = None) -> Diffus
     # With few rows, clutter and variance can feed each other. So the clutter may never pass what there is to explain.
     clutter = ceiling = np.maximum(moving_mean(solution.spectrum.by_delay[:, None], 5, 0), noise).astype(np.float32)
     prior = prior or DiffusePrior.of(dictionary, problem.rows, int(fit.layout.required.sum()), spectrum, clutter)
-    costs, used, unknowns = list[float](), np.zeros(dictionary.shape, bool), np.zeros(len(clutter))
+    costs, used = list[float](), np.zeros(dictionary.shape, bool)
+    unknowns: RealArray = np.zeros(len(clutter))
     while True:
         last = _is_last(fit, costs, unknowns)
         variances = prior.variances()
         overlaps = dictionary.overlap(variances)
         used |= variances > 1e-3 * clutter
-        active = np.flatnonzero(used)
-        delays = active // dictionary.shape[1]
-        variance, overlap = np.maximum(variances.take(active), np.float32(1e-6 * noise)), overlaps.take(active)
+        atoms = _Atoms(used)
+        active = atoms.indices
+        variance, overlap = variances.take(active).clip(np.float32(1e-6 * noise), np.inf), overlaps.take(active)
         # Regularising by the clutter, not the noise, keeps the steps well conditioned at high SNR.
-        around, steps = clutter.take(delays), min(len(costs) // 2 + 1, _STEPS) + 2 * last
-        mean.improve(active, around / variance, variance / (around + overlap), steps)
-        problem.budget.charge(10 * steps * fit.residual.size * problem.sensing.num_antennas)
-        # What each atom's matched filter would show had the atom and its neighbours not been fitted.
-        shown = power(mean.correlation)
-        shown.put(active, power(mean.coefficients.take(active) * (overlap / variance) + mean.correlation.take(active)))
-        shown /= np.square(clutter + overlaps)
-        clutter = np.minimum(_clutter(fit, delays, variance, overlap, noise, clutter), ceiling)
-        around = clutter.take(delays)
+        around, steps = atoms.at_their_delays(clutter), min(len(costs) // 2 + 1, _STEPS) + 2 * last
         spent = variance / (around + overlap)
-        unknowns = np.bincount(delays, spent, len(clutter)).astype(float)
+        mean.improve(active, around / variance, spent, steps, _TOLERANCE * float(spent @ around))
+        problem.budget.charge(10 * steps * fit.residual.size * problem.sensing.num_antennas)
+        before, clutter = clutter, np.minimum(_clutter(fit, atoms, variance, overlap, noise, clutter), ceiling)
+        around = atoms.at_their_delays(clutter)
+        spent = variance / (around + overlap)
+        unknowns = atoms.summed_by_delay(spent)
         if last:
             break
+        # What each atom's matched filter would show had the atom and its neighbours not been fitted.
+        shown = power(mean.correlation)
+        unfitted = mean.coefficients.take(active) * (overlap / variance) + mean.correlation.take(active)
+        shown.ravel()[active] = power(unfitted)
+        shown /= np.square(before + overlaps)
         prior = prior.updated(shown, 1 / (clutter + overlaps), clutter, fit.cost)
         costs.append(energy(mean.residual))
         noise = problem.noise_level(costs[-1], min(float(spent.sum()) + fit.unknowns, 0.95 * problem.samples))
@@ -93,7 +115,7 @@ def _is_last(fit: Fit, costs: list[float], unknowns: RealArray) -> bool:
 
 
 def _clutter(
-    fit: Fit, delays: IndexArray, variance: RealArray, overlap: RealArray, noise: float, clutter: RealArray
+    fit: Fit, atoms: _Atoms, variance: RealArray, overlap: RealArray, noise: float, clutter: RealArray
 ) -> RealArray:
     """The fixed point of clutter = noise + (1 / Q - 1 / N) (the atoms' error variances, summed by delay).
 
@@ -103,6 +125,6 @@ def _clutter(
     folded = size / len(problem.data) * max(0.0, 1 / problem.rows - 1 / problem.elements)
     reach = min(int(fit.steering.excursion * 8 / (3 * np.pi)), size) | 1
     for _ in range(3):
-        errors = clutter * np.bincount(delays, variance / (clutter.take(delays) + overlap), size)[:, None]
+        errors = clutter * atoms.summed_by_delay(variance / (atoms.at_their_delays(clutter) + overlap))[:, None]
         clutter = (noise + folded * moving_mean(moving_mean(errors, reach, 0), reach, 0)).astype(np.float32)
     return clutter

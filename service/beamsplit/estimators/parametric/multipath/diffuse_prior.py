@@ -53,7 +53,7 @@ class DiffusePrior:
         for old, level, seen, due in zip(self.maps, self.levels, *means, strict=True):
             growth = seen / (level * due)
             new = np.maximum(old, (growth > 1) * (0.05 * clutter))
-            new *= np.minimum(growth, 1e3, out=growth)
+            new *= growth.clip(0, 1e3, out=growth)
             maps.append(new.clip(1e-20, most, out=new))  # The floor keeps out subnormal numbers, which are slow.
         return DiffusePrior(self.dictionary, tuple(maps), self.levels)
 

@@ -1,5 +1,7 @@
 """The posterior mean of a dictionary's coefficients, under a prior that changes from pass to pass."""
 
+from functools import cached_property
+
 import numpy as np
 
 from beamsplit.arrays import ComplexArray, IndexArray, RealArray, energy
@@ -12,24 +14,37 @@ class PosteriorMean:
 
     def __init__(self, dictionary: Dictionary, data: ComplexArray) -> None:
         self.dictionary, self.residual = dictionary, data
-        self.coefficients, self.correlation = np.zeros(dictionary.shape, np.complex64), dictionary.adjoint(data)
+        self.coefficients = np.zeros(dictionary.shape, np.complex64)
 
-    def improve(self, active: IndexArray, penalty: RealArray, preconditioner: RealArray, steps: int) -> None:
-        """Preconditioned conjugate-gradient steps on |residual|^2 + sum of penalty |x|^2, over the `active` atoms."""
+    @cached_property
+    def correlation(self) -> ComplexArray:
+        return np.ascontiguousarray(self.dictionary.adjoint(self.residual))
+
+    def improve(
+        self, active: IndexArray, penalty: RealArray, preconditioner: RealArray, steps: int, tolerance: float = 0.0
+    ) -> None:
+        """Preconditioned conjugate-gradient steps on |residual|^2 + sum of penalty |x|^2, over the `active` atoms.
+
+        They stop early after one that lowers this by under the energy `tolerance`.
+        """
         values, move = self.coefficients.take(active), np.zeros_like(self.coefficients)
         direction, previous = np.zeros_like(values), 0.0
         for _ in range(steps):
             checkpoint()
             downhill = self.correlation.take(active) - penalty * values
-            progress = _dot(downhill, preconditioner * downhill)
-            direction, previous = preconditioner * downhill + _ratio(progress, previous) * direction, progress
-            move.put(active, direction)
+            scaled = preconditioner * downhill
+            progress = _dot(downhill, scaled)
+            direction, previous = scaled + _ratio(progress, previous) * direction, progress
+            move.ravel()[active] = direction
             received = self.dictionary.forward(move)
-            length = _ratio(_dot(direction, downhill), energy(received) + _dot(direction, penalty * direction))
+            slope = _dot(direction, downhill)
+            length = _ratio(slope, energy(received) + _dot(direction, penalty * direction))
             values += length * direction
             self.residual = self.residual - length * received
-            self.correlation -= length * self.dictionary.adjoint(received)
-        self.coefficients.put(active, values)
+            del self.correlation
+            if length * slope < tolerance:
+                break
+        self.coefficients.ravel()[active] = values
 
 
 def _dot(left: ComplexArray, right: np.ndarray) -> float:
