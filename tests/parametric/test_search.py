@@ -7,12 +7,16 @@ from numpy.testing import assert_allclose
 
 from beamsplit.estimators.parametric.model import Fit, PathPrior, PathSet, fit_one_path
 from beamsplit.estimators.parametric.model.budget import Budget
-from beamsplit.estimators.parametric.search import Plan, search
+from beamsplit.estimators.parametric.search import Plan, Solution, search
 from beamsplit.estimators.parametric.search.aliases import aliases
+from beamsplit.estimators.parametric.search.detection import add_paths
+from beamsplit.estimators.parametric.search.glance import with_clear_paths
+from beamsplit.estimators.parametric.spectrum import spectrum_of
 from beamsplit.physics import LinearArray
 from tests.parametric.problems import of_paths
 
 LINE = {"ends": (LinearArray(32),), "rows": 12}
+LARGE = {"ends": (LinearArray(128),), "rows": 64, "subcarriers": 512}
 
 
 def test_a_peak_in_the_last_cell_has_the_other_endfire_for_an_alias():
@@ -52,6 +56,30 @@ def test_a_prior_on_a_gain_gives_the_wiener_estimate():
     start = PathSet.of(problem.layout, theta, np.zeros(1), prior)
     gain = search(Fit.of(problem, start), Plan()).fit.paths.gains * problem.scale
     assert_allclose(gain, [0.5], atol=0.01)
+
+
+def test_a_glance_finds_clear_paths_where_the_whole_spectrum_does():
+    agreed = 0
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        places = np.c_[rng.uniform([30, 170, 410], [90, 230, 470]), rng.uniform(-0.9, 0.9, 3)]
+        problem, _ = of_paths(places, [1, 0.7j, -0.5], noise_power=1, seed=seed, **LARGE)
+        empty = Fit.of(problem)
+        whole = add_paths(Solution(empty, spectrum_of(empty)), Plan()).paths.theta
+        glanced = with_clear_paths(empty, Plan()).paths.theta
+        agreed += whole.shape == glanced.shape and np.abs((whole - glanced) * problem.layout.cells).max() < 0.1
+    assert agreed >= 9
+
+
+def test_a_search_finds_the_path_that_its_glance_missed():
+    problem, theta = of_paths([[60, 0.3], [72, -0.5]], [1, 0.02], noise_power=0.01, **LARGE)
+    assert len(with_clear_paths(Fit.of(problem), Plan()).paths) == 1
+    assert_allclose(search(Fit.of(problem), Plan()).fit.paths.theta, theta, atol=0.05)
+
+
+def test_a_glance_does_not_choose_among_more_paths_than_are_wanted():
+    empty = Fit.of(of_paths([[60, 0.3], [300, -0.5]], [1, 0.9], noise_power=0.01, **LARGE)[0])
+    assert with_clear_paths(empty, Plan(1)) is empty
 
 
 def test_a_search_stops_when_its_budget_is_spent():

@@ -17,25 +17,47 @@ from beamsplit.estimators.sight import is_directional
 
 _PEAKS_A_ROUND = 16
 # A peak's height is read between grid points and ignores the other paths, so a path may explain only this share of it.
-_SHORTFALL = STRADDLE**2
+SHORTFALL = STRADDLE**2
 
 
 def add_paths(solution: Solution, plan: Plan) -> Fit:
     """The fit with the spectrum's peaks added one by one, highest first; the fit itself if none holds up."""
-    start, spectrum, problem = solution.fit, solution.spectrum, solution.fit.problem
+    count, forced = peaks_a_round(solution.fit, plan), bool(plan.num_paths)
+    peaks = solution.spectrum.peaks(0, count) if forced else significant_peaks(solution, count)
+    return with_peaks(solution.fit, peaks, forced)
 
-    def needed(fit: Fit, cost: float) -> float:
-        return needed_energy(problem, cost, fit.unknowns, detection_threshold(problem))
 
-    least = 0 if plan.num_paths else 0.9 * needed(start, max(start.cost - spectrum.top / _SHORTFALL, 0))
-    fit, count = start, max(min(_PEAKS_A_ROUND, plan.room(problem) - len(start.paths)), 0)
-    for peak in spectrum.peaks(least, count):
+def peaks_a_round(fit: Fit, plan: Plan) -> int:
+    """The most paths that may be added to this fit before it is refined."""
+    return max(min(_PEAKS_A_ROUND, plan.room(fit.problem) - len(fit.paths)), 0)
+
+
+def significant_peaks(solution: Solution, count: int) -> list[Peak]:
+    """Up to `count` that could pass the detection threshold, highest first."""
+    return solution.spectrum.peaks(_least_height(solution.fit, solution.spectrum.top), count)
+
+
+def with_peaks(start: Fit, peaks: list[Peak], forced: bool = False) -> Fit:
+    """With a path for each of the `peaks` that holds up. If it is `forced`, the first need not pass the threshold."""
+    fit = start
+    for peak in peaks:
+        if fit is not start and peak.energy <= _least_height(fit, peak.energy):
+            break  # The paths so far have shown the noise's level, and the other peaks are noise.
         # Once a path has been added, a peak that falls far short was one of its sidelobes.
-        single = _best_path(fit, peak, (fit is not start) * _SHORTFALL * peak.energy, needed(fit, fit.cost))
-        forced = plan.num_paths and fit is start
-        if single is not None and fit.cost - single.cost > (0 if forced else needed(fit, single.cost)):
+        single = _best_path(fit, peak, (fit is not start) * SHORTFALL * peak.energy, _needed(fit, fit.cost))
+        free = forced and fit is start
+        if single is not None and fit.cost - single.cost > (0 if free else _needed(fit, single.cost)):
             fit = replace(fit, paths=fit.paths + single.paths, residual=single.residual)
     return fit
+
+
+def _least_height(fit: Fit, top: float) -> float:
+    """The lowest peak that is worth a try, if the highest is `top`. What that one explains is no noise."""
+    return 0.9 * _needed(fit, max(fit.cost - top / SHORTFALL, 0))
+
+
+def _needed(fit: Fit, cost: float) -> float:
+    return needed_energy(fit.problem, cost, fit.unknowns, detection_threshold(fit.problem))
 
 
 def _best_path(fit: Fit, peak: Peak, least: float, needed: float) -> Fit | None:

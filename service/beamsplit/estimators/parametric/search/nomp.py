@@ -4,6 +4,7 @@ from beamsplit.estimators.parametric.model import Fit
 from beamsplit.estimators.parametric.refinement.linearisation import posterior_of
 from beamsplit.estimators.parametric.refinement.model_order import Refined, refine_and_prune
 from beamsplit.estimators.parametric.search.detection import add_paths
+from beamsplit.estimators.parametric.search.glance import with_clear_paths
 from beamsplit.estimators.parametric.search.moves import TWIN_SHARE, with_best_aliases, with_twins
 from beamsplit.estimators.parametric.search.residual import has_peaks_left, is_dense
 from beamsplit.estimators.parametric.search.solution import Plan, Solution
@@ -18,7 +19,7 @@ _TOLERANCE = 0.025
 def search(start: Fit, plan: Plan) -> Solution:
     """Grow the fit from `start`, which may hold earlier paths with their priors, and faults or a model of them."""
     problem, threshold = start.problem, plan.threshold(start.problem)
-    refined, progress = _refine(start, threshold, steps=3), True
+    refined, progress = _refine(with_clear_paths(start, plan), threshold, steps=3), True
     while True:
         fit = refined.fit
         solution = Solution(fit, spectrum_of(fit), refined.posterior)
