@@ -54,7 +54,8 @@ class FullSpectrum:
         above = np.flatnonzero(self.surface[delays] > levels[delays, None])
         candidates = delays[above // width] * width + above % width
         found = local_maxima(self.surface.reshape(-1, *sides), candidates, True)
-        order = np.argsort(-found.heights, kind="stable")[: min(count, np.count_nonzero(found.heights > least))]
+        high = np.flatnonzero(found.heights > least)
+        order = high[np.argsort(-found.heights[high], kind="stable")[:count]]
         axes = [
             self.dictionary.delays.delays_s * steering.band.span_hz,
             *direction_grid(steering.ends[0].array, OVERSAMPLING),
