@@ -48,7 +48,7 @@ class _Chirps:
         first, second = (scipy.fft.ifft, scipy.fft.fft) if transpose else (scipy.fft.fft, scipy.fft.ifft)
         result = np.empty((*values.shape[:2], after.shape[2]), np.complex64)
         length = self.kernel.shape[2]
-        for block in blocks(len(values), 16 * length * values.shape[1]):
+        for block in blocks(len(values), 8 * length * values.shape[1]):
             padded = np.empty((block.stop - block.start, values.shape[1], length), np.complex64)
             padded[..., before.shape[2] :] = 0
             np.multiply(values[block], before[block], out=padded[..., : before.shape[2]])

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from beamsplit.arrays import ComplexArray, RealArray
+from beamsplit.arrays import ComplexArray, IndexArray, RealArray
 from beamsplit.cache import cached
 from beamsplit.physics import Band
 
@@ -38,7 +38,7 @@ class Nodes:
     frequencies_hz: RealArray
     matrix: RealArray | None
 
-    def interpolate(self, at_nodes: ComplexArray, subcarriers: slice = slice(None)) -> ComplexArray:
+    def interpolate(self, at_nodes: ComplexArray, subcarriers: slice | IndexArray = slice(None)) -> ComplexArray:
         """(K, ...) to (subcarriers, ...)."""
         if self.matrix is None:
             return at_nodes[subcarriers]
@@ -68,4 +68,4 @@ def chebyshev_nodes(band: Band, count: int) -> Nodes:
     to_coefficients = chebyshev.chebvander(points, count - 1).T * (2 / count)
     to_coefficients[0] /= 2
     matrix = chebyshev.chebvander((f - middle) / half, count - 1) @ to_coefficients
-    return Nodes(middle + half * points, matrix.astype(np.float32))
+    return Nodes(middle + half * points, np.asfortranarray(matrix, np.float32))  # BLAS is faster in this order.

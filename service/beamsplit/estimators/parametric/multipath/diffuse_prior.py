@@ -39,7 +39,9 @@ class DiffusePrior:
 
     def variances(self) -> RealArray:
         rays, wide, long, both = self.maps
-        return (rays + _lengthen(long) + self.dictionary.widen(wide + _lengthen(both))) * self.dictionary.seen
+        total = rays + _lengthen(long) + self.dictionary.widen(wide + _lengthen(both))
+        total[:, ~self.dictionary.seen] = 0
+        return total
 
     def updated(self, observed: RealArray, expected: RealArray, clutter: RealArray, most: float) -> "DiffusePrior":
         """MacKay's multiplicative update, with the noise's level as a penalty so that only real patches grow:

@@ -40,7 +40,7 @@ def _on_whole_band(problem: Problem, part: Problem, peaks: list[Peak]) -> list[P
     sidelobe's falls short, since the beam split smears it, and it is dropped.
     """
     steering, delay, theta = problem.steering, problem.layout.delay, np.array([peak.theta for peak in peaks])
-    responses, comb = steering.responses(theta), slice(None, None, _PARTS)
+    responses, comb = steering.responses(theta), np.arange(0, len(problem.data), _PARTS)
     cell, data = steering.band.span_hz / part.steering.band.span_hz, problem.sensing.scaled_adjoint(problem.data)[comb]
     theta[:, delay] *= cell
     lags = np.linspace(-cell, cell, 2 * OVERSAMPLING * _PARTS + 1)
