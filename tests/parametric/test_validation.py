@@ -3,9 +3,13 @@
 import numpy as np
 import pytest
 
-from beamsplit.estimators import Measurement, Options
+from beamsplit.estimators import Measurement, Options, findings
 from beamsplit.estimators.parametric import pipeline
+from beamsplit.estimators.parametric.model import Fit, PathSet, Problem
+from beamsplit.estimators.parametric.search import Plan, search
+from beamsplit.estimators.parametric.validation.proof import delay_cells, proof_of
 from beamsplit.estimators.parametric.validation.rows import Rows
+from beamsplit.estimators.parametric.validation.verdict import Evidence, verdict
 from beamsplit.physics import Band, Combiner, LinearArray
 from tests import reference
 from tests.testbed import CARRIER_HZ, Bench
@@ -18,6 +22,57 @@ def test_the_rows_have_the_chains_and_the_slots_faults_undone(seed):
     capture = BENCH.draw(seed, ["chains", "slots"])[0]
     band = Band.uniform(CARRIER_HZ, BENCH.bandwidth_hz, BENCH.subcarriers)
     measurement = Measurement(capture["Y"], Combiner(capture["A"], BENCH.chains), LinearArray(16), band)
-    fit = pipeline.estimate_and_explain(measurement, Options(), paths_only=False)[1].fit
+    fit = pipeline.estimate_and_explain(measurement, Options(), paths_only=False).best.fit
     rows = Rows.of(fit, fit.noise)
     assert reference.error_db(rows.Y, rows.forward(capture["H_true"].T.astype(np.complex64))) < -30
+
+
+@pytest.mark.parametrize(
+    ("evidence", "basis", "at_risk", "warned"),
+    [
+        ({}, "model", 0, None),
+        ({"unproved": 0.01}, "model", 0.01, None),
+        ({"unproved": 0.1}, "model", 0.1, findings.FewRows),
+        ({"unproved": 0.8}, "held rows", 0.8, None),
+        ({"unproved": 0.8, "exchangeable": False, "spanned": 0.5}, "all rows", 0.4, findings.FewRows),
+        ({"unproved": 0.8, "exchangeable": False, "spanned": 1}, "model", 0, findings.FewRows),
+        ({"unproved": 0.2, "modelled": 0.5}, "model", 0.2, findings.FewRows),
+        ({"unexplained": 0.0005}, "model", 0.0005, None),
+        ({"unexplained": 0.002, "exchangeable": False}, "all rows", 0.002, None),
+        ({"diffuse": 0.5}, "model", 0, None),
+        ({"diffuse": 0.5, "modelled": 0.05}, "held rows", 0, None),
+        ({"diffuse": 0.5, "crowded": True, "load": 0.4, "exchangeable": False}, "all rows", 0, None),
+        ({"diffuse": 0.5, "crowded": True, "load": 0.9, "exchangeable": False}, "all rows", 0.5, findings.FewRows),
+        ({"unstructured": True}, "held rows", 0, findings.Unstructured),
+        ({"odd_faults": True}, "model", 0, findings.FaultsLeavePower),
+    ],
+)
+def test_the_verdict(evidence, basis, at_risk, warned):
+    decided = verdict(Evidence(**{"modelled": 0.001} | evidence))
+    assert (decided.basis, decided.at_risk) == (basis, pytest.approx(at_risk))
+    assert decided.warned == (warned and warned())
+
+
+def fitted(seed, rows, spoil):
+    """Two paths at 40 dB. To `spoil` them gives each antenna a phase of its own, so that they follow no direction."""
+    rng, bench = np.random.default_rng(seed), Bench(32, 32, 2e9, 1, rows, 1e-4)
+    h = bench.channel(bench.paths(rng, 2)) * np.exp(2j * np.pi * spoil * rng.random((32, 1)))
+    capture, band = bench.capture(rng, h, bench.hardware(rng, ())), Band.uniform(CARRIER_HZ, 2e9, 32)
+    measurement = Measurement(capture["Y"], Combiner(capture["A"], 1), LinearArray(32), band)
+    return search(Fit.of(Problem.of(measurement)), Plan(until_dense=False)).fit
+
+
+@pytest.mark.parametrize("spoil", [False, True])
+def test_paths_that_fit_four_rows_are_proved_only_if_the_signal_follows_directions(spoil):
+    fits = [fitted(seed, 4, spoil) for seed in range(12)]
+    shares = [proof_of(fit, np.full(len(fit.paths), fit.noise), True).unproved / fit.problem.samples for fit in fits]
+    assert sum(share > 0.3 if spoil else share < 1e-3 for share in shares) >= 10
+
+
+def test_delay_cells_are_chains_of_gaps_under_one_cell_round_the_period():
+    fit = fitted(0, 4, False)
+    delays = [0.2, 0.9, 1.8, 5.0, 6.5, fit.layout.period("delay") - 0.3]
+    theta = np.outer(delays, np.arange(fit.layout.width) == fit.layout.delay)
+    labels = delay_cells(fit.with_paths(PathSet.of(fit.layout, theta, np.ones(6))))
+    assert (labels == labels[0]).tolist() == [True, True, True, False, False, True]
+    assert labels[3] != labels[4]

@@ -119,6 +119,13 @@ class FaultsFitted(Finding):
 
 
 @dataclass(frozen=True)
+class Leakage(Finding):
+    """A signal that is the same in every slot was taken out of the chains. It had this `share` of Y's power."""
+
+    share: float
+
+
+@dataclass(frozen=True)
 class PassbandSteps(Finding):
     frequencies_hz: tuple[float, ...]
 
@@ -167,6 +174,13 @@ class NotCalibrated(Finding):
 @dataclass(frozen=True)
 class WildAntennas(Finding):
     """The antennas' errors are too large for any direction to be known."""
+
+
+@dataclass(frozen=True)
+class AntennasOrRows(Finding):
+    """Each row has an error of its own, which was taken to be this `part`'s. The antennas and the rows look alike."""
+
+    part: Part
 
 
 @dataclass(frozen=True)

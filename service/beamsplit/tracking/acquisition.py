@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from beamsplit.arrays import ComplexArray, RealArray, power, single_phasor
+from beamsplit.arrays import ComplexArray, IndexArray, RealArray, blocks, power, single_phasor
 from beamsplit.estimators.parametric.candidates.faults.alignment import aligned_in_power, aligned_with_model
 from beamsplit.estimators.parametric.model import Faults, Fit, fit_one_path
 from beamsplit.estimators.parametric.spectrum.peaks import vertex
@@ -18,6 +18,8 @@ from beamsplit.tracking.receiver import held
 WITHIN_REACH = 0.2
 # Budgets: the paths that decide the timing, and the grid's steps to either side over which one may have moved.
 _LEADING, _FURTHEST = 8, 32
+# A path with under this share of the strongest one's power has little to add to it.
+_FAINT = 0.01
 # Energy at one delay is taken for a path's only up to about this many noise powers in each row.
 _KNEE = 10
 
@@ -39,33 +41,37 @@ def find_clock(empty: Fit, theta: RealArray, variances: RealArray, snrs: RealArr
     chains = empty.faults.model.rf_chains if "slots" in empty.faults.parts else steering.sensing.num_rows
     grid, step, knee = delay_transform(steering.band), lags[1] - lags[0], _KNEE * empty.problem.rows
     totals = empty.problem.delay_profile / (len(empty.residual) * noise)
-    scores, sequences = np.zeros(len(lags)), []
-    for index in np.argsort(-snrs)[:_LEADING]:
-        place, fraction = divmod(theta[index, steering.layout.delay] + lags[0] + step / 2, step)
-        sequence = _matched(empty, theta[index], lags[0] + step / 2 - fraction, chains)
-        total, matched = np.roll(totals, -int(place)), power(grid.correlate(sequence)).sum(axis=1) / noise
-        nats = knee * np.log1p(matched / (knee + (total - matched).clip(min=0)))
-        scores += _within_gate(snrs[index] / (1 + snrs[index]) * nats, variances[index], step)
-        if variances[index] < WITHIN_REACH**2:
-            sequences.append(sequence * steering.spectra(np.array([step / 2 - fraction])))
-    if not sequences:
-        return _peak(lags, scores, scores.argmax())
-    sharp, near = (
-        power(grid.correlate(np.hstack(sequences))).sum(axis=1),
-        (scores.argmax() + np.arange(-1, 2)) % len(lags),
-    )
-    return _polished(empty, np.hstack(sequences), _peak(lags, sharp, near[sharp[near].argmax()]) - lags[0]) + lags[0]
+    leading = np.argsort(-snrs)[: min(_LEADING, np.count_nonzero(snrs >= _FAINT * snrs.max()))]
+    theta, variances, shares = theta[leading], variances[leading], snrs[leading] / (1 + snrs[leading])
+    places, fractions = np.divmod(theta[:, steering.layout.delay] + lags[0] + step / 2, step)
+    sequences = _matched(empty, theta, lags[0] + step / 2 - fractions, chains)[0]
+    matched = power(grid.correlate(sequences.reshape(len(sequences), -1))).reshape(len(lags), len(theta), -1)
+    matched = matched.sum(axis=2).T / noise
+    totals = totals.take(np.arange(len(lags)) + places.astype(np.intp)[:, None], mode="wrap")
+    nats = shares[:, None] * knee * np.log1p(matched / (knee + np.maximum(totals - matched, 0)))
+    scores = sum(map(_within_gate, nats, variances / step**2), np.zeros(len(lags)))
+    if not (settled := variances < WITHIN_REACH**2).any():
+        return float(_peaks(lags, scores[None], scores[None].argmax(axis=1))[0])
+    turns = steering.spectra(step / 2 - fractions[settled])[:, :, None]
+    sequences = (sequences[:, settled] * turns).reshape(len(sequences), -1)
+    sharp, near = power(grid.correlate(sequences)).sum(axis=1), (scores.argmax() + np.arange(-1, 2)) % len(lags)
+    lag = _peaks(lags, sharp[None], near[[sharp[near].argmax()]])[0]
+    return _polished(empty, sequences, lag - lags[0]) + lags[0]
 
 
-def find_delay(rest: Fit, theta: RealArray, variance: float, snr: float, noise: float) -> Fit:
-    """The one path of the residual that is likeliest, if its delay has this `variance` about that of `theta`."""
-    lags, lag = _lags(rest), 0.0
+def find_paths(
+    rest: Fit, theta: RealArray, variances: RealArray, snrs: RealArray, noise: float
+) -> tuple[RealArray, ComplexArray]:
+    """Each path's likeliest `theta` and gain, were it alone in the residual and its delay had these `variances`."""
+    steering, lags, shares = rest.steering, _lags(rest), snrs / (1 + snrs)
+    moves: RealArray = np.zeros(len(theta))
+    sequences, norms = _matched(rest, theta, lags[0], steering.sensing.num_rows)
     if len(lags) > 1:
-        sequence = _matched(rest, theta, lags[0], rest.steering.sensing.num_rows)
-        energies = snr / (1 + snr) * power(delay_transform(rest.steering.band).correlate(sequence))[:, 0] / noise
-        scores = energies - lags**2 / (2 * variance + (lags[1] - lags[0]) ** 2)
-        lag = _peak(lags, scores, scores.argmax())
-    return fit_one_path(rest.remainder(), _delayed(rest, theta, lag))
+        energies = power(delay_transform(steering.band).correlate(sequences[:, :, 0])) * (shares / noise)
+        scores = (energies - lags[:, None] ** 2 / (2 * variances + (lags[1] - lags[0]) ** 2)).T
+        moves = _peaks(lags, scores, scores.argmax(axis=1))
+    gains = np.vecdot(steering.spectra(moves - lags[0]).T, sequences[:, :, 0].T) * shares / norms
+    return theta + np.outer(moves, np.arange(theta.shape[1]) == rest.layout.delay), gains
 
 
 def with_slot_delays(empty: Fit) -> Fit:
@@ -102,27 +108,33 @@ def _lags(fit: Fit) -> RealArray:
     return delays - delays[len(delays) // 2]
 
 
-def _matched(fit: Fit, theta: RealArray, lag: float, chains: int) -> ComplexArray:
-    """The residual matched to the path `theta`, delayed by `lag`, in each group of rows: shape (M, groups)."""
-    steering = fit.steering
-    response, residual = steering.responses(theta[None]), steering.sensing.scaled_adjoint(fit.residual)
-    by_group = (each.reshape(len(residual), -1, chains) for each in (steering.nodes.interpolate(response), residual))
-    size = max(float(steering.energies(response)[0]) * chains / residual.shape[1], 1e-30)
-    matched: ComplexArray = np.vecdot(*by_group) * steering.spectra(theta[[fit.layout.delay]] + lag).conj()
-    return matched / np.float32(size**0.5)
+def _matched(fit: Fit, theta: RealArray, lags: RealArray | float, chains: int) -> tuple[ComplexArray, RealArray]:
+    """The terms of s^H residual / |s| for each path of `theta`, delayed by its lag, in each group of `chains` rows.
+
+    Their shape is (M, L, groups). The norms |s| come with them.
+    """
+    steering, rows = fit.steering, fit.residual.shape[1]
+    responses, residual = steering.responses(theta), steering.sensing.scaled_adjoint(fit.residual)
+    matched = np.empty((len(residual), len(theta), rows // chains), np.complex64)
+    for part in blocks(len(residual), responses[0].size):
+        by_group = steering.nodes.interpolate(responses, part).reshape(*matched[part].shape, chains)
+        matched[part] = np.vecdot(by_group, residual[part].reshape(len(by_group), 1, -1, chains))
+    sizes = np.sqrt(np.maximum(steering.energies(responses) * chains / rows, 1e-30), dtype=np.float32)
+    return matched * (steering.spectra(theta[:, fit.layout.delay] + lags).conj() / sizes)[:, :, None], sizes
 
 
-def _within_gate(scores: RealArray, variance: float, step: float) -> RealArray:
-    """At each lag, the best of the scores nearby, less the nats that it takes to move there."""
-    reach = int(min(4 * np.sqrt(variance) / step + 0.5, _FURTHEST))
+def _within_gate(scores: RealArray, variance: float) -> RealArray:
+    """At each lag, the best of the scores nearby, less the nats that it takes to move there. In grid steps."""
+    if not (reach := int(min(4 * variance**0.5 + 0.5, _FURTHEST))):
+        return scores
     moves = np.arange(-reach, reach + 1)[:, None]
-    nearby = scores.take(np.arange(len(scores)) + moves, mode="wrap")
-    return (nearby - (moves * step) ** 2 / (2 * variance + step**2)).max(axis=0)
+    return (scores.take(np.arange(len(scores)) + moves, mode="wrap") - moves**2 / (2 * variance + 1)).max(axis=0)
 
 
-def _peak(lags: RealArray, heights: RealArray, index: int | np.intp) -> float:
-    offset = vertex(*heights.take(index + np.arange(-1, 2), mode="wrap")[:, None].clip(min=0))[0]
-    return float(lags[index] + offset[0] * (lags[1] - lags[0]))
+def _peaks(lags: RealArray, heights: RealArray, indices: IndexArray) -> RealArray:
+    """The lag of each row's peak near this index, between the grid's points."""
+    around = heights[np.arange(len(heights)), (indices + np.arange(-1, 2)[:, None]) % len(lags)]
+    return lags[indices] + vertex(*np.maximum(around, 0))[0] * (lags[1] - lags[0])
 
 
 def _polished(fit: Fit, sequences: ComplexArray, lag: float) -> float:

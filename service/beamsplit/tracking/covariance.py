@@ -19,6 +19,7 @@ from beamsplit.estimators import findings
 from beamsplit.estimators.parametric.model import Problem, Sensing
 from beamsplit.estimators.parametric.spectrum.cfar import noise_floor
 from beamsplit.estimators.parametric.tuned import POOR_NMSE
+from beamsplit.estimators.parametric.validation.measuring import is_noise_hidden
 from beamsplit.estimators.transforms.delays import windowed_profile
 from beamsplit.estimators.types import Estimate, Measurement
 from beamsplit.interrupt import checkpoint
@@ -53,13 +54,16 @@ class Observation:
 
     @classmethod
     def of(cls, measurement: Measurement, noise_power: float | None) -> Self:
-        """Any uneven noise is taken as even. Its power is read from the quietest delays, unless it is given."""
+        """Any uneven noise is taken as even. Its power is read from the quietest delays, unless it is given.
+
+        Where it is hidden it is taken to be slight, and the `spill` then stands for it.
+        """
         live = Sensing.of(measurement).live.any(axis=1)
         problem = Problem.of(replace(measurement, Y=measurement.Y * live, noise_shape=None), noise_power)
         rows = problem.sensing.adjoint(np.eye(problem.sensing.num_rows, dtype=np.complex64)[problem.live_rows]).conj()
         data = problem.data[:, problem.live_rows]
         floor = noise_floor(windowed_profile(measurement.band, data), len(rows)) / (len(rows) * live.sum())
-        noise = problem.noise_level(floor * problem.samples, 0)
+        noise = _LEAST_NOISE if is_noise_hidden(problem) else problem.noise_level(floor * problem.samples, 0)
         return cls(problem, rows.astype(complex), data[live].astype(complex), np.asarray(live), noise)
 
     @property

@@ -29,8 +29,8 @@ def is_reported(tracks: Tracks) -> BoolArray:
 
 def surviving(tracks: Tracks) -> Tracks:
     """Those that may be real or are coasting. Of two that have run together, the older stays."""
-    tracks = tracks[(tracks.existence > UNLIKELY) | ((tracks.ids >= 0) & (tracks.misses <= _COASTING))]
-    tracks = tracks[np.argsort(-tracks.ages, kind="stable")]
-    places = tracks.motion.mean[..., 0] * tracks.free
+    alive = np.flatnonzero((tracks.existence > UNLIKELY) | ((tracks.ids >= 0) & (tracks.misses <= _COASTING)))
+    alive = alive[np.argsort(-tracks.ages[alive], kind="stable")]
+    places = (tracks.motion.mean[..., 0] * tracks.free)[alive]
     same = (np.abs(places[:, None] - places) < _SAME_PLACE).all(axis=2)
-    return tracks[np.flatnonzero(~np.tril(same, -1).any(axis=1))]
+    return tracks[alive[~np.tril(same, -1).any(axis=1)]]

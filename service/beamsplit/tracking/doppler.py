@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from beamsplit.estimators.parametric.model.parameters import END_NAMES, Layout
+from beamsplit.estimators.parametric.model.parameters import END_NAMES, layout_of
 from beamsplit.estimators.types import Estimate, Measurement
 from beamsplit.tracking.predictor import cells_of
 from beamsplit.tracking.state import Tracks
@@ -20,7 +20,7 @@ def with_dopplers(
     """
     if estimate.paths is None or estimate.path_errors is None or not len(tracks):
         return estimate
-    band, layout = measurement.band, Layout.of(measurement.band, measurement.ends)
+    band, layout = measurement.band, layout_of(measurement.band, measurement.ends)
     cycles = np.zeros(layout.width)
     cycles[layout.delay] = band.carrier_hz / band.span_hz
     for name, array in zip(END_NAMES, measurement.ends, strict=False):

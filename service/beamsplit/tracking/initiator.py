@@ -10,10 +10,10 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from beamsplit.arrays import IndexArray, RealArray, power
-from beamsplit.estimators.parametric.model import Fit, PathSet, fit_one_path
+from beamsplit.estimators.parametric.model import Fit, PathSet
 from beamsplit.estimators.parametric.model.parameters import Layout
-from beamsplit.estimators.parametric.refinement.single_paths import refine_each
-from beamsplit.estimators.parametric.search import Plan, search
+from beamsplit.estimators.parametric.search import Plan, Solution, search
+from beamsplit.estimators.parametric.search.detection import add_paths
 from beamsplit.estimators.parametric.spectrum import Spectrum
 from beamsplit.estimators.parametric.spectrum.cfar import FALSE_ALARM, detection_threshold, noise_peaks_above
 from beamsplit.estimators.parametric.spectrum.neighbourhood import Neighbourhood
@@ -22,22 +22,27 @@ from beamsplit.tracking.motion import Motion
 from beamsplit.tracking.predictor import cells_of, places, usual_rates
 from beamsplit.tracking.receiver import held
 from beamsplit.tracking.state import Tracks
-from beamsplit.tracking.tuned import LEVEL_RATE, POWER_SPREAD
+from beamsplit.tracking.tuned import LEVEL_RATE, POWER_SPREAD, STRONG_PEAK
 from beamsplit.tracking.updater import Update
 
-# Budgets: the peaks that are examined, and the likeliest of them that are refined.
-_EXAMINED, _REFINED = 64, 8
+# Budgets: the peaks that are examined, and the likeliest of them that start a track.
+_EXAMINED, _STARTED = 16, 3
 # A new path may be a lost track's if it is within this many cells and three standard deviations of it, on every axis.
 _GATE = 2.0
 
 
-def newborn(layout: Layout, paths: PathSet, noise: float, clock: float, known: Tracks) -> Tracks:
-    """Tracks that know only each path's resolution cell. Their rates are taken to be spread as the `known` ones are."""
+def newborn(
+    layout: Layout, paths: PathSet, noise: float, clock: float, known: Tracks, doubts: RealArray | float = 1 / 12
+) -> Tracks:
+    """Tracks whose places have the variances `doubts`, by default those of a resolution cell.
+
+    Their rates are taken to be spread as the `known` ones are.
+    """
     centres, count = paths.theta * cells_of(layout), len(paths)
     centres[:, layout.delay] -= clock
     rates, spreads = _rates(layout, known)
-    means = np.stack([centres, np.broadcast_to(rates, centres.shape)], axis=2)
-    variances = np.broadcast_to(np.c_[np.full(layout.width, 1 / 12), spreads], means.shape)
+    means, variances = np.empty((2, *centres.shape, 2))
+    means[..., 0], means[..., 1], variances[..., 0], variances[..., 1] = centres, rates, doubts, spreads
     powers, existence = np.maximum(power(paths.gains) / noise, 1e-30), np.full(count, 1 - FALSE_ALARM)
     none = np.zeros(count, np.intp)
     levels = Motion.starting(np.c_[np.log(powers) / 2, none], np.tile([1, LEVEL_RATE**2], (count, 1)))
@@ -60,10 +65,15 @@ def _rates(layout: Layout, known: Tracks) -> tuple[RealArray, RealArray]:
     return mean, spread + widest / (1 + total) ** 2
 
 
-def with_detected(update: Update, plan: Plan) -> tuple[Fit, Tracks]:
-    """With the paths and the optional parameters that the core's search adds. The faults are held meanwhile."""
+def with_detected(update: Update, spectrum: Spectrum, plan: Plan) -> tuple[Fit, Tracks]:
+    """With the paths of the `spectrum`'s peaks. The faults are held meanwhile.
+
+    A strong peak may hide others, or show that a known path needs another parameter, so it gets the whole search.
+    """
     tracks, start = update.tracks, update.fit
-    found = search(replace(start, faults=held(start.faults)), plan).fit
+    found = replace(start, faults=held(start.faults))
+    strong = spectrum.top > STRONG_PEAK * detection_threshold(start.problem) * start.noise
+    found = search(found, plan).fit if strong else add_paths(Solution(found, spectrum), plan)
     paths, layout = found.paths, found.layout
     # A search leaves a path's prior alone, so that tells whose it is.
     own, owners = np.nonzero((paths.prior.means[:, None] == start.paths.prior.means).all(axis=2))
@@ -97,36 +107,31 @@ def weak_density(tracks: Tracks, fit: Fit) -> float:
     return float(tracks.existence @ heights.clip(min=1) ** (-1 / POWER_SPREAD)) / POWER_SPREAD
 
 
-def with_tentative(update: Update, spectrum: Spectrum, room: int) -> tuple[Fit, Tracks]:
-    """With up to `room` of the `spectrum`'s peaks under the threshold. The odds of one of height t are
+def tentative(update: Update, spectrum: Spectrum, room: int) -> Tracks:
+    """For up to `room` of the `spectrum`'s peaks under the threshold, as they stand after this capture.
+
+    The odds of one of height t are
 
         (paths an e-fold of energy) prior(place) / t  :  noise peaks above t
 
-    The prior on the place is high near the known paths, since rays come in families.
+    The prior on the place is high near the known paths, since rays come in families. By the Cramér-Rao bound, a lone
+    peak's place has the variance 3 / (2 pi^2 t) in cells.
     """
     fit, tracks, layout, noise = update.fit, update.tracks, update.fit.layout, update.fit.noise
     density, axes = weak_density(tracks, fit), int(layout.required.sum())
     least = max(detection_threshold(fit.problem) + np.log(FALSE_ALARM * UNLIKELY / max(density, 1e-9)) - axes, 1)
     if room <= 0 or not (peaks := spectrum.peaks(least * noise, _EXAMINED, sidelobes=True)):
-        return fit, tracks
-    real = tracks.existence > 0.5
-    near = Neighbourhood.of(layout, fit.paths.theta[real]) if real.any() else None
-
-    def existence(theta: RealArray, energies: RealArray) -> RealArray:
-        """By the Cramér-Rao bound, a lone peak's place has the variance 3 / (2 pi^2 t) in cells."""
-        heights = np.maximum(energies / noise, 2)
-        variances = np.repeat(3 / (2 * np.pi**2 * heights[:, None]), axes, axis=1)
-        signal = density / heights * (1 if near is None else near.density(theta[:, layout.required], variances))
-        return signal / (signal / (1 - FALSE_ALARM) + noise_peaks_above(fit.problem, heights) + 1e-300)
-
-    theta = np.array([peak.theta for peak in peaks])
-    rough = existence(theta, np.array([peak.energy for peak in peaks]))
-    likeliest = np.argsort(-rough)[: min(_REFINED, room, np.count_nonzero(rough > UNLIKELY))]
-    for place in refine_each(fit.remainder(), theta[likeliest], steps=max(axes - 2, 1))[0] if len(likeliest) else ():
-        single = fit_one_path(fit.remainder(), place)
-        if (chance := existence(single.paths.theta, np.array([fit.cost - single.cost])))[0] > 2 * UNLIKELY:
-            # A peak that was picked for its height owes about half of that to the noise.
-            born = newborn(layout, single.paths, 2 * noise, update.clock, update.tracks)
-            tracks += replace(born, existence=chance)
-            fit = replace(fit, paths=fit.paths + single.paths, residual=single.residual)
-    return fit, tracks
+        return tracks[:0]
+    theta, heights = np.array([peak.theta for peak in peaks]), np.maximum([peak.energy / noise for peak in peaks], 2)
+    variances, signal = 3 / (2 * np.pi**2 * heights[:, None]), density / heights
+    if (real := tracks.existence > 0.5).any():
+        near = Neighbourhood.of(layout, fit.paths.theta[real])
+        signal = signal * near.density(theta[:, layout.required], variances.repeat(axes, axis=1))
+    chances = signal / (signal / (1 - FALSE_ALARM) + noise_peaks_above(fit.problem, heights) + 1e-300)
+    kept = np.argsort(-chances)[: min(_STARTED, room, np.count_nonzero(chances > 2 * UNLIKELY))]
+    if not len(kept):
+        return tracks[:0]
+    # A peak that was picked for its height owes about half of that to the noise.
+    gains = np.sqrt(heights[kept] / (2 * fit.steering.sensing.path_energy))
+    born = newborn(layout, PathSet.of(layout, theta[kept], gains), 1.0, update.clock, tracks, variances[kept])
+    return replace(born, existence=chances[kept], ages=born.ages + 1)

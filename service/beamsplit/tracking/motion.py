@@ -71,7 +71,9 @@ class Motion:
         transition = np.array([[1, steps], [0, 1]])
         noise = np.multiply.outer(ACCELERATIONS**2, [[steps**3 / 3, steps**2 / 2], [steps**2 / 2, steps]])
         noise[:, 0, 0] += JITTERS**2 * steps
-        return Motion(weights, means @ transition.T, transition @ covariances @ transition.T + noise)
+        # F C F^T is the Kronecker product of F with itself on the flattened C: one product for all the filters.
+        moved = covariances.reshape(-1, 4) @ (transition[:, None, :, None] * transition[:, None]).reshape(4, 4).T
+        return Motion(weights, means @ transition.T, moved.reshape(covariances.shape) + noise)
 
     def updated(self, places: RealArray, variances: RealArray) -> "Motion":
         """With these measured `places` (S,) and their errors' `variances`."""

@@ -58,6 +58,12 @@ def in_layout(tracks: Tracks, layout: Layout) -> Tracks:
     return replace(tracks, motion=Motion(*(each[:, columns] for each in tracks.motion.arrays)), free=free)
 
 
+def places_at(memory: Memory, layout: Layout, time_s: float) -> RealArray:
+    """The tracks' `theta` at this time, if they keep their rates."""
+    tracks, steps = memory.tracks, (time_s - memory.time_s) / (memory.interval_s or np.inf)
+    return layout.clip(tracks.motion.mean @ np.array([1, steps]) / cells_of(layout) * tracks.free)
+
+
 def places(tracks: Tracks, layout: Layout) -> RealArray:
     """The tracks' `theta`, on their own clock."""
     return layout.clip(tracks.motion.mean[..., 0] / cells_of(layout) * tracks.free)

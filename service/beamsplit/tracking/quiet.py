@@ -12,6 +12,7 @@ import numpy as np
 from beamsplit.arrays import RealArray, power
 from beamsplit.estimators.parametric.spectrum import Spectrum
 from beamsplit.estimators.parametric.spectrum.cfar import detection_threshold, mean_level
+from beamsplit.estimators.parametric.spectrum.peaks import Peak
 from beamsplit.estimators.parametric.spectrum.smoothing import moving_mean
 from beamsplit.estimators.transforms import OVERSAMPLING
 from beamsplit.estimators.transforms.delays import delay_transform
@@ -32,18 +33,15 @@ class _Quiet:
     top: float = 0.0
     patchiness: float = 0.0
 
+    def peaks(self, least: float, count: int, sidelobes: bool = False) -> list[Peak]:
+        return []
+
 
 def quiet_spectrum(update: Update) -> Spectrum | None:
     """A stand-in for the spectrum of the update's residual, or None if the full one is needed."""
     fit, problem = update.fit, update.fit.problem
     if update.tracks.ages.max() % _FULL_EVERY == 1 or update.heights.min() < _STRONG * detection_threshold(problem):
         return None
-    powers = power(fit.residual)
-    for axis, count in ((0, int(problem.live_subcarriers.sum())), (1, problem.rows)):
-        if powers.sum(axis=axis).max() > count * fit.noise * mean_level(
-            count, _FALSE_ALARM / powers.shape[1 - axis] / 4
-        ):
-            return None  # The noise may be uneven.
     by_delay = power(delay_transform(fit.steering.band).correlate(fit.residual)).sum(axis=1) / problem.samples
     for width in (1, min(fit.steering.delay_spread, len(by_delay)) | 1):
         level = mean_level(problem.rows * max(width / OVERSAMPLING, 1), _FALSE_ALARM / len(by_delay))

@@ -19,6 +19,8 @@ DELAY_RATE, LEVEL_RATE, OTHER_RATE = 1.5, 0.03, 0.15
 SURVIVAL, RETURN = 0.97, 0.01
 # A known path says that there are others within about this many e-folds of its energy.
 POWER_SPREAD = 3.0
+# A new peak of this many times the detection threshold is more than one faint path that has come into view.
+STRONG_PEAK = 4.0
 # The weight of the newest capture in a path's mean power.
 POWER_SMOOTHING = 0.25
 # The degrees of freedom of the Student-t priors on a path's place and gain, whose tails let a sudden change through.
@@ -28,3 +30,8 @@ TAILS = 4.0
 DRIFT = 0.03
 # The share of the next combiner's power that looks in every direction.
 EXPLORATION = 0.15
+
+# A covariance has foretold a capture if it leaves under this share of the error that remains without one.
+FORETOLD = 0.8
+# A covariance that is trusted is compared with its rivals again after this many captures.
+TRUSTED_FOR = 8

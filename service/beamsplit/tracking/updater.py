@@ -108,15 +108,18 @@ def update(problem: Problem, tracks: Tracks, faults: KnownFaults, shared_clock: 
         empty, change = acquisition.with_slots_aligned(empty, theta[snrs.argmax()], clock)
         clock += 0 if shared_clock else change
     theta[:, layout.delay] += clock
-    gains, settled = np.zeros(len(theta), complex), variances < acquisition.WITHIN_REACH**2
-    paths = replace(PathSet.of(layout, theta, gains), free=tracks.free)
-    fit = _with_gains(replace(empty, paths=paths[settled]), tracks.powers[settled])
-    gains[settled] = fit.paths.gains
-    for index in (each for each in np.argsort(-snrs) if not settled[each]):
-        single = acquisition.find_delay(fit, theta[index], variances[index], snrs[index], noise)
-        theta[index], gains[index] = single.paths.theta[0], single.paths.gains[0]
-        fit = replace(fit, residual=single.residual)
-    return refine(replace(fit, paths=replace(paths, theta=theta, gains=gains)), tracks, clock, shared_clock)
+    paths = replace(PathSet.of(layout, theta, np.zeros(len(theta), complex)), free=tracks.free)
+    found, fit = variances < acquisition.WITHIN_REACH**2, replace(empty, paths=paths)
+    fit = _with_gains(fit, tracks.powers * found) if found.any() else fit
+    while not found.all():
+        # A path is looked for once those that are far stronger have been taken out.
+        sought = ~found & (snrs >= snrs[~found].max() / empty.problem.rows)
+        theta, gains = fit.paths.theta.copy(), fit.paths.gains.copy()
+        theta[sought], gains[sought] = acquisition.find_paths(
+            fit, theta[sought], variances[sought], snrs[sought], noise
+        )
+        fit, found = fit.with_paths(replace(paths, theta=theta, gains=gains)), found | sought
+    return refine(fit, tracks, clock, shared_clock)
 
 
 def refine(fit: Fit, tracks: Tracks, clock: float, shared_clock: bool) -> Update:
@@ -137,11 +140,10 @@ def refine(fit: Fit, tracks: Tracks, clock: float, shared_clock: bool) -> Update
 
 
 def _with_gains(fit: Fit, powers: RealArray) -> Fit:
-    """With the Wiener estimate of the gains, which are 0 so far."""
-    if not len(fit.paths):
-        return fit
+    """With the Wiener estimate of the gains, which are 0 so far. A power of 0 holds a gain there."""
     linear = linearise(fit, fit.paths.free & False, fit.faults.active & False)
-    return moved(fit, linear, linear.equations.with_prior(np.tile(1 / powers, 2), np.zeros(2 * len(powers))).step)
+    weights = 1 / np.maximum(np.concatenate([powers, powers]), 1e-30)
+    return moved(fit, linear, linear.equations.with_prior(weights, 0 * weights).step)
 
 
 def _with_priors(fit: Fit, tracks: Tracks, clock: float, noise: float) -> Fit:

@@ -11,6 +11,8 @@ import numpy as np
 FEW_PATHS = 4
 # A residual is dense if explaining it would take this many paths as strong as its highest peak.
 DENSE_PATHS = 24
+# The floor of a spectrum is read from a tenth of it, and can be out by this share.
+FLOOR_ERROR = 0.05
 # Loads, in unknowns for each sample of signal. Past the first a fit is not taken at its word, and past the second
 # further paths would fit anything.
 HEAVY_LOAD, OVERLOAD = 0.3, 0.55
@@ -26,6 +28,8 @@ class Mark(NamedTuple):
 
 # At a stronger path's delay, far from its direction or near it; and in its direction, at other delays.
 SCATTERED, SMEAR, ECHOES = Mark(4, 2, 0.25), Mark(4, 8, 0.75), Mark(9, 8, 0.75)
+# Echoes may be the same if their lags agree to this part of a delay cell.
+ECHO_TOLERANCE = 0.1
 # Paths within this much of each other in sine may be one real cluster.
 CLUSTER_WIDTH = 0.25
 
@@ -47,15 +51,19 @@ LEARNED_PRIOR, MISSED_PER_FAINT = 2.0, 3.0
 SMEARED, SMEARED_BY_BAND = 0.07, 0.005
 SHARPER, SHARPER_BAND = 1.15, 1.01
 
-# Up to the first number of rows, a path can look alike from quite different directions. Under the second, a wrong
-# choice of directions fits at a lighter load.
+# Up to the first number of rows, a path can look alike from quite different directions, and under it none can be held
+# out. Under the second, a diffuse part fits anything at a lighter load.
 FEW_ROWS, MANY_ROWS = 4, 80
+# The sizes, in resolution cells, that a parameter which the data do not show may still have.
+SET_ASIDE_CELLS = np.geomspace(1e-3, 1, 7)
 # Antennas whose errors have this variance no longer show any direction.
 WILD_VARIANCE = 0.3
-# Nor do rows that each have a gain of their own, if its logarithm has this variance: 2.7 dB RMS.
-FREE_ROW_VARIANCE = 0.1
-# A dense channel whose predicted NMSE is over the first is cross-validated, and blended. Past the second any is poor.
-BLENDED_NMSE, POOR_NMSE = 0.03, 0.15
+# Faults have left clutter if this share of what they and the paths leave is not noise.
+CLUTTER_SHARE = 0.1
+# An error over the first NMSE is worth holding rows out for. Past the second an estimate is poor.
+DOUBTFUL_NMSE, POOR_NMSE = 0.03, 0.15
 # Cross-validation: the weight under which the model gives way to the blend; what a third more rows than a fold's are
 # worth, as a ratio of errors; the variances by which that weight is shrunk; the standard errors added to the error.
 TRUSTED, MORE_ROWS_GAIN, SCEPTICISM, CAUTION = 0.85, 1.5, 9.0, 1.3
+# A model is refuted if its error turns out to be this many times what it predicted.
+REFUTED = 10.0

@@ -17,6 +17,7 @@ from beamsplit.requests.conventions.calibration import read_calibration
 from beamsplit.requests.conventions.combiner import read_combiner
 from beamsplit.requests.conventions.forms import read_forms, real_valued_warnings, reshaped
 from beamsplit.requests.conventions.geometry import End
+from beamsplit.requests.conventions.interpolation import interpolation_warnings
 from beamsplit.requests.conventions.pilots import passband_warnings, pilot_warnings, read_pilots
 from beamsplit.requests.conventions.sample_format import sample_format_warnings
 from beamsplit.requests.conventions.scaling import near_unit_scale
@@ -166,6 +167,7 @@ def read_capture(request: CaptureFields, limits: Limits) -> Capture:
         noise, combiner_scale = noise * factors, combiner_scale * chain_scale
     noise_mean, noise_shape = scaling.split_noise(noise)
     Y, signal_scale = near_unit_scale(np.ascontiguousarray(Y))
+    warnings += interpolation_warnings(Y, np.arange(count)[columns])
     received_gain, widest = signal_scale / combiner_scale, 1e30 if single else 1e120
     gain = received_gain / precoder_scale
     if not (all(1 / widest < each < widest for each in (gain, received_gain)) and 1e-60 < noise_mean < 1e60):

@@ -21,6 +21,19 @@ def word(finding: findings.Finding) -> Notice | None:
             text = "antenna_delays_s has no place in this algorithm, which used only the gains. Use auto or gsomp."
         case findings.FaultsFitted(sizes):
             text = f"Hardware faults were found and fitted, RMS. {' '.join(map(_size, sizes))}"
+        case findings.AntennasOrRows(part):
+            other = "slots" if part == "antennas" else part
+            return Notice(
+                "ambiguous",
+                f"In this capture errors of the antennas and of the {other} look alike, and only the antennas' belong "
+                f"in H. They were taken as the {part}'. Set self_calibrate to antennas or to {other} to say which.",
+            )
+        case findings.Leakage(share):
+            return Notice(
+                "hardware",
+                f"A signal with {share:.1%} of Y's power is the same in every slot, whatever A is, as when the "
+                "transmitter leaks into the chains. It was taken out, at the cost of one slot's rows.",
+            )
         case findings.PassbandSteps(frequencies_hz):
             places = ", ".join(f"{each / 1e9:.6g}" for each in frequencies_hz[:_MAX_LISTED])
             text = (

@@ -43,7 +43,7 @@ def time_warnings(clock: Clock, steps_s: RealArray, speeds_m_s: RealArray) -> li
     elif steps_s.max() < clock.shortest_s:
         cause = f"{apart}. If that is in days or hours and not in seconds, the Dopplers are too high by that factor"
     elif speeds_m_s.max() > _FASTEST_M_S:
-        cause = f"{apart}, so a path makes {speeds_m_s.max():.3g} m/s. If that is not in seconds, its Doppler is wrong"
+        cause = f"{apart}. If that is in seconds, a path moves at {speeds_m_s.max():.3g} m/s"
     else:
         return []
     return [Notice("times", f"{cause}. H does not depend on the unit.")]

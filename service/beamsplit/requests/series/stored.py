@@ -10,6 +10,7 @@ import base64
 import binascii
 import hashlib
 import math
+import re
 import struct
 from typing import Any
 
@@ -21,9 +22,10 @@ from beamsplit.formats.tree import Fields
 from beamsplit.limits import Limits
 from beamsplit.requests.fields import values
 
-VERSION = 1
+VERSION = 2
 MAGIC = b"\x89BST\r\n\x1a\n"
 _HEAD, _DIGEST_BYTES = struct.Struct("<8sHQ"), 32
+_LONGER_IN_VERSION_2 = re.compile(r"\w+\.(chains\.\w+|passband\.gain)\.(means|variances)")
 _AFRESH = "Send the state of an earlier reply as it came, or leave it out to start afresh."
 
 
@@ -36,7 +38,7 @@ def seal(arrays: Fields) -> np.ndarray:
 
 def unseal(value: object, limits: Limits) -> dict[str, np.ndarray]:
     """The arrays in a state, which may come as bytes, as an array of them, or as base64 text."""
-    data = _as_bytes(value, limits)
+    data = as_bytes(value, limits)
     if not data.startswith(MAGIC[: len(data)]):
         raise InputError(f"state is not a tracker's state, or its first bytes were altered. {_AFRESH}")
     _, version, length = _HEAD.unpack(data[: _HEAD.size].ljust(_HEAD.size, b"\0"))
@@ -51,18 +53,27 @@ def unseal(value: object, limits: Limits) -> dict[str, np.ndarray]:
     if not version or len(data) > expected or hashlib.sha256(data[:-_DIGEST_BYTES]).digest() != data[-_DIGEST_BYTES:]:
         raise InputError(f"state was altered or damaged: its checksum does not match. {_AFRESH}")
     try:
-        return {name: each.load() for name, each in raw.decode(data[_HEAD.size : -_DIGEST_BYTES], limits).items()}
+        arrays = {name: each.load() for name, each in raw.decode(data[_HEAD.size : -_DIGEST_BYTES], limits).items()}
     except LimitError as excess:
         raise type(excess)(f"state claims to hold more than this service takes. {excess} {_AFRESH}") from None
     except FormatError:
         raise altered("its arrays cannot be read") from None
+    return _from_version_1(arrays) if version == 1 else arrays
+
+
+def _from_version_1(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Version 2 ends the chains' faults with the reference's own, and the passband's gains with a taper: both 0."""
+    return {
+        name: np.append(values, 0.0) if _LONGER_IN_VERSION_2.fullmatch(name) and values.dtype == float else values
+        for name, values in arrays.items()
+    }
 
 
 def altered(cause: str) -> InputError:
     return InputError(f"state was altered: {cause}. {_AFRESH}")
 
 
-def _as_bytes(value: Any, limits: Limits) -> bytes:
+def as_bytes(value: Any, limits: Limits) -> bytes:
     if isinstance(value, bytes | bytearray | memoryview):
         return bytes(value)
     if not isinstance(value, str):

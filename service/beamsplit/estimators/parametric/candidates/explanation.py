@@ -4,8 +4,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from beamsplit.arrays import ComplexArray
 from beamsplit.estimators.findings import Misread
-from beamsplit.estimators.parametric.candidates.score import description_length
+from beamsplit.estimators.parametric.candidates.score import description_length, price_of_faults
 from beamsplit.estimators.parametric.candidates.steps import Steps, find_steps
 from beamsplit.estimators.parametric.candidates.task import Task
 from beamsplit.estimators.parametric.model import Fit
@@ -18,12 +19,14 @@ class Explanation:
     """Paths and faults, and the `other_nats` of its further assumptions, such as data that were left out.
 
     With a `misread` the solution is of that reading, and `as_sent` is the best one of the capture as it was described.
+    A `leak` is what was taken out of the chains, shape (chains, M), summed over the slots at unit norm.
     """
 
     solution: Solution
     other_nats: float = 0.0
     misread: Misread | None = None
     as_sent: "Explanation | None" = None
+    leak: ComplexArray | None = None
 
     @property
     def fit(self) -> Fit:
@@ -31,7 +34,7 @@ class Explanation:
 
     @cached_property
     def nats(self) -> float:
-        return description_length(self.fit) + self.other_nats
+        return description_length(self.fit) + price_of_faults(self.solution) + self.other_nats
 
     @cached_property
     def leading(self) -> list[Leading]:

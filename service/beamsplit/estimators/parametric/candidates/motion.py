@@ -19,7 +19,13 @@ def motion(best: Explanation, task: Task) -> Explanation | None:
     """Tried where giving the first few paths a Doppler would explain more than one more path."""
     problem, combiner = best.fit.problem, best.fit.problem.measurement.combiner
     slots = combiner.num_rows // (combiner.rf_chains or 1)
-    if combiner.slot_times_s is not None or slots < 2 or task.drifting or is_sparse(best.solution):
+    if (
+        best.leak is not None
+        or combiner.slot_times_s is not None
+        or slots < 2
+        or task.drifting
+        or is_sparse(best.solution)
+    ):
         return None
     timed = replace(combiner, slot_times_s=np.arange(float(slots)))
     times = np.linspace(-0.5, 0.5, slots).repeat(combiner.num_rows // slots)

@@ -20,6 +20,8 @@ from beamsplit.estimators.types import Measurement
 
 # Power ratios over the usual noise: under the first, weighting gains too little; over the second, little is left.
 _WORTH_WEIGHTING, _LEFT_OUT = 2.0, 10.0
+# How often even noise may call for a closer look. That costs only time.
+_FALSE_START = 0.02
 # A trend is sought in this many blocks of the band, each of two subcarriers or more.
 _BLOCKS = 8
 # The median of exponential powers is as sure as the mean of this share of them: (log 2)^2.
@@ -29,11 +31,16 @@ _MEDIAN_EFFICIENCY = np.log(2) ** 2
 def uneven_noise(best: Explanation, task: Task) -> Explanation | None:
     """Tried where the residual's power is more uneven than chance allows. The misfit around a step is no noise."""
     problem = best.fit.problem
-    if problem.budget.is_spent or (measurement := _reweighted(best.solution)) is None or best.has_new_steps:
+    if problem.budget.is_spent or (weighted := evenly_weighted(best.solution, task)) is None or best.has_new_steps:
         return None
-    weighted = problem.restated(measurement, by_row=not problem.sensing.mixes_chains)
-    solution = search(best.fit.on(weighted), task.plan)
-    return Explanation(solution, best.other_nats + OPTION_NATS + _left_out_nats(problem, weighted))
+    other_nats = best.other_nats + OPTION_NATS + _left_out_nats(problem, weighted)
+    return replace(best, solution=search(best.fit.on(weighted), task.plan), other_nats=other_nats)
+
+
+def evenly_weighted(solution: Solution, task: Task) -> Problem | None:
+    """The problem with the noise that the residual shows, or None if it shows nothing new."""
+    problem, measurement = solution.fit.problem, _reweighted(solution, task)
+    return None if measurement is None else problem.restated(measurement, by_row=not problem.sensing.mixes_chains)
 
 
 def _left_out_nats(before: Problem, after: Problem) -> float:
@@ -42,15 +49,16 @@ def _left_out_nats(before: Problem, after: Problem) -> float:
     return own_power_nats(before, before.measurement.Y[rows & ~kept][:, after.live_subcarriers])
 
 
-def _reweighted(solution: Solution) -> Measurement | None:
-    """The measurement with the noise that the residual shows, or None if it shows nothing new."""
+def _reweighted(solution: Solution, task: Task) -> Measurement | None:
     fit, problem, measurement = solution.fit, solution.fit.problem, solution.fit.problem.measurement
-    if not len(fit.paths) or fit.noise <= problem.precision_floor * _LEFT_OUT:
+    if fit.noise <= problem.precision_floor * _LEFT_OUT or _is_even(fit):
         return None
     if not is_sparse(solution) and load(fit) > OVERLOAD:
         return None  # Such a fit shapes its own residual.
     columns, (by_subcarrier, empty) = problem.live_subcarriers, _by_subcarrier(solution)
     by_row = _by_row(fit, columns & (by_subcarrier < _WORTH_WEIGHTING))
+    if measurement.combiner.is_digital and "antennas" in task.parts:
+        by_row[_empty(fit, by_row > 1, axis=1)] = 1  # Such a row reads a dead antenna, which belongs in H.
     if (by_subcarrier == 1).all() and (by_row == 1).all() and not empty.any():
         return None
     lost_columns = empty | (by_subcarrier > _LEFT_OUT * _trend(by_subcarrier))
@@ -61,6 +69,18 @@ def _reweighted(solution: Solution) -> Measurement | None:
     shape = by_subcarrier if (by_row == 1).all() else np.outer(by_row, by_subcarrier)
     earlier = 1 if measurement.noise_shape is None else measurement.noise_shape
     return replace(measurement, noise_shape=earlier * shape).without(lost_columns, lost_rows)
+
+
+def _is_even(fit: Fit) -> bool:
+    """A quick test, which noise fails now and then: no subcarrier, block of them or row stands out of the mean."""
+    powers = power(fit.residual)[fit.problem.live_subcarriers][:, fit.problem.live_rows]
+    by_subcarrier, size = powers.sum(axis=1), max(len(powers) // _BLOCKS, 1)
+    by_block = by_subcarrier[: len(powers) // size * size].reshape(-1, size).sum(axis=1)
+    total = float(by_subcarrier.sum())
+    return all(
+        sums.max() * len(sums) <= total * mean_level(powers.size / len(sums), _FALSE_START / len(sums))
+        for sums in (by_subcarrier, by_block, powers.sum(axis=0))
+    )
 
 
 def _by_subcarrier(solution: Solution) -> tuple[RealArray, BoolArray]:
@@ -100,12 +120,12 @@ def _outlying(independent: float, count: int) -> float:
 
 def _subcarrier_shape(powers: RealArray, rows: int, dense: bool) -> RealArray:
     """A smooth trend, and each outlier's own level. A `dense` residual is mostly signal, whose fading is no trend."""
-    if len(powers) < 2 * _BLOCKS or not powers.all():
+    if len(powers) < _BLOCKS or not powers.all():
         return np.ones(len(powers))
     powers, size = powers / np.median(powers), len(powers) // _BLOCKS
     levels = np.median(powers[: size * _BLOCKS].reshape(_BLOCKS, -1), axis=1)
     chance = mean_level(_MEDIAN_EFFICIENCY * rows * size, FALSE_SUSPICION / _BLOCKS) ** 2
-    sloped = not dense and levels.max() > max(_WORTH_WEIGHTING, chance) * levels.min()
+    sloped = size > 1 and not dense and levels.max() > max(_WORTH_WEIGHTING, chance) * levels.min()
     trend = _trend(powers) if sloped else np.ones(len(powers))
     return np.where(powers > _outlying(rows, len(powers)) * (1 + dense) * trend, powers, trend)
 

@@ -9,23 +9,26 @@ from typing import Self
 from beamsplit.estimators.types import Measurement
 
 # What a round of calls from Python costs however small their arrays, in complex multiplications.
-_CALLS = 8e6
+_CALLS = 2.5e7
+# An estimate may make so many rounds. A tiny capture gets the fewest, and one more for each sample.
+_FEWEST_ROUNDS, _MOST_ROUNDS = 100, 800
 
 
 @dataclass
 class Budget:
     """The complex multiplications that are `left`. They are counted, not timed, so a result never depends on the host.
 
-    The two dear operations, a linearisation and a spectrum, charge it. Once it is spent, every search stops where it
-    is. No step may take all that is left, so the later ones always get a share.
+    The dear operations charge it: a linearisation, a spectrum, and a fine scan. Once it is spent, every search stops
+    where it is. No step may take all that is left, so the later ones always get a share.
     """
 
     left: float = math.inf
 
     @classmethod
     def of(cls, measurement: Measurement, share: float = 1.0) -> Self:
-        """A few seconds, and for a large capture 2,000 products of A^H and Y more."""
-        return cls(share * (2.8e10 + 2000 * measurement.Y.size * measurement.combiner.num_antennas))
+        """Up to about two seconds, and for a large capture 3,000 products of A^H and Y more."""
+        rounds = min(_FEWEST_ROUNDS + measurement.Y.size, _MOST_ROUNDS)
+        return cls(share * (rounds * _CALLS + 3000 * measurement.Y.size * measurement.combiner.num_antennas))
 
     def charge(self, multiplications: float) -> None:
         self.left -= multiplications + _CALLS

@@ -5,12 +5,13 @@ Each part has complex amounts z[a, b], one for each of its profiles over the ban
     slots, chains, passband:    factors[m, q] = exp(sum over a, b of z[a, b] profile[a, m] member[b, q])
     antennas:                   antenna[n, m] = (1 + z[0, n]) exp(z[1, n] profile[1, m])
 
-The passband's profiles are smooth curves, and a step at each place where the band was stitched together.
+The passband's profiles are smooth curves, a taper, and a step at each place where the band was stitched together.
 
 An antenna's gain is 1 + z, so that a dead one can reach 0. A gain is the real part of an amount, and a phase or a
 delay the imaginary part. Delays are in units of 1 / (the band's span).
 
-The first live slot and chain are the reference, and the passband has no constant and no slope in phase. What the
+The first live slot and chain are the reference. That one has an error too, which shows as the opposite error in all the
+others, so their last member is all of those together. The passband has no constant and no slope in phase. What the
 antennas share with a path, such as a ramp in phase, is settled by their prior. An ideal receiver has no unknowns.
 """
 
@@ -70,6 +71,16 @@ def passband_profiles(band: Band) -> RealArray:
     return np.linalg.qr(curves)[0].T[1:] * np.sqrt(len(f))
 
 
+def _taper(band: Band) -> RealArray:
+    """log sin(pi x), for x from 0 to 1 across the band, with zero mean. There is none without the other profiles.
+
+    It is the log of a window that falls to zero at the edges, such as Hann's, which smooth curves follow badly.
+    """
+    f, count = band.frequencies_hz, band.num_subcarriers
+    curve = np.log(np.sin(np.pi * ((f - f[0]) / band.span_hz * (count - 1) + 0.5) / count))
+    return (curve - curve.mean())[None][: len(passband_profiles(band))]
+
+
 @dataclass(frozen=True, eq=False)
 class FaultModel:
     """The unknowns that are considered. Unknown i adds `units[i]`, 1 or 1j, to the amount `targets[i]`.
@@ -117,12 +128,13 @@ class FaultModel:
 def _basis(sensing: Sensing, rf_chains: int, part: Part, delayed: bool, first: int) -> Basis:
     band = sensing.band
     if part == "passband":
-        return Basis(part, passband_profiles(band), np.ones((1, sensing.num_rows)), first)
+        return Basis(part, np.vstack([passband_profiles(band), _taper(band)]), np.ones((1, sensing.num_rows)), first)
     profiles = np.array([np.ones(band.num_subcarriers), -2 * np.pi * band.offsets_hz / band.span_hz][: 1 + delayed])
     if part == "antennas":
         return Basis(part, profiles, np.eye(sensing.num_antennas, dtype=bool), first)
     members = members_of_rows(part, sensing.num_rows, rf_chains)
-    return Basis(part, profiles, members[members @ sensing.live.any(axis=0) > 0][1:], first)
+    others = members[members @ sensing.live.any(axis=0) > 0][1:]
+    return Basis(part, profiles, np.vstack([others, others.sum(axis=0)]) if len(others) else others, first)
 
 
 def _groups(basis: Basis) -> list[tuple[Quantity, Sequence[int]]]:
@@ -130,8 +142,13 @@ def _groups(basis: Basis) -> list[tuple[Quantity, Sequence[int]]]:
     if basis.part != "passband":
         count = len(basis.members)
         return [("gain", range(count)), ("phase", range(count)), ("delay", range(count, 2 * count))]
-    groups = [range(start, min(stop, len(basis.profiles))) for start, stop in pairwise(_PASSBAND_GROUPS)]
-    return [*(("gain", each) for each in groups), *(("phase", range(max(each.start, 1), each.stop)) for each in groups)]
+    count = max(len(basis.profiles) - 1, 0)
+    groups = [range(start, min(stop, count)) for start, stop in pairwise(_PASSBAND_GROUPS)]
+    phases = [range(max(each.start, 1), each.stop) for each in groups]
+    return [
+        *(("gain", each) for each in (*groups, range(count, len(basis.profiles)))),
+        *(("phase", each) for each in phases),
+    ]
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,6 +22,7 @@ from typing import Self
 import numpy as np
 
 from beamsplit.arrays import BoolArray, RealArray
+from beamsplit.cache import cached
 from beamsplit.physics import Array, Band
 from beamsplit.physics.geometry import radius, resolving_lines
 
@@ -171,3 +172,13 @@ class Layout:
             if each.period < np.inf:
                 offsets[..., self[each.name]] -= each.period * np.rint(offsets[..., self[each.name]] / each.period)
         return offsets * self.cells
+
+
+def layout_of(band: Band, arrays: tuple[Array, ...]) -> Layout:
+    """`Layout.of` with no slot times, kept with its tables for the next capture."""
+    return _kept_layout(band, *arrays)
+
+
+@cached
+def _kept_layout(band: Band, *arrays: Array) -> Layout:
+    return Layout.of(band, arrays)

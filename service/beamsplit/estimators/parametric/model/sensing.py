@@ -89,6 +89,13 @@ class Sensing:
         data = data if self.factors is None else data / np.where(self.factors == 0, 1, self.factors)
         return by_slot(self.weights.inverse, data).T
 
+    def by_chain(self, data: ComplexArray) -> ComplexArray:
+        """Whitening takes each slot to its principal axes. This turns it back to its chains, and keeps it white."""
+        if not self.mixes_chains:
+            return data
+        axes = self.weights.inverse
+        return by_slot((axes / np.linalg.norm(axes, axis=2, keepdims=True).clip(1e-30)).astype(np.complex64), data)
+
     @property
     def num_rows(self) -> int:
         return self.weights.table.shape[1]

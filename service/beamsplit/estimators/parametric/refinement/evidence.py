@@ -71,12 +71,15 @@ def learn(faults: Faults, chosen: BoolArray, equations: Quadratic, noise: float)
         if np.allclose(updated, prior, rtol=0.2, atol=0):
             break
         prior, posterior = updated, _Posterior.of(precision, information, updated)
-    present = [family for family in families if prior[family.unknowns].any()]
-    absent = [family for family in present if posterior.log_bayes_factor(family, prior) <= OPTION_NATS]
-    for family in absent:
-        prior[family.unknowns] = 0
-    if absent:
-        posterior = _Posterior.of(precision, information, prior)
+    # Two families can each excuse the other. One of a single unknown is the simpler, and is tested once the rest are.
+    for single in (False, True):
+        tested = [
+            each for each in families if prior[each.unknowns].any() and (len(prior[each.unknowns]) == 1) == single
+        ]
+        if absent := [each for each in tested if posterior.log_bayes_factor(each, prior) <= OPTION_NATS]:
+            for family in absent:
+                prior[family.unknowns] = 0
+            posterior = _Posterior.of(precision, information, prior)
     active = posterior.active
     # The Occam factor: -log of the prior at the mean, times the posterior's volume.
     occam = (
@@ -88,7 +91,7 @@ def learn(faults: Faults, chosen: BoolArray, equations: Quadratic, noise: float)
         values=faults.values * (active | ~faults.learned),
         variances=prior,
         unknowns=float((1 - posterior.variances[active] / prior[active]).sum()) / 2,
-        nats=float(occam) / 2 + OPTION_NATS * (len(present) - len(absent)),
+        nats=float(occam) / 2 + OPTION_NATS * sum(bool(prior[family.unknowns].any()) for family in families),
     )
 
 

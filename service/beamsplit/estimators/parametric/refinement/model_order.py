@@ -14,10 +14,14 @@ from beamsplit.estimators.parametric.refinement.quadratic import Quadratic
 
 
 class Refined(NamedTuple):
-    """If the fit has converged, `posterior` is its linearisation with the priors, at most a short step away."""
+    """If the fit has converged, `posterior` is its linearisation with the priors, at most a short step away.
+
+    `tested` is the last one that also had the parameters which these paths could take up.
+    """
 
     fit: Fit
     posterior: Linearisation | None = None
+    tested: Linearisation | None = None
 
 
 def refine_and_prune(fit: Fit, threshold: float, tolerance: float, steps: int) -> Refined:
@@ -26,7 +30,7 @@ def refine_and_prune(fit: Fit, threshold: float, tolerance: float, steps: int) -
     Before each, the faults' variances are learned, and whatever is not significant is taken out. A path must explain
     `threshold` noise powers to stay. Further parameters are tried at every fourth step, beginning with the first.
     """
-    taken = revisions = 0
+    taken, revisions, tested = 0, 0, None
     while taken < steps and len(fit.paths):
         free = fit.paths.free if taken % 4 else fit.layout.testable(fit.paths.free)
         linear = linearise(fit, free, fit.faults.learned | fit.faults.active)
@@ -36,14 +40,15 @@ def refine_and_prune(fit: Fit, threshold: float, tolerance: float, steps: int) -
         if _is_another_model(fit, paths, faults):
             revisions += 1
             if revisions <= 2 * steps:
-                fit = Fit.of(fit.problem, paths, faults)
+                fit, tested = Fit.of(fit.problem, paths, faults), None
                 continue
             paths, faults = fit.paths, fit.faults  # The choices are going round in circles.
             posterior = linear.only(free, faults.active).with_priors(fit, noise)
+        tested = tested if taken % 4 else posterior
         posterior, taken = posterior.only(paths.free, faults.active), taken + 1
         fit, converged = step(replace(fit, paths=paths, faults=faults), posterior, tolerance * noise, noise)
         if converged:
-            return Refined(fit, posterior)
+            return Refined(fit, posterior, tested)
         if fit.problem.budget.is_spent:
             break
     return Refined(fit)

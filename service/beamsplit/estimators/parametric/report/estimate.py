@@ -1,13 +1,14 @@
 """Puts the `Estimate` together, with its findings in the order of their importance."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from beamsplit.arrays import BoolArray
+from beamsplit.arrays import BoolArray, energy
 from beamsplit.estimators import findings
 from beamsplit.estimators.parametric.candidates.explanation import Explanation
-from beamsplit.estimators.parametric.candidates.faults.signs import has_wild_antennas
+from beamsplit.estimators.parametric.candidates.score import has_wild_antennas
 from beamsplit.estimators.parametric.candidates.task import Task
 from beamsplit.estimators.parametric.model import Fit, Problem
 from beamsplit.estimators.parametric.report.hardware import (
@@ -19,10 +20,11 @@ from beamsplit.estimators.parametric.report.hardware import (
 )
 from beamsplit.estimators.parametric.report.paths import describe
 from beamsplit.estimators.parametric.search import Solution
-from beamsplit.estimators.parametric.search.residual import delay_indices, is_sparse, leaves_signal
+from beamsplit.estimators.parametric.search.residual import is_sparse
 from beamsplit.estimators.parametric.validation.ambiguity import either_endfire, with_rival_directions
 from beamsplit.estimators.parametric.validation.assessment import Assessment, in_sight
 from beamsplit.estimators.parametric.validation.calibration import stale_calibration
+from beamsplit.estimators.parametric.validation.measuring import noise_at_paths
 from beamsplit.estimators.types import Estimate, Measurement, Options, PathErrors
 from beamsplit.physics import Paths, to_angle
 
@@ -34,13 +36,14 @@ def report(
     best: Explanation,
     assessment: Assessment,
     misread: findings.Misread | None,
+    fresh: BoolArray | bool = True,
 ) -> Estimate:
-    """A `misread` accounts for any poor fit, so it stands in for the assessment's findings."""
+    """A `misread` accounts for any poor fit, so it stands in for the assessment's findings.
+
+    Only a `fresh` path, which no earlier capture has shown, can have a rival direction.
+    """
     solution, fit, seen = best.solution, best.fit, in_sight(best.solution, best.fit.paths)
-    noise, doubts = np.full(len(fit.paths), fit.noise), assessment.doubts.copy()
-    if leaves_signal(solution):
-        # The paths were fitted with the rest still in the data, so that is what limits them.
-        noise = np.maximum(solution.spectrum.by_delay[delay_indices(fit)], assessment.noise)
+    noise, doubts = noise_at_paths(solution, assessment.noise), assessment.doubts.copy()
     if has_wild_antennas(fit.faults):
         doubts[:, 2:][:, fit.steering.ends[0].direction] = np.inf
     times_s = sent.combiner.row_times_s
@@ -48,15 +51,17 @@ def report(
     found = (
         *stale_calibration(sent, solution),
         *unfittable_parts(options, task),
-        *fitted_faults(fit),
-        *_of_fit(solution, assessment.noise, seen),
+        *fitted_faults(fit, task),
+        *([] if best.leak is None else [findings.Leakage(energy(best.leak) / energy(sent.Y))]),
+        *_of_fit(solution, assessment.noise, seen, seen & fresh),
     )
     found = (
         (*_named(misread, sent), *found) if misread else (*found, *assessment.findings, *unfitted_faults(best, task))
     )
     if fit.is_moving and times_s is None:
         found = (findings.Motion(bool(sent.combiner.rf_chains)), *found)
-    return bare_estimate(sent, task, fit, assessment, *described).noting(*found)
+    estimate = bare_estimate(sent, task, fit, assessment, *described).noting(*found)
+    return estimate if best.leak is None else replace(estimate, ignored_rows=None)  # Those were the slots' mean.
 
 
 def bare_estimate(
@@ -91,14 +96,14 @@ def _named(misread: findings.Misread, sent: Measurement) -> Iterator[findings.Fi
         yield findings.Unsettled()
 
 
-def _of_fit(solution: Solution, noise: float, seen: BoolArray) -> Iterator[findings.Finding]:
+def _of_fit(solution: Solution, noise: float, seen: BoolArray, fresh: BoolArray) -> Iterator[findings.Finding]:
     """`noise` is the residual's power, where that of the data is 1."""
     fit, problem, given = solution.fit, solution.fit.problem, solution.fit.problem.given_noise
     if not seen.all():
         yield findings.UnseenPower()
     if noise < 1 / 4 and not is_sparse(solution) and _fills_the_delays(problem):
         yield findings.EveryDelay()
-    if with_rival_directions(fit):
+    if with_rival_directions(fit, fresh):
         yield findings.RivalDirection()
     if doubtful := int(seen[either_endfire(fit)].sum()):
         yield findings.EitherEndfire(doubtful)

@@ -8,10 +8,13 @@ import numpy as np
 from beamsplit.arrays import BoolArray, ComplexArray, RealArray
 from beamsplit.estimators import findings
 from beamsplit.estimators.parametric.candidates.explanation import Explanation
-from beamsplit.estimators.parametric.candidates.faults.signs import has_wild_antennas, signs_of_faults
+from beamsplit.estimators.parametric.candidates.faults.signs import signs_of_faults
+from beamsplit.estimators.parametric.candidates.score import has_wild_antennas
 from beamsplit.estimators.parametric.candidates.task import Task
 from beamsplit.estimators.parametric.model import Fit
 from beamsplit.estimators.parametric.search.residual import is_sparse
+from beamsplit.estimators.parametric.validation.measuring import part_of_each_row
+from beamsplit.estimators.parametric.validation.proof import delay_cells
 from beamsplit.estimators.types import Options
 from beamsplit.physics import Hardware, Response
 from beamsplit.physics.impairments import NEPERS_PER_DB
@@ -51,17 +54,29 @@ def unfittable_parts(options: Options, task: Task) -> Iterator[findings.Finding]
         yield findings.NotCalibrated(tuple(part for part in PARTS if part in beyond))
 
 
-def fitted_faults(fit: Fit) -> Iterator[findings.Finding]:
+def fitted_faults(fit: Fit, task: Task) -> Iterator[findings.Finding]:
     """Those that the data called for. A drift that the user gave is no news."""
     faults = fit.faults
     found = faults.without(~faults.learned).parts
     sizes = tuple(_size(faults.hardware, part) for part in PARTS if part in found)
     if any(size.dead or _rms_change(size, fit.steering.band.span_hz) > _SLIGHT for size in sizes):
         yield findings.FaultsFitted(sizes)
+        yield from (findings.AntennasOrRows(part) for part in found - set(task.expected) if _has_lookalike(fit, part))
     if faults.steps:
         yield findings.PassbandSteps(tuple(step_frequencies_hz(fit).tolist()))
     if has_wild_antennas(faults):
         yield findings.WildAntennas()
+
+
+def _has_lookalike(fit: Fit, part: Part) -> bool:
+    """Errors of the antennas give each row a gain and a phase of its own, if it reads one antenna or sees one delay."""
+    combiner, faults = fit.problem.measurement.combiner, fit.faults
+    if combiner.is_digital:
+        return combiner.num_rows <= combiner.num_antennas and part == (
+            "antennas" if combiner.rf_chains == 1 else "slots"
+        )
+    both = all((faults.active & faults.model.select(part, quantity=each)).any() for each in ("gain", "phase"))
+    return both and part == part_of_each_row(combiner) and not delay_cells(fit).any()
 
 
 def unfitted_faults(best: Explanation, task: Task) -> Iterator[findings.Finding]:

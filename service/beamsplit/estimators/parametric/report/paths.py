@@ -30,15 +30,15 @@ def describe(
         _covariances(solution)[order] * noise[order, None, None] + np.where(endless, 0, doubts[order])[:, None] * units
     )
 
-    def spread(slopes: np.ndarray) -> RealArray:
-        slopes = np.broadcast_to(slopes, endless.shape)
-        variances = np.einsum("li,lij,lj->l", slopes.conj(), covariances, slopes).real.clip(min=0)
-        return np.where((endless & (slopes != 0)).any(axis=1), np.inf, np.sqrt(variances))
-
     to_delay, to_phase = _references(fit.steering)
-    delays_s, delay_errors_s = theta @ to_delay, spread(np.r_[0, 0, to_delay])
-    gain_errors = scale * spread(np.hstack([np.tile([1, 1j], (len(theta), 1)), 1j * np.outer(gains, to_phase)]))
-    gains = scale * gains * phasor(theta @ to_phase)
+    slopes = np.zeros((len(theta), len(units), len(units)), complex)
+    slopes[:, 0, :2], slopes[:, 0, 2:] = (1, 1j), 1j * np.outer(gains, to_phase)
+    slopes[:, 1, 2:], slopes[:, 2:] = to_delay, units[2:]
+    # The standard errors of the gain, of the delay in seconds, and then of each parameter.
+    spreads = np.sqrt(np.maximum(np.vecdot(slopes, slopes @ covariances).real, 0))
+    spreads[(endless[:, None] & (slopes != 0)).any(axis=2)] = np.inf
+    gain_errors, delay_errors_s, of_theta = scale * spreads[:, 0], spreads[:, 1], spreads[:, 2:]
+    delays_s, gains = theta @ to_delay, scale * gains * phasor(theta @ to_phase)
     if band.lattice is not None:
         # A delay of 0 that was measured up to four standard errors short stays near 0, and does not wrap.
         period_s = band.delay_period_s
@@ -48,13 +48,11 @@ def describe(
     if band.num_subcarriers == 1:
         delay_errors_s = np.full(len(theta), np.inf)
 
-    receiver, of_theta = fit.steering.ends[0], units[2:]
+    receiver = fit.steering.ends[0]
     (directions, distances_m), *departure = (_seen_from(end, theta, band.carrier_hz) for end in fit.steering.ends)
-    direction_errors = np.stack([spread(unit) for unit in of_theta[receiver.direction]], axis=1).reshape(
-        directions.shape
-    )
+    direction_errors = of_theta[:, receiver.direction].reshape(directions.shape)
     curvatures = np.where(np.isfinite(distances_m), theta[:, receiver.curvature], np.nan)
-    distance_errors_m = spread(of_theta[receiver.curvature]) * (distances_m / curvatures)
+    distance_errors_m = of_theta[:, receiver.curvature] * (distances_m / curvatures)
     # Frames turn these covariances, which an infinity would spoil. A variance of 1 already covers the whole view.
     capped = (covariances + endless[:, None] * units)[:, 2:, 2:]
     by_end = tuple(capped[:, end.direction, end.direction] for end in fit.steering.ends)
@@ -65,7 +63,7 @@ def describe(
     doppler = fit.layout["doppler"].start
     return (
         replace(paths, dopplers_hz=theta[:, doppler] / duration_s),
-        replace(errors, dopplers_hz=spread(of_theta[doppler]) / duration_s),
+        replace(errors, dopplers_hz=of_theta[:, doppler] / duration_s),
     )
 
 
@@ -88,9 +86,10 @@ def _covariances(solution: Solution) -> RealArray:
     if not count:
         return np.zeros((0, 2 + width, 2 + width))
     posterior, each = solution.posterior, np.arange(count)
-    covariance = np.pad(posterior.of_paths.inverse / 2, (0, 1))  # The last row stands for a parameter that is not free.
+    covariance = np.zeros((len(posterior.of_paths) + 1,) * 2)  # The last row stands for a parameter that is not free.
+    covariance[:-1, :-1] = posterior.of_paths.inverse / 2
     places = posterior.unpack(np.arange(len(covariance) - 1, dtype=float)).theta.astype(np.intp)
-    own = np.c_[each, count + each, np.where(posterior.free, places, -1)]
+    own = np.column_stack([each, count + each, np.where(posterior.free, places, -1)])
     return covariance[own[:, :, None], own[:, None, :]]
 
 

@@ -22,7 +22,7 @@ def search(start: Fit, plan: Plan) -> Solution:
     refined, progress = _refine(with_clear_paths(start, plan), threshold, steps=3), True
     while True:
         fit = refined.fit
-        solution = Solution(fit, spectrum_of(fit), refined.posterior)
+        solution = Solution(fit, spectrum_of(fit), refined.posterior, refined.tested)
         if _is_cut_short(solution, plan):
             return solution
         grown = add_paths(solution, plan) if progress else fit
@@ -30,7 +30,7 @@ def search(start: Fit, plan: Plan) -> Solution:
         # A round may also trade a path for a better one.
         gained = fit.cost - refined.fit.cost > detection_threshold(problem) * fit.noise
         if grown is fit and not gained:
-            return Solution(refined.fit, solution.spectrum, refined.posterior)
+            return Solution(refined.fit, solution.spectrum, refined.posterior, refined.tested)
         progress = gained or len(refined.fit.paths) > len(fit.paths)
 
 

@@ -8,13 +8,22 @@ path's direction, at many delays. A real cluster can leave the same marks.
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import gammainc
 
 from beamsplit.arrays import BoolArray, RealArray, power
 from beamsplit.estimators.parametric.model import Fit
 from beamsplit.estimators.parametric.search.residual import leaves_signal
 from beamsplit.estimators.parametric.search.solution import Solution
 from beamsplit.estimators.parametric.spectrum.cfar import FALSE_ALARM
-from beamsplit.estimators.parametric.tuned import CLUSTER_WIDTH, ECHOES, SCATTERED, SMEAR, Mark
+from beamsplit.estimators.parametric.tuned import (
+    CLUSTER_WIDTH,
+    ECHO_TOLERANCE,
+    ECHOES,
+    FEW_PATHS,
+    SCATTERED,
+    SMEAR,
+    Mark,
+)
 from beamsplit.estimators.sight import is_directional
 
 
@@ -41,10 +50,13 @@ class _Pairs(NamedTuple):
         return np.asarray(self.directions.max(axis=2, initial=0))
 
 
-def patches(solution: Solution) -> Patches:
+def patches(solution: Solution, fresh: BoolArray | bool = True) -> Patches:
+    """Only a `fresh` path, which no earlier capture has shown, can be one. Very few that leave noise make no mark."""
     fit, layout = solution.fit, solution.fit.layout
+    if not np.any(fresh) or (len(fit.paths) < FEW_PATHS and not leaves_signal(solution)):
+        return Patches(*np.zeros((2, len(fit.paths)), bool))
     offsets, powers = fit.separations(), power(fit.paths.gains)
-    pairs = _Pairs(powers < powers[:, None], offsets[..., layout.delay], offsets[..., layout.directions])
+    pairs = _Pairs((powers < powers[:, None]) & fresh, offsets[..., layout.delay], offsets[..., layout.directions])
     return Patches(_of_rows(solution, pairs), _of_columns(fit, pairs))
 
 
@@ -86,10 +98,11 @@ def _repeated(fit: Fit, echoes: BoolArray) -> BoolArray:
     """A factor on the columns gives every path the same echoes. So these mark one: echoes of the strongest path that
     the strongest from another direction has too, at the same lag to within three standard errors.
 
-    A path of t noise powers has its delay to sqrt(3 / (2 pi^2 t)) cells. The match must be too close for chance.
+    A path of t noise powers has its delay to sqrt(3 / (2 pi^2 t)) cells. Paths that share a cell have it less well, so
+    a wider tolerance is tried too. The matches must be too many or too close for a Poisson process.
     """
     heights, marked = power(fit.paths.gains) * fit.steering.sensing.path_energy / fit.noise, np.zeros(len(echoes), bool)
-    parents = [index for index in np.argsort(-heights) if not echoes[:, index].any()][:2]
+    parents = [index for index in np.argsort(-heights) if echoes[index].any() and not echoes[:, index].any()][:2]
     if len(parents) < 2:
         return marked
     first, second = (np.flatnonzero(echoes[parent]) for parent in parents)
@@ -98,8 +111,10 @@ def _repeated(fit: Fit, echoes: BoolArray) -> BoolArray:
     tolerances = 3 * np.sqrt(3 / (2 * np.pi**2) * (1 / heights[first, None] + 1 / heights[second]))
     # Real echoes crowd within a few cells of their path, so the chance of a match is that within the lag.
     lags = np.abs(fit.layout.offsets(fit.paths.theta[first], fit.paths.theta[parents[:1]])[..., fit.layout.delay])
-    matched = (gaps < tolerances) & (tolerances / lags * gaps.size < FALSE_ALARM * 10)
-    marked[first], marked[second] = matched.any(axis=1), matched.any(axis=0)
+    for widened in (tolerances, tolerances.clip(min=ECHO_TOLERANCE)):
+        matched = gaps < widened
+        if matched.any() and gammainc(matched.any(axis=1).sum(), (widened / lags).sum()) < 10 * FALSE_ALARM:
+            marked[first], marked[second] = matched.any(axis=1), matched.any(axis=0)
     return marked
 
 

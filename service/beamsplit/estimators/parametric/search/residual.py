@@ -8,7 +8,7 @@ from beamsplit.estimators.parametric.search.solution import Solution
 from beamsplit.estimators.parametric.spectrum.cfar import detection_threshold, needed_energy
 from beamsplit.estimators.parametric.spectrum.peaks import STRADDLE
 from beamsplit.estimators.parametric.spectrum.smoothing import moving_mean
-from beamsplit.estimators.parametric.tuned import DENSE_PATHS, FEW_PATHS, OVERLOAD
+from beamsplit.estimators.parametric.tuned import DENSE_PATHS, FEW_PATHS, FLOOR_ERROR, OVERLOAD
 from beamsplit.estimators.transforms import OVERSAMPLING
 from beamsplit.estimators.transforms.delays import delay_transform
 
@@ -37,8 +37,12 @@ def is_dense(solution: Solution) -> bool:
         return False  # The spectrum is of still paths, and smears a fast one as it would a cluster.
     if len(fit.paths) > 3 * FEW_PATHS and load(fit) > OVERLOAD:
         return True
-    # The floor is read from a tenth of the spectrum, and can be 5% out.
-    return fit.cost - fit.problem.samples * spectrum.floor > max(0.05 * fit.cost, DENSE_PATHS * spectrum.top)
+    return signal_left(solution) > max(FLOOR_ERROR * fit.cost, DENSE_PATHS * spectrum.top)
+
+
+def signal_left(solution: Solution) -> float:
+    """The residual's energy over the floor of its spectrum."""
+    return solution.fit.cost - solution.fit.problem.samples * solution.spectrum.floor
 
 
 def delay_indices(fit: Fit) -> IndexArray:

@@ -35,6 +35,7 @@ def direction_scan(problem: Problem, index: int, theta: RealArray) -> tuple[Real
     """Directions at one end, and s^H data / |s| for the path `theta` (width,) from each, by row: (directions, Q)."""
     steering = problem.steering
     matched, weights = matched_but_for(problem, index, theta[None])
+    problem.budget.charge(0)
     directions, table, powers = _table(steering, index)
     energies = powers @ weights.ravel().astype(np.float32)
     sizes = np.sqrt(np.maximum(energies, 1e-6 * energies.max(initial=1e-24)))

@@ -24,8 +24,9 @@ class Plan:
     most: int = MAX_PATHS
 
     def room(self, problem: Problem) -> int:
-        """The most paths that may be fitted. Each must have eight samples."""
-        return self.num_paths or min(self.most, max(1, problem.samples // 8))
+        """The most paths that may be fitted. Each must have four samples, and four more if they must show the noise."""
+        each = 8 if problem.given_noise is None else 4
+        return self.num_paths or min(self.most, max(1, problem.samples // each))
 
     def threshold(self, problem: Problem) -> float:
         """The noise powers that a path must explain."""
@@ -34,11 +35,15 @@ class Plan:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """A fit, and the spectrum of its residual. `linearised` is its `posterior`, if that is known already."""
+    """A fit, and the spectrum of its residual. `linearised` is its `posterior`, if that is known already.
+
+    `tested` is as a `Refined` fit's.
+    """
 
     fit: Fit
     spectrum: Spectrum
     linearised: Linearisation | None = None
+    tested: Linearisation | None = None
 
     @cached_property
     def posterior(self) -> Linearisation:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from beamsplit.arrays import RealArray
+from beamsplit.arrays import BoolArray, RealArray
 from beamsplit.estimators.parametric.model import Fit, fit_one_path
 from beamsplit.estimators.parametric.model.aperture import Aperture
 from beamsplit.estimators.parametric.refinement.gauss_newton import refine
@@ -12,17 +12,18 @@ from beamsplit.estimators.parametric.tuned import FEW_ROWS
 from beamsplit.estimators.sight import is_directional
 from beamsplit.physics.geometry import alias_shifts, is_close_spaced
 
-RIVALS_SOUGHT = 8
+_RIVALS_SOUGHT = 8
 
 
-def with_rival_directions(fit: Fit) -> list[int]:
-    """Those of the strongest paths that have a lookalike, over half a beam away, with odds above 1 in 400.
+def with_rival_directions(fit: Fit, fresh: BoolArray) -> list[int]:
+    """Those of the strongest `fresh` paths that have a lookalike, over half a beam away, with odds above 1 in 400.
 
     Only beams and a few rows give lookalikes. An array's own aliases are not counted, as they follow from its geometry.
     """
     if fit.problem.rows > FEW_ROWS and not is_directional(fit.problem.measurement.combiner):
         return []
-    return [index for index in np.argsort(-np.abs(fit.paths.gains))[:RIVALS_SOUGHT].tolist() if _has_rival(fit, index)]
+    strongest = np.argsort(-np.abs(fit.paths.gains))[:_RIVALS_SOUGHT].tolist()
+    return [index for index in strongest if fresh[index] and _has_rival(fit, index)]
 
 
 def _has_rival(fit: Fit, index: int) -> bool:

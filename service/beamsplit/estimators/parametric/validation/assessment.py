@@ -1,6 +1,7 @@
 """A channel estimate with what is known of its quality."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -17,7 +18,8 @@ class Assessment:
     """The `channel` (M, N) in the units of Y, and the `residual` and `noise` power that it leaves in those of the data.
 
     `doubts`, shape (L, 2 + width), are variances beyond the noise's of each path's gain, in its real and imaginary
-    parts, and of its parameters. `error` is the predicted |channel - truth|^2, if there is a prediction.
+    parts, and of its parameters. `error` is the predicted |channel - truth|^2, if there is a prediction. The
+    model `stands` unless the verdict called for a check.
     """
 
     channel: ComplexArray
@@ -26,8 +28,9 @@ class Assessment:
     doubts: RealArray
     error: float | None = None
     findings: tuple[Finding, ...] = ()
+    stands: bool = True
 
-    @property
+    @cached_property
     def nmse(self) -> float | None:
         """error / (error + |channel|^2), since a posterior mean is orthogonal to its error."""
         size = energy(self.channel)

@@ -13,7 +13,7 @@ import numpy as np
 from beamsplit.arrays import BoolArray, ComplexArray, energy, power
 from beamsplit.estimators.parametric.model import Fit
 from beamsplit.estimators.parametric.tuned import CAUTION, SCEPTICISM
-from beamsplit.estimators.parametric.validation.assessment import Assessment
+from beamsplit.estimators.parametric.validation.assessment import Assessment, channel_of
 from beamsplit.estimators.parametric.validation.rows import Rows
 from beamsplit.estimators.transforms import OVERSAMPLING
 from beamsplit.estimators.types import Measurement
@@ -21,8 +21,8 @@ from beamsplit.estimators.types import Measurement
 # Each fold holds out one row in four. Two folds are enough if they hold out this many rows.
 _FOLDS, _ROWS_ENOUGH = 4, 36
 
-# Explains a measurement from the start, and assesses that by its model.
-Refit = Callable[[Measurement], tuple[Fit, Assessment]]
+# Explains a measurement, starting from the paths of a fit to all the rows, and assesses that by its model.
+Refit = Callable[[Measurement, Fit], tuple[Fit, Assessment]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,7 @@ class CrossValidation:
 
 
 class _Fold(NamedTuple):
-    """The innovations of the held rows (M, held), as `seen` and as `claimed` by a fit to the others.
+    """What the held rows (M, held) add to the proved paths, as `seen` and as `claimed` by a fit to the other rows.
 
     A white error of unit power puts `reach` into them, summed over the rows, and unit noise puts in `noise_gain`.
     """
@@ -53,15 +53,19 @@ class _Fold(NamedTuple):
     noise_gain: float
 
 
-def cross_validate(rows: Rows, channel: ComplexArray, refit: Refit) -> CrossValidation:
-    """`channel` is that of the fit to all the rows."""
+def cross_validate(rows: Rows, proved: Fit, channel: ComplexArray, refit: Refit) -> CrossValidation:
+    """`channel` is that of the fit to all the rows. Its `proved` paths are not on trial: each fold starts from them.
+
+    A fold that had to find them again with fewer rows might fail, and that would say nothing against them.
+    """
+    base = channel_of(proved)
     count, chains, indices = len(rows.gram), rows.measurement.combiner.rf_chains or 1, np.flatnonzero(rows.live)
     # Along diagonals of slots by chains, so that no fold loses a whole slot or chain.
     places = (np.arange(count) if count < 2 * _FOLDS else indices // chains * (chains % 2 == 0) + indices) % _FOLDS
     folds: list[_Fold] = []
     for place in np.unique(places):
         if len(folds) < 2 or sum(fold.seen.shape[1] for fold in folds) < _ROWS_ENOUGH:
-            folds.append(_fold(rows, places == place, refit))
+            folds.append(_fold(rows, places == place, proved, refit))
     seen, claimed = np.hstack([fold.seen for fold in folds]), np.hstack([fold.claimed for fold in folds])
     noise, reach = (
         rows.noise * rows.carried.sum() * sum(fold.noise_gain for fold in folds),
@@ -77,19 +81,20 @@ def cross_validate(rows: Rows, channel: ComplexArray, refit: Refit) -> CrossVali
     predicted = np.mean([(fold.assessment.error or 0) / max(unspanned + fold.seen.shape[1], 1) for fold in folds])
     # The whole fit has had more rows, but the folds' mean sheds what each made up.
     weight, mean = max(trust, 1 / (len(folds) + 1)), np.mean([fold.assessment.channel for fold in folds], axis=0)
-    blend, let_in = rows.corrected(trust * (weight * channel + (1 - weight) * mean))
+    blend, let_in = rows.corrected(base + trust * (weight * channel + (1 - weight) * mean - base))
     error, optimism = missed(trust) * unspanned + let_in, missed(1) / max(float(predicted), 1e-300)
     return CrossValidation(blend, error, trust, optimism, tuple(fold.fit for fold in folds))
 
 
-def _fold(rows: Rows, held: BoolArray, refit: Refit) -> _Fold:
+def _fold(rows: Rows, held: BoolArray, proved: Fit, refit: Refit) -> _Fold:
     """What the kept rows k say of the held ones h with no model, G_hk G_kk^-1 y_k, is taken off both sides."""
     left_out = rows.live.copy()
     left_out[rows.live] = held
-    fit, assessment = refit(rows.measurement.without(rows=left_out))
+    fit, assessment = refit(rows.measurement.without(rows=left_out), proved)
     across = rows.gram[~held][:, held]
     known = np.linalg.solve(rows.gram[~held][:, ~held], across).conj()
-    seen, claimed = (y[:, held] - y[:, ~held] @ known for y in (rows.Y, rows.forward(assessment.channel)))
+    beyond = (y - rows.forward(channel_of(proved)) for y in (rows.Y, rows.forward(assessment.channel)))
+    seen, claimed = (y[:, held] - y[:, ~held] @ known for y in beyond)
     reach = float(rows.gram.diagonal()[held].real.sum() - (across * known).real.sum())
     return _Fold(fit, assessment, seen, claimed, reach, float(held.sum() + power(known).sum()))
 

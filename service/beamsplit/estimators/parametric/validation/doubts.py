@@ -1,4 +1,4 @@
-"""Signs that a fit may be wrong however well it fits, and what they add to the variances of its paths."""
+"""What a doubt in a fit adds to the variances of its paths."""
 
 from collections.abc import Sequence
 
@@ -6,26 +6,6 @@ import numpy as np
 
 from beamsplit.arrays import RealArray, power
 from beamsplit.estimators.parametric.model import Fit
-from beamsplit.estimators.parametric.search import Solution
-from beamsplit.estimators.parametric.search.residual import is_sparse, load
-from beamsplit.estimators.parametric.tuned import FEW_ROWS, HEAVY_LOAD, MANY_ROWS, OVERLOAD
-
-
-def is_heavy(solution: Solution, diffuse: RealArray | float = 0) -> bool:
-    """Whether the fit, with any `diffuse` unknowns by delay, has too many to be taken at its word.
-
-    A few paths that leave only noise are no accident, unless the rows are fewer still. Free antennas use up the
-    same samples as the paths do.
-    """
-    fit, problem = solution.fit, solution.fit.problem
-    antennas = fit.faults.unknowns * problem.signal_profile if "antennas" in fit.faults.parts else 0
-    spanning = problem.rows >= problem.elements
-    if not spanning and load(fit, diffuse + antennas) > OVERLOAD:
-        return True
-    limit = HEAVY_LOAD * (1 if spanning else min(np.sqrt(problem.rows / MANY_ROWS), 1))
-    if is_sparse(solution):
-        return not spanning and load(fit, diffuse) > (HEAVY_LOAD if problem.rows <= FEW_ROWS else OVERLOAD)
-    return load(fit, diffuse) > limit
 
 
 def doubts_of_a_cell(fit: Fit) -> RealArray:

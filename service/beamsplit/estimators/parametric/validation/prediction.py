@@ -1,33 +1,40 @@
 """The channel of an explanation, and its error if the model is right, worked out without the truth.
 
-    error = the noise that the unknowns take in + what lies under the noise
+    error = the noise that the unknowns take in + the parameters that were set aside + what lies under the noise
 
-The first follows from the posterior. The second cannot be seen, and is extrapolated from the weakest things found.
+The first two follow from the posterior. The last cannot be seen, and is extrapolated from the weakest things found.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
-from beamsplit.arrays import energy
+from beamsplit.arrays import RealArray, energy, power
 from beamsplit.estimators.parametric.model import Fit
-from beamsplit.estimators.parametric.multipath import Multipath
-from beamsplit.estimators.parametric.multipath.faint import Faint, weak_paths
+from beamsplit.estimators.parametric.multipath import Diffuse, Multipath
+from beamsplit.estimators.parametric.multipath.faint import weak_paths
+from beamsplit.estimators.parametric.refinement.evidence import MAX_VARIANCE
 from beamsplit.estimators.parametric.refinement.gauss_newton import moved
+from beamsplit.estimators.parametric.refinement.linearisation import Linearisation, Unknowns
 from beamsplit.estimators.parametric.refinement.quadratic import Quadratic
 from beamsplit.estimators.parametric.search import Solution
+from beamsplit.estimators.parametric.spectrum.cfar import detection_threshold
 from beamsplit.estimators.parametric.tuned import LEARNED_PRIOR, MISSED_PER_FAINT
 from beamsplit.estimators.parametric.validation.assessment import Assessment, channel_of, of_paths
+from beamsplit.estimators.parametric.validation.set_aside import SetAside, set_aside
 
-_DRAWS = 12
+# The draws from the posterior, the factor by which they are shrunk, and a twin's ridge as a share of its diagonal.
+_DRAWS, _SHRUNK, _TWIN_RIDGE = 12, 0.1, 2e-3
 
 
-def by_the_model(solution: Solution, rest: Multipath) -> Assessment:
-    """The paths, with the faint ones or the diffuse part."""
+def by_the_model(solution: Solution, rest: Multipath | None = None) -> Assessment:
+    """The paths, with any faint ones or diffuse part."""
     fit = solution.fit
-    if isinstance(rest, Faint):
-        error = _absorbed(solution, fit.noise) + at_antennas(fit, rest.error)
-        return replace(of_paths(solution, rest.fit.paths), error=error)
+    if not isinstance(rest, Diffuse):
+        aside = set_aside(solution)
+        paths, unseen = (fit.paths, 0.0) if rest is None else (rest.fit.paths, max(rest.error, _just_missed(fit)))
+        error = _absorbed(solution, fit.noise) + error_of(fit, aside) + at_antennas(fit, unseen)
+        return replace(of_paths(solution, paths), error=error, doubts=aside.doubts)
     assessment, diffuse = of_paths(solution, fit.paths), rest
     left, unknowns = energy(diffuse.residual), fit.unknowns + float(diffuse.unknowns.sum())
     noise = fit.problem.noise_level(left, unknowns)
@@ -42,6 +49,28 @@ def by_the_model(solution: Solution, rest: Multipath) -> Assessment:
     )
 
 
+def _just_missed(fit: Fit) -> float:
+    """The energy of the paths that the threshold may have cut off, if those that were found are barely over it.
+
+    Paths are often within a few dB of each other. So the strongest, of height h, counts for another at the threshold t
+    with the probability t / h.
+    """
+    threshold, energies = (
+        detection_threshold(fit.problem) * fit.noise,
+        power(fit.paths.gains) * fit.steering.sensing.path_energy,
+    )
+    return threshold * float(min(threshold / energies.max(), 1)) if energies.any() else 0.0
+
+
+def error_of(fit: Fit, aside: SetAside) -> float:
+    """What was set aside would change the channel as much as the data, unless the rows were taken at other times."""
+    if "doppler" not in fit.layout:
+        return at_antennas(fit, aside.energy)
+    return _spread(
+        fit, aside.linear, np.random.default_rng(0).choice([-1, 1], (_DRAWS, len(aside.changes))) @ aside.changes
+    )
+
+
 def at_antennas(fit: Fit, energy_in_data: float) -> float:
     """The energy in the units of Y of a channel, spread over all directions, that puts this much into the data."""
     problem, seen = fit.problem, fit.steering.sensing.path_energy
@@ -51,16 +80,26 @@ def at_antennas(fit: Fit, energy_in_data: float) -> float:
 def _absorbed(solution: Solution, noise: float) -> float:
     """One noise power for each complex unknown. With faults or motion it is the spread of draws from the posterior.
 
-    The draws are shrunk tenfold, to stay where the model is linear. Twin paths can trade far with no effect to first
-    order, and a ridge keeps them from going that far.
+    The slots' phases drift, so they may well hold a ramp that their prior calls unlikely. That prior is taken off.
+    Twin paths can trade far with no effect to first order, and a ridge keeps them from going that far.
     """
     fit = solution.fit
     if not ((fit.faults.parts or fit.is_moving) and len(fit.paths)):
         return at_antennas(fit, noise * fit.unknowns)
-    posterior, rng, centre = solution.posterior, np.random.default_rng(0), channel_of(fit)
-    ridge = np.zeros(len(posterior.equations))
-    ridge[posterior.is_of_paths] = 2e-3 * posterior.of_paths.normal.diagonal()
-    equations = Quadratic(posterior.equations.normal + np.diag(ridge), posterior.equations.gradient)
-    changes = 0.1 * np.sqrt(noise / 2) * equations.draw(rng, _DRAWS)
-    spread = np.mean([energy(channel_of(moved(fit, posterior, change)) - centre) for change in changes]) / 0.1**2
-    return max(float(spread), at_antennas(fit, noise * fit.paths.unknowns))
+    posterior, faults = solution.posterior, fit.faults
+    drifting = faults.model.select("slots", quantity="phase") & faults.active
+    priors = fit.noise / 2 * drifting * (1 / np.where(drifting, faults.variances, 1) - 1 / MAX_VARIANCE["phase"])
+    twins = (fit.separations()[..., fit.layout.required].max(axis=2) < 1).sum(axis=1) > 1
+    gains, theta, _ = posterior.unpack(_TWIN_RIDGE * posterior.of_paths.normal.diagonal())
+    ridge = posterior.pack(Unknowns(gains * twins, theta * twins[:, None], -priors))
+    released = posterior.pack(Unknowns(0 * gains, 0 * theta, priors * faults.values))
+    equations = Quadratic(posterior.equations.normal + np.diag(ridge), released)
+    changes = equations.step + np.sqrt(noise / 2) * equations.draw(np.random.default_rng(0), _DRAWS)
+    return max(_spread(fit, posterior, changes), at_antennas(fit, noise * fit.paths.unknowns))
+
+
+def _spread(fit: Fit, linear: Linearisation, changes: RealArray) -> float:
+    """The mean energy by which these changes in the unknowns move the channel. They are shrunk, to stay linear."""
+    centre = channel_of(fit)
+    moves = [energy(channel_of(moved(fit, linear, _SHRUNK * change)) - centre) for change in changes]
+    return float(np.mean(moves)) / _SHRUNK**2

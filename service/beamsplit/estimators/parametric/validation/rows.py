@@ -20,7 +20,8 @@ _RIDGE = 1e-4
 class Rows:
     """Y = B channel + noise on the `live` rows and the `carried` subcarriers, shape (M, live rows).
 
-    The slots' and the chains' faults are undone in Y and in the `measurement`, and the rows of B have unit mean power.
+    The slots' and the chains' faults, and the paths' motion, are undone in Y and in the `measurement`. The rows of B
+    have unit mean power.
     """
 
     measurement: Measurement
@@ -36,7 +37,11 @@ class Rows:
         """The noise is the user's, or else the least of the fitted one and the floor of the windowed delay profile."""
         problem, measurement = fit.problem, fit.problem.measurement
         factors = fit.faults.hardware.rows(len(measurement.Y)).at(measurement.band.offsets_hz)
-        measurement = replace(measurement, Y=measurement.Y / factors)
+        Y, steering = measurement.Y, fit.steering
+        if fit.is_moving:
+            moving, still = steering.received(fit.paths.theta, fit.paths.gains), steering.sensing.forward(fit.channel)
+            Y = Y - problem.as_y(moving - still)
+        measurement = replace(measurement, Y=Y / factors)
         sensing, carried = Sensing.of(replace(measurement, noise_shape=None), by_row=True), problem.live_subcarriers
         live = sensing.row_gram.diagonal().real > 0
         gram = sensing.row_gram[live][:, live]

@@ -1,114 +1,115 @@
-"""From an explanation to a channel and its error: by the model, and by the rows where the model is in doubt."""
+"""From an explanation to a channel and its error: measure the evidence, reach a verdict, and act on it."""
 
 from dataclasses import replace
 
-from beamsplit.arrays import RealArray, energy
+import numpy as np
+
+from beamsplit.arrays import BoolArray, energy
 from beamsplit.estimators import findings
-from beamsplit.estimators.parametric.candidates.faults.signs import has_wild_antennas
 from beamsplit.estimators.parametric.model import Fit
-from beamsplit.estimators.parametric.multipath import Diffuse, Multipath
+from beamsplit.estimators.parametric.multipath import Multipath
 from beamsplit.estimators.parametric.search import Solution
-from beamsplit.estimators.parametric.search.residual import is_dense, leaves_signal, load
-from beamsplit.estimators.parametric.spectrum.structure import has_structure
-from beamsplit.estimators.parametric.tuned import BLENDED_NMSE, MORE_ROWS_GAIN, OVERLOAD, POOR_NMSE, TRUSTED
-from beamsplit.estimators.parametric.validation.assessment import Assessment, of_paths
+from beamsplit.estimators.parametric.search.residual import leaves_signal
+from beamsplit.estimators.parametric.tuned import DOUBTFUL_NMSE, MORE_ROWS_GAIN, POOR_NMSE, REFUTED, TRUSTED
+from beamsplit.estimators.parametric.validation.assessment import Assessment, channel_of, in_sight, of_paths
 from beamsplit.estimators.parametric.validation.cross_validation import Refit, cross_validate
-from beamsplit.estimators.parametric.validation.doubts import doubts_of_a_cell, doubts_of_folds, is_heavy
-from beamsplit.estimators.parametric.validation.few_rows import (
-    energy_of,
-    has_free_rows,
-    undetermined,
-    with_sure_paths,
-    without_paths,
-)
-from beamsplit.estimators.parametric.validation.prediction import by_the_model
+from beamsplit.estimators.parametric.validation.doubts import doubts_of_a_cell, doubts_of_folds
+from beamsplit.estimators.parametric.validation.measuring import Measured, is_noise_hidden, measure, signal_energy
+from beamsplit.estimators.parametric.validation.prediction import at_antennas
 from beamsplit.estimators.parametric.validation.rows import Rows
-from beamsplit.estimators.sight import is_directional
+from beamsplit.estimators.parametric.validation.verdict import Verdict, verdict
 
 
-def as_fitted(best: Solution) -> Assessment:
-    """The maximum-likelihood paths as they are, with any reason to doubt them."""
-    assessment = of_paths(best, best.fit.paths)
-    heavy = is_heavy(best)
-    if heavy:
-        assessment = replace(assessment, doubts=doubts_of_a_cell(best.fit))
+def as_fitted(best: Solution, modelled: Assessment, misread: bool) -> Assessment:
+    """The maximum-likelihood paths as they are, with no prediction. So any signal that they leave is warned of."""
+    measured = measure(best, modelled)
+    assessment = _at_risk(best.fit, modelled, measured, verdict(measured.evidence))
+    if leaves_signal(best) or measured.evidence.unstructured:
+        assessment = replace(assessment, findings=(findings.PathsLeavePower(),))
     if not len(best.fit.paths):
-        assessment = assessment.noting(findings.NoPath())
-    if leaves_signal(best) or best.has_structure:
-        return assessment.noting(findings.PathsLeavePower())
-    return assessment.noting(findings.FewRows()) if heavy else assessment
+        assessment = replace(assessment, findings=(findings.NoPath(), *assessment.findings))
+    return _allowing_for_patches(best.fit, replace(assessment, error=None), measured, misread)
 
 
-def validated(best: Solution, rest: Multipath, refit: Refit) -> Assessment:
-    """The posterior mean and its predicted error, checked against the rows if anything is in doubt."""
-    assessment, fit = by_the_model(best, rest), best.fit
-    structured = has_structure(fit.problem, rest.residual) if isinstance(rest, Diffuse) else best.has_structure
-    heavy, unsure = is_heavy(best, _spent(rest)), leaves_signal(best) and (assessment.nmse or 0) > BLENDED_NMSE
-    if fit.is_moving:  # The rows then saw different channels, and cannot check each other.
-        assessment = assessment.noting(findings.FewRows()) if heavy else assessment
-    elif has_free_rows(fit):
-        assessment = _by_all_rows(best, assessment, Rows.of(fit, assessment.noise), doubtful=True, overloaded=True)
-    elif heavy or unsure or structured or has_wild_antennas(fit.faults):
-        assessment = _by_the_rows(best, rest, assessment, heavy, refit)
-    return _with_verdict(fit, assessment, structured) if assessment.channel.any() else without_paths(fit, assessment)
+def as_modelled(best: Solution, modelled: Assessment, fresh: BoolArray) -> Assessment:
+    """The `modelled` channel whatever the verdict, with all that is in doubt counted as error."""
+    measured = measure(best, modelled, fresh=fresh)
+    assessment = _if_poor(_at_risk(best.fit, modelled, measured, verdict(measured.evidence)))
+    return _allowing_for_patches(best.fit, assessment, measured, misread=False)
 
 
-def _spent(rest: Multipath) -> RealArray | float:
-    """The unknowns that a diffuse part adds to the fit's, at each delay."""
-    return rest.unknowns if isinstance(rest, Diffuse) else 0
+def validated(best: Solution, modelled: Assessment, rest: Multipath, refit: Refit, misread: bool) -> Assessment:
+    """The `modelled` channel if the verdict lets it stand, and otherwise what the rows bear out."""
+    fit, measured = best.fit, measure(best, modelled, rest)
+    decided = verdict(measured.evidence)
+    assessment = _at_risk(fit, modelled, measured, decided)
+    if decided.basis != "model":
+        # Rows that span the array give the channel of any path that fits them, real or not.
+        shares = in_sight(best, fit.paths) * (measured.chances if measured.evidence.spanned < 1 else 1)
+        proved = replace(fit, paths=fit.paths.times(shares)[shares > 0.5])
+        rows = Rows.of(proved, modelled.noise)
+        if decided.basis == "held rows":
+            assessment = _by_held_rows(fit, proved, rows, replace(modelled, findings=assessment.findings), refit)
+        else:
+            beyond = 0 if decided.is_overloaded else modelled.channel - of_paths(best, fit.paths).channel
+            channel, let_in = rows.corrected(channel_of(proved) + beyond)
+            assessment = replace(assessment, channel=channel, error=(assessment.error or 0) + let_in)
+    assessment = _if_poor(assessment) if assessment.channel.any() else _without_paths(fit, assessment)
+    return _allowing_for_patches(fit, assessment, measured, misread)
 
 
-def _by_the_rows(best: Solution, rest: Multipath, modelled: Assessment, heavy: bool, refit: Refit) -> Assessment:
-    """Rows are held out where that can tell something. Beams and single antennas are not exchangeable, rows that span
-    the array leave nothing to foretell, and under four leave too few to fit.
-    """
-    fit, problem, combiner = best.fit, best.fit.problem, best.fit.problem.measurement.combiner
-    rows = Rows.of(fit, modelled.noise)
-    if problem.rows >= problem.elements or is_directional(combiner) or combiner.is_digital:
-        return _by_all_rows(best, modelled, rows, heavy, heavy and load(fit, _spent(rest)) > OVERLOAD)
-    if problem.rows < 4:
-        return _by_all_rows(best, with_sure_paths(best, modelled), rows, True, heavy)
-    floor = 0 if isinstance(rest, Diffuse) else energy_of(fit, undetermined(fit))
-    return _by_held_rows(best, replace(modelled, error=max(modelled.error or 0, floor)), rows, refit)
+def _if_poor(assessment: Assessment) -> Assessment:
+    """A poor prediction says best why not to rely on the estimate, and stands in for any other finding."""
+    nmse = assessment.nmse or 0
+    return replace(assessment, findings=(findings.PoorPrediction(nmse),)) if nmse > POOR_NMSE else assessment
 
 
-def _with_verdict(fit: Fit, assessment: Assessment, structured: bool) -> Assessment:
-    """With the one finding that says best why the estimate is poor, if it is."""
-    if (nmse := assessment.nmse or 0) > POOR_NMSE:
-        return replace(assessment, findings=(findings.PoorPrediction(nmse),))
-    if assessment.findings:
-        return assessment
-    if structured:
-        return assessment.noting(findings.Unstructured())
-    # A diffuse part counts if it takes up a tenth of what the paths and the faults leave.
-    cluttered = energy(assessment.residual) < 0.9 * fit.cost
-    unsettled = fit.faults.learned.any() and (cluttered or has_wild_antennas(fit.faults))
-    return assessment.noting(findings.FaultsLeavePower()) if unsettled else assessment
+def _at_risk(fit: Fit, modelled: Assessment, measured: Measured, decided: Verdict) -> Assessment:
+    unsure = 1 - measured.chances
+    return replace(
+        modelled,
+        error=(modelled.error or 0) + at_antennas(fit, decided.at_risk * signal_energy(fit, modelled.noise)),
+        doubts=modelled.doubts + (doubts_of_a_cell(fit) * unsure[:, None] if unsure.any() else 0),
+        findings=() if decided.warned is None else (decided.warned,),
+        stands=decided.basis == "model",
+    )
 
 
-def _by_held_rows(best: Solution, modelled: Assessment, rows: Rows, refit: Refit) -> Assessment:
-    """The folds have fewer rows than the whole fit, so they can only bound its error.
-
-    The model is borne out if they miss the held rows by under 3 times what they predicted, and refuted at 10 times.
-    """
-    checked = cross_validate(rows, modelled.channel, refit)
-    borne_out, trusted = checked.optimism < 3 and checked.trust > 0.998, checked.trust >= TRUSTED
-    # A dense channel has no exact fit to lose by the blend, and a sparse one may.
-    poor = checked.error > (BLENDED_NMSE if is_dense(best) else POOR_NMSE) * energy(checked.channel)
+def _by_held_rows(fit: Fit, proved: Fit, rows: Rows, modelled: Assessment, refit: Refit) -> Assessment:
+    """They judge what the model adds to its `proved` paths. A fold has fewer rows, so it can only bound the error."""
+    checked = cross_validate(rows, proved, modelled.channel, refit)
+    trusted = checked.trust >= TRUSTED
+    exact = trusted and checked.error < DOUBTFUL_NMSE * energy(checked.channel)
     assessment = replace(
         modelled,
-        channel=modelled.channel if trusted and not poor else checked.channel,
-        doubts=modelled.doubts if borne_out else doubts_of_folds(best.fit, checked.fits),
+        channel=modelled.channel if exact else checked.channel,
+        doubts=modelled.doubts + doubts_of_folds(fit, checked.fits),
         # Far under the noise the held rows show no error at all, so the model's own figure is always a floor.
-        error=max(modelled.error or 0, checked.error / (MORE_ROWS_GAIN * (1 + borne_out) if trusted else 1)),
+        error=max(modelled.error or 0, checked.error / (MORE_ROWS_GAIN if trusted else 1)),
+        stands=False,
     )
-    return assessment.noting(findings.FailedCheck(assessment.nmse or 0)) if checked.optimism > 10 else assessment
+    refuted = checked.optimism > REFUTED
+    return replace(assessment, findings=(findings.FailedCheck(assessment.nmse or 0),)) if refuted else assessment
 
 
-def _by_all_rows(best: Solution, modelled: Assessment, rows: Rows, doubtful: bool, overloaded: bool) -> Assessment:
-    """Corrected to agree with Y. An `overloaded` fit says nothing of what the rows do not span."""
-    (channel, let_in), problem = rows.corrected(modelled.channel), best.fit.problem
-    unspanned = max(1 - problem.rows / problem.elements, 0) * energy(channel) * overloaded
-    doubts = doubts_of_a_cell(best.fit) if doubtful else modelled.doubts
-    assessment = replace(modelled, channel=channel, doubts=doubts, error=(modelled.error or 0) + let_in + unspanned)
-    return assessment.noting(findings.FewRows()) if overloaded else assessment
+def _without_paths(fit: Fit, empty: Assessment) -> Assessment:
+    """If the noise is hidden, or Y is well over the noise power that was given, Y is taken for a dense channel."""
+    problem = fit.problem
+    if not problem.data.any() or not (
+        is_noise_hidden(problem) or empty.noise > 2 * problem.noise_level(problem.samples, 0)
+    ):
+        return replace(empty, findings=(findings.NoPath(),))
+    channel, let_in = Rows.of(fit, 0).corrected(empty.channel)
+    unknown = max(problem.elements / problem.rows - 1, POOR_NMSE) * energy(channel)
+    return replace(empty, channel=channel, error=let_in + unknown, findings=(findings.RowsAlone(),), stands=False)
+
+
+def _allowing_for_patches(fit: Fit, assessment: Assessment, measured: Measured, misread: bool) -> Assessment:
+    """Their share is a floor under the error. Of a capture that was `misread`, nothing can be believed."""
+    share, marks = 1.0 if misread else measured.evidence.patched, measured.patches
+    if not share:
+        return assessment
+    error = None if assessment.error is None else max(assessment.error, share * energy(assessment.channel))
+    finding = findings.ModelMismatch(int(marks.rows.sum()), int(marks.columns.sum()), share, assessment.nmse)
+    doubts = np.maximum(assessment.doubts, doubts_of_a_cell(fit))
+    return replace(assessment, error=error, doubts=doubts, findings=(finding, *assessment.findings), stands=False)

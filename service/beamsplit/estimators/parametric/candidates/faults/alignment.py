@@ -8,6 +8,7 @@ from beamsplit.arrays import RealArray, power
 from beamsplit.estimators.parametric.candidates.steps import Steps
 from beamsplit.estimators.parametric.model import Faults, Fit, Problem
 from beamsplit.estimators.parametric.model.faults import Basis, Quantity
+from beamsplit.estimators.parametric.spectrum.cfar import FALSE_ALARM
 from beamsplit.estimators.parametric.spectrum.peaks import vertex
 from beamsplit.estimators.transforms.delays import delay_transform
 from beamsplit.physics import Band
@@ -26,7 +27,10 @@ def aligned_with_model(fit: Fit) -> Fit:
         sums = (fit.model.conj() * fit.problem.data) @ _with_reference(basis).T.astype(np.complex64)
         delays = np.zeros(sums.shape[1])
         if (faults.model.select(part, quantity="delay") & faults.learned).any():
-            delays[:] = peak_lags(band, power(delay_transform(band).correlate(sums)), leap=2)
+            profiles = power(delay_transform(band).correlate(sums))
+            # A member that holds only noise has a highest peak too. The pedestal keeps it from leaping there.
+            of_noise = fit.noise * (_with_reference(basis) @ power(fit.model).sum(axis=0))
+            delays[:] = peak_lags(band, profiles + of_noise * np.log(len(profiles) / FALSE_ALARM), leap=2)
         phases = np.angle((sums * np.exp(-1j * np.outer(basis.profiles[-1], delays))).sum(axis=0))
         faults = shifted(faults, part, "delay", delays[1:] - delays[0])
         faults = shifted(faults, part, "phase", phases[1:] - phases[0])
@@ -55,17 +59,17 @@ def aligned_in_power(problem: Problem, faults: Faults) -> Faults:
 
 
 def _with_reference(basis: Basis) -> RealArray:
-    """The members, after the reference, which has whatever rows the others leave."""
-    return np.vstack([1 - basis.members.sum(axis=0), basis.members])
+    """The rows of each slot or chain, the reference first."""
+    return np.vstack([1 - basis.members[-1], basis.members[:-1]])
 
 
 def shifted(faults: Faults, part: Part, quantity: Quantity, changes: RealArray) -> Faults:
-    """With these added to a family, if it may be fitted, and a prior wide enough for them."""
+    """With these added to a family's first members, if it may be fitted, and a prior wide enough for them."""
     chosen = faults.model.select(part, quantity=quantity) & (faults.learned | faults.active)
     if not chosen.any():
         return faults
     values, variances = faults.values.copy(), faults.variances.copy()
-    values[chosen] += changes
+    values[np.flatnonzero(chosen)[: len(changes)]] += changes
     if quantity == "phase" and part != "antennas":
         values[chosen] = np.angle(np.exp(1j * values[chosen]))
     variances[chosen & faults.learned] = np.mean(values[chosen] ** 2) + 1e-6

@@ -12,56 +12,56 @@ from beamsplit.arrays import BoolArray
 from beamsplit.estimators.parametric.candidates.explanation import Explanation
 from beamsplit.estimators.parametric.candidates.faults.alignment import ROW_PARTS, aligned_with_model, with_steps
 from beamsplit.estimators.parametric.candidates.faults.signs import (
-    has_wild_antennas,
     is_white,
     signs_of_faults,
 )
 from beamsplit.estimators.parametric.candidates.faults.start import best_start
-from beamsplit.estimators.parametric.candidates.score import description_length
+from beamsplit.estimators.parametric.candidates.score import description_length, has_wild_antennas
 from beamsplit.estimators.parametric.candidates.steps import Steps
 from beamsplit.estimators.parametric.candidates.task import Task
 from beamsplit.estimators.parametric.model import Fit, Problem
 from beamsplit.estimators.parametric.refinement.gauss_newton import refine
 from beamsplit.estimators.parametric.refinement.model_order import refine_and_prune
 from beamsplit.estimators.parametric.search import Plan, Solution, search
-from beamsplit.estimators.parametric.search.residual import leaves_signal
+from beamsplit.estimators.parametric.search.patching import patches
+from beamsplit.estimators.parametric.search.residual import is_dense, leaves_signal
 from beamsplit.estimators.parametric.spectrum import spectrum_of
-from beamsplit.estimators.parametric.tuned import FAULT_NATS, FAULT_NATS_IN_CLUTTER
+from beamsplit.estimators.parametric.tuned import FAULT_NATS
 
 _TRIAL_PATHS = 8
 
 
 def hardware_faults(best: Explanation, task: Task) -> Explanation | None:
-    """Tried where the user expects faults, or the residual shows a sign of one; and again only for a new step."""
-    faults = best.fit.faults
-    if not task.parts or best.fit.problem.budget.is_spent:
-        return None
-    first_time = not faults.learned.any() and (task.expected or any(signs_of_faults(best, task.parts)))
-    if not (first_time or ("passband" in task.parts and best.has_new_steps)):
-        return None
-    steps = best.steps if "passband" in task.parts else {}
-    trial = min(_trials(best.fit, task, steps), key=lambda each: description_length(each.fit), default=None)
-    # A trial was stopped short, so it is set against as many of the plain paths, and a few more.
-    rivals = [each.fit for each in best.leading]
-    if trial is None or not _beats(trial, [fit for fit in rivals if len(fit.paths) <= 2 * _TRIAL_PATHS]):
-        return None
-    solution = search(_whitened_as(best.fit.problem, trial.fit), task.plan)
-    return Explanation(solution, best.other_nats + FAULT_NATS) if _beats(solution, rivals) else None
+    """Tried where the user expects faults, or the residual shows a sign of one; and again only for a new step.
 
-
-def _beats(solution: Solution, plain: list[Fit]) -> bool:
-    """Whether faults were found that describe the data in clearly fewer nats than any of the `plain` fits.
-
-    Where clutter is left the score is cruder, and wild antennas can soak it up. The faults' own nats then count double,
-    and they must also beat their own paths without them.
+    Where many paths crowd as patches do, the parts with few unknowns are tried with no sign. Most must then go.
     """
-    fit, margin = solution.fit, FAULT_NATS
-    sound = fit.faults.without(fit.faults.learned)
-    if (sound.active == fit.faults.active).all():
-        return False
-    if leaves_signal(solution) or has_wild_antennas(fit.faults):
-        plain, margin = [*plain, refine(fit.with_faults(sound), fit.noise, 2)], FAULT_NATS_IN_CLUTTER + fit.faults.nats
-    return description_length(fit) + margin < min(map(description_length, plain))
+    if not task.parts or best.fit.problem.budget.is_spent or best.leak is not None:
+        return None
+    first_time = not best.fit.faults.learned.any()
+    if (first_time and (task.expected or any(signs_of_faults(best, task.parts)))) or (
+        "passband" in task.parts and best.has_new_steps
+    ):
+        return _with_faults(best, task)
+    few = tuple(part for part in task.parts if part != "antennas")
+    if not (first_time and few and patches(best.solution).either.any()) or is_dense(best.solution):
+        return None
+    rival = _with_faults(best, replace(task, parts=few))
+    return rival if rival is not None and 2 * len(rival.fit.paths) < len(best.fit.paths) else None
+
+
+def _with_faults(best: Explanation, task: Task) -> Explanation | None:
+    """None unless a brief trial finds faults, and is shorter than as many paths alone."""
+    steps = best.steps if "passband" in task.parts else {}
+    trial = min(map(Explanation, _trials(best.fit, task, steps)), key=lambda each: each.nats, default=None)
+    if trial is None or not ((faults := trial.fit.faults).learned & faults.active).any():
+        return None
+    plain = [each.fit for each in best.leading if len(each.fit.paths) <= _TRIAL_PATHS]
+    if leaves_signal(trial.solution):
+        plain.append(refine(trial.fit.with_faults(faults.without(faults.learned)), trial.fit.noise, 2))
+    if trial.nats > min(map(description_length, plain)):
+        return None
+    return replace(best, solution=search(_whitened_as(best.fit.problem, trial.fit), task.plan))
 
 
 def _whitened_as(problem: Problem, fit: Fit) -> Fit:
@@ -80,9 +80,9 @@ def with_drift(problem: Problem, task: Task) -> Fit:
 
 
 def _trials(plain: Fit, task: Task, steps: Steps) -> Iterator[Solution]:
-    """Up to three, each of which holds back more kinds of fault at its start.
+    """Up to four, each of which holds back other kinds of fault at its start.
 
-    The later ones run only if the first leaves signal, and has used the faults that they hold back.
+    The later ones run only if the first has used the faults that they hold back.
     """
     problem = plain.problem.restated(by_row="chains" in task.parts)
     prior, guesses = with_steps(task.faults(problem, tuple(steps)), steps), plain.paths.theta[:1]
@@ -94,9 +94,14 @@ def _trials(plain: Fit, task: Task, steps: Steps) -> Iterator[Solution]:
     yield (first := _trial(start.with_faults(start.faults.learning(passband)), passband | delays, task))
     if leaves_signal(first) and (first.fit.faults.active & passband).any():
         yield _trial(start, passband | delays, task)
-    if leaves_signal(first) and (abs(first.fit.faults.values[delays]) > 1).any():
+    if (abs(first.fit.faults.values[delays]) > 1).any():
         start = best_start(problem, prior.without(antennas | passband | delays), guesses)
         yield from [] if start is None else [_trial(start, passband | delays, task)]
+    if "antennas" in first.fit.faults.parts and first.fit.faults.parts & set(ROW_PARTS):
+        # Behind beams, the rows' faults may have taken up the antennas' before those were freed.
+        even = prior.without(antennas | passband | prior.model.select(*ROW_PARTS))
+        start = best_start(problem, even, guesses)
+        yield from [] if start is None else [_trial(start, passband, task)]
 
 
 def _trial(start: Fit, later: BoolArray, task: Task) -> Solution:

@@ -15,11 +15,12 @@ from scipy.special import fdtrc
 from beamsplit.arrays import ComplexArray, IndexArray, RealArray, blocks, energy, power
 from beamsplit.cache import cached
 from beamsplit.estimators.parametric.candidates.explanation import Explanation
-from beamsplit.estimators.parametric.model import Faults, Fit
+from beamsplit.estimators.parametric.model import Fit
 from beamsplit.estimators.parametric.model.antenna_jacobian import AntennaJacobian
 from beamsplit.estimators.parametric.model.faults import passband_profiles
+from beamsplit.estimators.parametric.search import Solution
+from beamsplit.estimators.parametric.search.leading import Leading
 from beamsplit.estimators.parametric.spectrum.cfar import FALSE_ALARM, FALSE_SUSPICION, mean_level
-from beamsplit.estimators.parametric.tuned import WILD_VARIANCE
 from beamsplit.physics import Array
 from beamsplit.physics.receiver import Part
 
@@ -33,28 +34,31 @@ class Sign(NamedTuple):
 
 
 def signs_of_faults(best: Explanation, parts: Collection[Part]) -> Iterator[Sign]:
+    """In what the first few paths leave, before any false ones hide it, and in what all of them leave."""
+    for leading in best.leading if parts and len(best.fit.paths) else ():
+        yield from signs_in(leading, best.solution, parts)
+
+
+def signs_in(leading: Leading, solution: Solution, parts: Collection[Part]) -> Iterator[Sign]:
     """A sign counts if it explains 1.5 times the energy that one more path would.
 
-    If it is not telltale, it must also explain 30% of the signal that the fit leaves.
+    If it is not telltale, it must also explain 30% of the signal that the `leading` paths of the `solution` leave.
     """
-    problem, spectrum = best.fit.problem, best.solution.spectrum
-    if not (parts and len(best.fit.paths)):
-        return
-    noise = min(best.fit.noise, max(spectrum.floor, problem.precision_floor))
-    for fit, next_energy in best.leading:
-        left = fit.cost - noise * (problem.samples - fit.unknowns)
-        # The antennas' test is the dearest, and cannot pass unless there is power to explain.
-        tested = [part for part in parts if part != "antennas" or left > next_energy + 3 * noise * problem.samples**0.5]
-        for sign in _score_tests(fit, tested):
-            if sign.explained > 1.5 * next_energy and (sign.telltale or sign.explained > 0.3 * left):
-                yield sign
+    (fit, next_energy), problem = leading, solution.fit.problem
+    noise = min(solution.fit.noise, max(solution.spectrum.floor, problem.precision_floor))
+    left = fit.cost - noise * (problem.samples - fit.unknowns)
+    # The antennas' test is the dearest, and cannot pass unless there is power to explain.
+    tested = [part for part in parts if part != "antennas" or left > next_energy + 3 * noise * problem.samples**0.5]
+    for sign in _score_tests(fit, tested):
+        if sign.explained > 1.5 * next_energy and (sign.telltale or sign.explained > 0.3 * left):
+            yield sign
 
 
 def _score_tests(fit: Fit, parts: Collection[Part]) -> Iterator[Sign]:
     """|J^H residual|^2 / |J|^2, summed over a part's columns J, against the chi-square law of noise."""
-    problem, model = fit.problem, fit.model
-    noise = max(fit.noise, problem.residual_power(fit.cost, fit.unknowns))
-    overlaps, powers = model.conj() * fit.residual, power(model)
+    problem, noise = fit.problem, max(fit.noise, fit.problem.residual_power(fit.cost, fit.unknowns))
+    model, residual = (problem.sensing.by_chain(each) for each in (fit.model, fit.residual))
+    overlaps, powers = model.conj() * residual, power(model)
     if "slots" in parts or "chains" in parts:
         slope = fit.steering.delay_phases(fit.steering.band.frequencies_hz).astype(np.float32)
         chains = problem.measurement.combiner.rf_chains or 1
@@ -107,12 +111,6 @@ def _of_antennas(fit: Fit, noise: float) -> Iterator[Sign]:
         change = np.vstack([jacobian.apply(errors.astype(np.complex64)) for _, jacobian in jacobians()])
         explained = score**2 / energy(sensing.scaled(change))
         yield Sign("antennas", explained - noise * min(count, rows), is_white(errors, array))
-
-
-def has_wild_antennas(faults: Faults) -> bool:
-    """Whether their errors are so large that any ramp in phase, and so any direction, would do."""
-    gains, phases = (faults.variances[faults.model.select("antennas", quantity=each)] for each in ("gain", "phase"))
-    return "antennas" in faults.parts and bool(np.median(gains + phases) > WILD_VARIANCE)
 
 
 def is_white(errors: ComplexArray, array: Array) -> bool:

@@ -28,7 +28,7 @@ _MAX_TABLE, _DELAYS, _STARTS = 2**23, 24, 3
 def best_start(problem: Problem, faults: Faults, guesses: RealArray) -> Fit | None:
     """One path and the faults that suit it: of the `guesses` (any, width), or of the rank-one scan."""
     starts = [_one_path(problem, faults, theta) for theta in guesses]
-    free_phases = sum(len(basis.members) for basis in faults.model.bases if basis.part in ROW_PARTS)
+    free_phases = sum(len(basis.members) - 1 for basis in faults.model.bases if basis.part in ROW_PARTS)
     if free_phases:
         # Noise reaches further with more phases to line up: its energy is then Gamma(1 + free phases).
         threshold = float(gammainccinv(1 + free_phases, np.exp(-detection_threshold(problem))))

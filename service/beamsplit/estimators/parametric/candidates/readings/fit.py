@@ -8,7 +8,7 @@ from beamsplit.estimators.parametric.candidates.readings import catalogue
 from beamsplit.estimators.parametric.candidates.readings.catalogue import Reading
 from beamsplit.estimators.parametric.candidates.readings.focus import break_in_the_middle, is_impulsive, sharpness
 from beamsplit.estimators.parametric.candidates.readings.iq_image import images
-from beamsplit.estimators.parametric.candidates.readings.squint import squints
+from beamsplit.estimators.parametric.candidates.readings.squint import nearby_squint, squints
 from beamsplit.estimators.parametric.candidates.score import description_length
 from beamsplit.estimators.parametric.candidates.task import Task
 from beamsplit.estimators.parametric.model import Fit, Problem
@@ -112,6 +112,8 @@ def _shortlist(best: Explanation) -> list[Reading]:
         ranked += [
             (score / as_sent / SHARPER_BAND, each) for score, each in squints(sent, as_sent, is_dense(best.solution))
         ]
+    if smeared and not leaves_signal(best.solution) and all(score <= 1 for score, _ in ranked):
+        ranked += [(np.inf, each) for each in nearby_squint(best.leading[:2][-1])]
     if is_impulsive(sent):
         ranked += [(np.inf, each) for each in catalogue.of_taps(sent)]
     elif sent.band.num_subcarriers >= 12 and break_in_the_middle(sent) > 1.1:

@@ -11,6 +11,7 @@ from beamsplit.arrays import energy
 from beamsplit.estimators.parametric.candidates.readings.catalogue import Reading
 from beamsplit.estimators.parametric.candidates.readings.focus import sharpness
 from beamsplit.estimators.parametric.model import Fit
+from beamsplit.estimators.parametric.search.leading import Leading
 from beamsplit.estimators.parametric.tuned import SHARPER_BAND
 from beamsplit.estimators.types import Measurement
 from beamsplit.interrupt import checkpoint
@@ -61,9 +62,27 @@ def _reading(sent: Measurement, squint: float) -> Reading:
     return Reading("descending" if squint == -1 else "squint", measurement, (squint,))
 
 
+def nearby_squint(leading: Leading) -> Iterator[Reading]:
+    """A scale a few percent off, as a band's edge sent for its carrier gives. That blurs too little to rank.
+
+    It is offered if a change of scale explains more of what the `leading` paths leave than a further path does.
+    """
+    sent = leading.fit.problem.measurement
+    if _excursion(sent) and _step(sent, leading.fit)[1] > leading.next_energy:
+        yield _improved(sent, leading.fit)
+
+
 def _improved(sent: Measurement, fit: Fit) -> Reading:
-    """One Gauss-Newton step in the scale, Re(d^H residual) / |d|^2, with the model's slope d by a finite difference."""
-    squint, step = fit.steering.band.squint, 0.01 / _excursion(sent)
-    slope = (fit.on(fit.problem.restated(_reading(sent, squint + step).measurement)).model - fit.model) / step
-    better = _reading(sent, squint + float(np.vdot(slope, fit.residual).real) / max(energy(slope), 1e-30))
+    better = _reading(sent, fit.steering.band.squint + _step(sent, fit)[0])
     return better._replace(improved=partial(_improved, sent))
+
+
+def _step(sent: Measurement, fit: Fit) -> tuple[float, float]:
+    """One Gauss-Newton step in the scale, Re(d^H residual) / |d|^2, and the energy that it explains.
+
+    The model's slope d is a finite difference.
+    """
+    squint, small = fit.steering.band.squint, 0.01 / _excursion(sent)
+    slope = (fit.on(fit.problem.restated(_reading(sent, squint + small).measurement)).model - fit.model) / small
+    along, size = float(np.vdot(slope, fit.residual).real), max(energy(slope), 1e-30)
+    return along / size, along**2 / size

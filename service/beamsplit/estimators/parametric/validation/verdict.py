@@ -1,0 +1,71 @@
+"""What to trust: the evidence on a fit, and the one function from it to a verdict. `measuring` gathers the evidence."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from beamsplit.estimators import findings
+from beamsplit.estimators.parametric.tuned import DOUBTFUL_NMSE, OVERLOAD, POOR_NMSE
+
+Basis = Literal["model", "held rows", "all rows"]
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The first five are shares of the signal's power.
+
+    - `modelled`: the error, if the model is right.
+    - `unproved`: in paths that would have fitted as well had the signal followed no direction.
+    - `unexplained`: what the estimate leaves that is not noise.
+    - `diffuse`: in a diffuse part. With the paths, that spends `load` unknowns for each sample of signal, and is
+      `crowded` if that is many for so few rows.
+    - `patched`: in paths that may patch an error in the description, or left by them.
+
+    An `unstructured` residual holds signal of no direction and delay. `odd_faults` leave clutter, or are too large
+    for a receiver's. Rows are `exchangeable` if some of them can foretell the others, and `spanned` is the share of the
+    channel's dimensions that they give with no model.
+    """
+
+    modelled: float
+    unproved: float = 0.0
+    unexplained: float = 0.0
+    diffuse: float = 0.0
+    patched: float = 0.0
+    load: float = 0.0
+    crowded: bool = False
+    unstructured: bool = False
+    odd_faults: bool = False
+    exchangeable: bool = True
+    spanned: float = 0.0
+
+
+class Verdict(NamedTuple):
+    """The channel is to rest on the model, on rows that are held out of it, or on its proved part and all the rows.
+
+    Unless held rows can say better, the share `at_risk` of the signal counts as error, and the user is `warned`. A
+    diffuse part that `is_overloaded` has proved nothing.
+    """
+
+    basis: Basis
+    at_risk: float
+    warned: findings.Finding | None
+    is_overloaded: bool = False
+
+
+def verdict(evidence: Evidence) -> Verdict:
+    """The model stands unless what is in doubt would double its error, or a diffuse part could be fitting anything.
+
+    Unless it would make the estimate poor, a doubt in some paths only raises the prediction. If they are wrong,
+    keeping them costs at most 3 dB of their own power. If they are right, dropping them costs far more.
+    """
+    overloaded = evidence.load > OVERLOAD
+    unproved = evidence.unproved + evidence.diffuse * overloaded
+    at_risk = unproved * (1 - evidence.spanned) + evidence.unexplained
+    loose = evidence.unstructured or bool(evidence.diffuse and (evidence.crowded or evidence.modelled > DOUBTFUL_NMSE))
+    doubted = loose or at_risk > max(evidence.modelled, POOR_NMSE) or evidence.unexplained > evidence.modelled
+    basis: Basis = "model" if not doubted else "held rows" if evidence.exchangeable else "all rows"
+    signs = (
+        (basis != "held rows" and unproved > DOUBTFUL_NMSE, findings.FewRows()),
+        (evidence.unstructured, findings.Unstructured()),
+        (evidence.odd_faults, findings.FaultsLeavePower()),
+    )
+    return Verdict(basis, at_risk, next((finding for shown, finding in signs if shown), None), overloaded)

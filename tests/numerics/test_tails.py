@@ -1,0 +1,172 @@
+"""Correctly described captures on which a greedy search, or a check of it, can go wrong."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import beamsplit
+from benchmarks import tails
+from tests import reference
+from tests.testbed import Bench
+
+BENCH = Bench(antennas=32, subcarriers=64, slots=6)
+
+
+def auto(capture, **more):
+    return beamsplit.estimate(**{"algorithm": "auto"} | dict(capture) | more)
+
+
+def captured(bench, seed, count=3, A=None, faults=(), **hardware):
+    """Paths within 6 dB of each other."""
+    rng = np.random.default_rng(seed)
+    directions, delays_s, gains = bench.paths(rng, count)
+    gains = gains / np.abs(gains) * np.geomspace(1, 0.5, count)
+    h = bench.channel((0.95 * directions, delays_s, gains / np.linalg.norm(gains)))
+    return bench.capture(rng, h, bench.hardware(rng, faults) | hardware, A=A)
+
+
+def is_silently_worse(result, by_db=6):
+    return result.nmse_db > result.predicted_nmse_db + by_db and set(result.warning_codes) <= tails.REASSURING
+
+
+def test_a_fit_that_brings_few_rows_down_to_the_noise_is_kept_and_believed():
+    results = [auto(captured(Bench(48, 128, 10e9, 4, 1, 1e-4), seed, 5)) for seed in range(10)]
+    assert sum(each.nmse_db < -45 and abs(each.predicted_nmse_db - each.nmse_db) < 6 for each in results) >= 8
+
+
+def test_two_paths_in_one_cell_are_two_and_no_mismatch():
+    bench, results = replace(BENCH, chains=32, slots=1, noise_power=1e-4), []
+    for rng in map(np.random.default_rng, range(10)):
+        apart = np.array([0, rng.uniform(0.2, 0.4)])
+        h = bench.channel((0.2 + apart / 16, 2e-9 + apart / 10e9, [0.7, 0.7 * np.exp(2j * np.pi * rng.random())]))
+        results.append(auto(bench.capture(rng, h, bench.hardware(rng, ()), A=np.eye(32))))
+    assert sum((each.num_paths, each.warnings) == (2, []) for each in results) >= 9
+
+
+def test_a_doppler_that_switches_cannot_tell_from_a_direction_counts_in_the_prediction():
+    results, misses = [], []
+    for seed in range(12):
+        capture = captured(Bench(24, 32, 2e9, 2, 12, 0.1), seed, 1, np.eye(24))
+        direction = auto(capture, algorithm="gridless").directions[0]
+        turns = np.exp(2j * np.pi * 0.006 * np.arange(12)).repeat(2)[:, None]
+        results.append(result := auto(capture, Y=capture["Y"] * turns, slot_period_s=1e-4))
+        misses.append(abs(result.directions[0] - direction) / result.directions_std[0])
+    assert sum(map(is_silently_worse, results)) <= 2
+    assert np.median(misses) < 3
+
+
+def test_a_moving_path_behind_a_planes_sweep_finds_its_lobe():
+    sweep, results = np.kron(reference.dft(4), reference.dft(4)), []
+    for seed in range(8):
+        spec = {"array_shape": "4x4", "element_order": "by_row", "num_subcarriers": 32, "num_paths": 1, "seed": seed}
+        drawn = beamsplit.simulate(**spec, rf_chains=1, pilot_slots=16, max_delay_s=1e-9).fields()
+        Y = sweep @ drawn["H_true"] * np.exp(0.3j * np.arange(16))[:, None]
+        Y += reference.received(np.random.default_rng(seed), sweep, 0 * drawn["H_true"], 1, 1e-3)
+        results.append(auto(drawn, Y=Y, A=sweep, slot_period_s=1e-4, noise_power=None))
+    assert sum(each.nmse_db < -20 for each in results) >= 7
+
+
+def test_the_noise_power_does_no_harm_behind_guards_and_an_interferer():
+    spec = {"num_antennas": 16, "num_subcarriers": 32, "rf_chains": 4, "pilot_slots": 4, "max_delay_s": 1e-9}
+    for seed in range(6):
+        drawn = beamsplit.simulate(**spec, num_guard_subcarriers=4, num_interfered_subcarriers=2, seed=seed).fields()
+        assert auto(drawn).nmse_db < auto(drawn, noise_power=None).nmse_db + 3
+
+
+def test_the_noise_power_finds_paths_that_one_subcarrier_cannot_show_without_it():
+    bench = Bench(32, 1, 1e8, 1, 24, 1e-4)
+    pairs = [[auto(captured(bench, seed, 4), noise_power=each).nmse_db for each in (None, 1e-4)] for seed in range(10)]
+    blind, told = np.median(pairs, axis=0)
+    assert told < min(blind - 10, -25)
+
+
+def test_chains_that_differ_by_a_decibel_in_two_slots_are_not_silently_missed():
+    spec = {"num_antennas": 64, "num_subcarriers": 128, "bandwidth_hz": 4e9, "pilot_slots": 2, "snr_db": 10}
+    results = [auto({"simulation": spec | {"chain_gain_std_db": 1, "seed": seed}}) for seed in range(12)]
+    assert sum(map(is_silently_worse, results)) <= 2
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_dead_antenna_of_a_digital_array_is_zero_in_h(seed):
+    bench, gains = replace(BENCH, chains=32, slots=1, noise_power=1e-5), 1.0 * (np.arange(32) != 7)
+    result = auto(captured(bench, seed, 8, np.eye(32), antenna_gains=gains))
+    assert result.nmse_db < -50
+
+
+def test_errors_behind_one_switched_chain_could_be_either_parts():
+    captures = [captured(Bench(16, 32, 10e9, 1, 16), seed, A=np.eye(16), faults=["slots"]) for seed in range(4)]
+    codes = [auto(each).warning_codes for each in captures]
+    assert all({"ambiguous", "model_mismatch"} & set(each) for each in codes)
+    assert any("ambiguous" in each for each in codes)
+    told = auto(captures[0], self_calibrate="slots")
+    assert (told.antenna_gains, told.slot_gains.shape, "ambiguous" in told.warning_codes) == (None, (16,), False)
+
+
+def test_a_taper_that_falls_to_zero_costs_few_unknowns():
+    taper = np.sin(np.pi * (np.arange(64) + 1) / 65)
+    assert np.median([auto(captured(BENCH, seed, passband=taper)).nmse_db for seed in range(5)]) < -38.5
+
+
+@pytest.mark.parametrize("size", [0.2, 3])
+@pytest.mark.parametrize("seed", range(2))
+def test_a_leak_into_the_chains_is_taken_out(seed, size):
+    capture, rng = captured(BENCH, seed), np.random.default_rng(seed)
+    leak = size * np.outer(np.tile(np.exp(2j * np.pi * rng.random(4)), 6), np.exp(-0.03j * np.arange(64)))
+    result = auto(capture, Y=capture["Y"] + leak)
+    assert (result.num_paths, result.warning_codes, result.ignored_rows) == (3, ["hardware"], None)
+    assert result.nmse_db < -37
+
+
+def test_slots_that_repeat_one_combiner_are_no_leak():
+    A = np.tile(np.exp(2j * np.pi * np.random.default_rng(0).random((12, 32))), (2, 1)) / np.sqrt(32)
+    for seed in range(3):
+        assert "hardware" not in auto(captured(replace(BENCH, chains=12, slots=2), seed, 8, A)).warning_codes
+
+
+@pytest.mark.parametrize("step", [2, 3, 8])
+def test_columns_that_were_interpolated_are_named_by_every_algorithm(step):
+    capture, columns = captured(BENCH, 0), np.arange(64)
+    Y = np.array([np.interp(columns, columns[1::step], row[1::step]) for row in capture["Y"]]).astype(np.complex64)
+    result = auto(capture, Y=Y, algorithm="ls")
+    assert result.warning_codes == ["pilots"]
+    assert f"columns 1, {1 + step}, {1 + 2 * step} and so on" in result.warnings[0]
+
+
+def test_smooth_or_spurred_columns_were_not_interpolated():
+    capture, comb = captured(replace(BENCH, noise_power=0), 0), np.arange(64) % 8 == 0
+    for Y in (capture["Y"], capture["Y"] * comb, capture["Y"] + 1e3 * comb, np.ones((24, 1)) * (1j + np.arange(64))):
+        assert "pilots" not in auto(capture, Y=Y, algorithm="ls").warning_codes
+
+
+def test_the_bands_edge_sent_as_its_carrier_is_named():
+    captures = [captured(Bench(), seed) | {"carrier_hz": 95e9, "spacing_wavelengths": 0.475} for seed in range(4)]
+    assert sum("band" in auto(each).warning_codes for each in captures) >= 3
+
+
+@pytest.mark.parametrize(
+    ("name", "at_most_db", "codes"),
+    [
+        ("tails/few_rows_1", -39, set()),
+        ("tails/few_rows_2", -66, set()),
+        ("tails/few_rows_3", -35, {"ignored_data"}),
+        ("tails/few_rows_4", -50, set()),
+        ("tails/doubted_1", -57, set()),
+        ("tails/doubted_2", -62, set()),
+        ("tails/close_pair_1", -60, {"axes"}),
+        ("tails/close_pair_2", -57, set()),
+        ("tails/close_pair_3", -55, set()),
+        ("tails/doppler_switched_2", -7, {"poor_fit"}),
+        ("tails/doppler_sweep_1", -20, set()),
+        ("tails/dead_and_passband", -12, {"hardware"}),
+        ("tails/dead_digital", -60, {"hardware", "ignored_data"}),
+        ("tails/noise_power_given", -39, {"ignored_data"}),
+        ("reports/leak_weak", -40, {"hardware"}),
+        ("reports/leak_strong", -40, {"hardware"}),
+    ],
+)
+def test_the_reported_captures(shared, name, at_most_db, codes):
+    result = auto(np.load(shared / f"{name}.npz"))
+    assert result.nmse_db < at_most_db
+    assert abs(result.predicted_nmse_db - result.nmse_db) < 6
+    assert set(result.warning_codes) <= codes
