@@ -6,7 +6,7 @@ import numpy as np
 
 from tests import reference
 
-CARRIER_HZ, ANTENNAS, SNAPSHOTS = 100e9, 64, range(15, 45)
+CARRIER_HZ, ANTENNAS, SNAPSHOTS, PERIOD_S = 100e9, 64, range(15, 45), 0.01
 FREQUENCIES_HZ = reference.frequencies(CARRIER_HZ, 4e9, 128)
 
 
@@ -29,8 +29,8 @@ class Series:
         return {"Y": Y, "A": A, "H_true": h, "rf_chains": rows, **self.fields}
 
 
-def walks(folder, blocked_from=None):
-    """The ray-traced walks, on a line of 64 with 128 subcarriers over 4 GHz. One may lose its strongest path."""
+def walks(folder, blocked_from=None, antennas=ANTENNAS):
+    """The ray-traced walks, on a line with 128 subcarriers over 4 GHz. One may lose its strongest path."""
     with np.load(folder / "series/raytraced_walks.npz") as archive:
         data = dict(archive)
     if blocked_from is not None:
@@ -40,13 +40,19 @@ def walks(folder, blocked_from=None):
     paths = data["arrival"][..., 1].astype(float), data["delay_s"], data["gain"].astype(complex)
 
     def channel(walk, snapshot):
-        return reference.channel(ANTENNAS, FREQUENCIES_HZ, CARRIER_HZ, *(each[walk, snapshot] for each in paths))
+        return reference.channel(antennas, FREQUENCIES_HZ, CARRIER_HZ, *(each[walk, snapshot] for each in paths))
 
     band = {"carrier_hz": CARRIER_HZ, "bandwidth_hz": 4e9}
     return [
         Series(np.array([channel(walk, snapshot) for snapshot in SNAPSHOTS]), data["times_s"][SNAPSHOTS], band)
         for walk in range(len(data["gain"]))
     ]
+
+
+def fast_walks(folder):
+    """Those at 10 m/s: the two with the highest Dopplers."""
+    with np.load(folder / "series/raytraced_walks.npz") as archive:
+        return np.argsort(np.abs(archive["doppler_hz"]).max(axis=(1, 2)))[-2:]
 
 
 def measured(folder, name):

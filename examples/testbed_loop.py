@@ -22,36 +22,36 @@ def measure(A, h):
 
 # The first capture must find the paths, so it has more measurements, with random phases.
 A = np.exp(2j * np.pi * rng.random((32, N))) / np.sqrt(N)
-tracker = beamsplit.Tracker(**BAND, domain="antenna", next_rows=ROWS, phase_bits=4)
+tracker = beamsplit.Tracker(**BAND, next_rows=ROWS, phase_bits=4, beam_snr_db=SNR_DB, beam_delay_lines=8, ahead_s=0.01)
 history = []
 for time_s, h in zip(world.times_s, world.H_true, strict=True):
     track = tracker.update(measure(A, h), A, time_s, H_true=h)
-    beams = beamsplit.beamform(track.H[0], **BAND, domain="antenna", snr_db=SNR_DB, delay_lines=8)
     A = track.next_A
-    history.append((track, beams))
+    history.append(track)  # Here a testbed would set track.beam_A and track.beam_delays_s.
 
 
-def rate_of(beams, h):
-    """The rate that these weights give on the channel h."""
-    offsets_hz = beams.frequencies_hz - beams.carrier_hz
-    weights = beams.A.T * np.exp(-2j * np.pi * beams.combiner_delays_s.T * offsets_hz)
+def rate_of(track, h):
+    """The rate that this track's beam gives on the channel h."""
+    offsets_hz = track.frequencies_hz - track.carrier_hz
+    weights = track.beam_A.T * np.exp(-2j * np.pi * track.beam_delays_s.T * offsets_hz)
     gain = abs((weights * h).sum(axis=0)) ** 2 / np.mean(abs(h) ** 2)
     return np.log2(1 + 10 ** (SNR_DB / 10) * gain).mean()
 
 
-tracked = [rate_of(beams, h) for (_, beams), h in zip(history, world.H_true, strict=True)]
-fixed = [rate_of(history[0][1], h) for h in world.H_true]
+# Each beam is used 10 ms after its capture.
+tracked = [rate_of(each, h) for each, h in zip(history[:-1], world.H_true[1:], strict=True)]
+fixed = [rate_of(history[0], h) for h in world.H_true[1:]]
 print(f"last capture: angles {track.angles_deg[0].round(1)}, NMSE {track.nmse_db[0]:.0f} dB, {track.warning_codes}")
 print(f"rate {tracked[-1]:.1f} bit/s/Hz with tracking, and {fixed[-1]:.1f} with the first beam")
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.4), layout="constrained")
 times_ms = 1e3 * world.times_s
 left.plot(times_ms, np.degrees(np.arcsin(world.true_directions)), "k-", linewidth=1)
-for time_ms, (track, _) in zip(times_ms, history, strict=True):
+for time_ms, track in zip(times_ms, history, strict=True):
     left.plot(np.full(track.angles_deg.shape[1], time_ms), track.angles_deg[0], "C0o", markersize=4)
 left.set(xlabel="time (ms)", ylabel="angle (degrees)", title="true (lines) and tracked (dots)")
-right.plot(times_ms, tracked, "o-", label="a new beam after each capture")
-right.plot(times_ms, fixed, "s-", label="the first beam, kept")
+right.plot(times_ms[1:], tracked, "o-", label="a new beam after each capture")
+right.plot(times_ms[1:], fixed, "s-", label="the first beam, kept")
 right.set(xlabel="time (ms)", ylabel="rate (bit/s/Hz)", ylim=(0, 7.5))
 right.legend(loc="upper right")
 figure.savefig("testbed_loop.png")

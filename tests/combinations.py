@@ -17,6 +17,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import beamsplit
+from beamsplit.requests.series.state import written
 from tests import reference
 
 ANTENNAS, CAPTURES, MOST_FEATURES = 16, 3, 14
@@ -83,6 +84,11 @@ def sub_connected(rng, A, chains):
 
 def switches(rng, A, chains):
     return np.eye(ANTENNAS)[np.resize(rng.permutation(ANTENNAS), len(A))]
+
+
+def with_leak(rng, capture):
+    (rows, columns), chains = capture["Y"].shape, capture["rf_chains"]
+    return {"Y": capture["Y"] + np.outer(np.resize(np.exp(1j * np.arange(chains)), rows), 0.9j ** np.arange(columns))}
 
 
 def with_pilots(rng, capture):
@@ -166,6 +172,7 @@ GROUPS = [
         guards=simulated(num_guard_subcarriers=4),
         an_interferer=simulated(num_interfered_subcarriers=1),
         tilted_noise=simulated(noise_tilt_db=8),
+        a_leak=changed(with_leak),
         weights_by_subcarrier=changed(tabulated),
         the_angle_domain=changed(in_angle),
         no_noise_power=sent(noise_power=None),
@@ -189,7 +196,8 @@ GROUPS = [
     },
     {"free slots": sent(track_slot_phase=True), "every fault expected": sent(self_calibrate="all")},
     {"known responses": changed(known_responses), "a calibration": Feature()},
-    {"next rows": Feature(tracking={"next_rows": 4, "phase_bits": 2})},
+    {"next rows": Feature(tracking={"next_rows": 4, "phase_bits": 2, "ahead_s": 0.01})},
+    {"a beam": Feature(tracking={"beam_snr_db": 0, "beam_delay_lines": 4, "ahead_s": 0.02})},
 ]
 FEATURES = {name: feature for group in GROUPS for name, feature in group.items()}
 # Pairs that the simulator cannot draw: there would be no chain, slot or subcarrier left.
@@ -274,6 +282,7 @@ def send(names, seed):
     causes = *RIGHT_REFUSALS, *(CLASHING[pair] for pair in pairs_of(names) if pair in CLASHING)
 
     def call(label, function, finite, *arguments, **fields):
+        written.clear()  # So that each state is read from its bytes.
         try:
             with warnings.catch_warnings(action="error", category=RuntimeWarning):
                 result = function(*arguments, **fields)
@@ -295,7 +304,9 @@ def send(names, seed):
     tracker = beamsplit.Tracker(
         **known, **{key: value for name in names for key, value in FEATURES[name].tracking.items()}
     )
-    finite += ("next_A",) * ("next rows" in names)
+    finite += ("next_A",) * ("next rows" in names) + ("beam_A", "beam_delays_s", "beam_rate_bps_hz") * (
+        "a beam" in names
+    )
     results += [call("track", tracker.update, finite, **capture, times_s=time_s) for capture, time_s in captures][-1:]
     for result in results:
         if result is not None and result.H.any():

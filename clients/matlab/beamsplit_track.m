@@ -10,7 +10,9 @@ function result = beamsplit_track(url, Y, A, varargin)
 %
 %   To go on from there, pass 'state', RESULT.state with the next captures. An
 %   empty state, [], starts afresh. With 'next_rows', RESULT.next_A is the
-%   combiner to use for the next capture.
+%   combiner to use for the next capture. With 'beam_snr_db', RESULT.beam_A and
+%   RESULT.beam_delays_s are a beam for the data. 'ahead_s' aims both at where the
+%   paths will be.
 %
 %   The name-value pairs are fields of POST /v1/track. They may also be 'api_key',
 %   'timeout' and 'file' as in BEAMSPLIT_ESTIMATE, which must be on the path.

@@ -211,8 +211,11 @@ def test_track_goes_on_from_its_state(octave):
             'include_truth', true, 'domain', 'antenna', 'next_rows', 8);
         h = squeeze(first.H_true(2, :, :)); A = first.next_A;
         out = beamsplit_track(url, A * h, A, 'carrier_hz', 100e9, 'bandwidth_hz', 15e9, 'times_s', 0.02, ...
-            'state', first.state, 'H_true', h);
+            'state', first.state, 'H_true', h, 'beam_snr_db', 0, 'beam_delay_lines', 4, 'ahead_s', 0.01);
+        out.rate = mean(log2(1 + abs(sum(h .* out.beam_A.' .* ...
+            exp(-2j * pi * out.beam_delays_s.' * (out.frequencies_hz(:).' - 100e9)))) .^ 2 / mean(abs(h(:)) .^ 2)));
         out.kind = class(out.state); out.sizes = size(first.H);""")
+    assert out["rate"] == pytest.approx(out["beam_rate_bps_hz"], abs=0.05)
     assert (out["memory"], out["kind"], list(out["sizes"]), out["nmse_db"] < -40) == (
         "paths",
         "uint8",

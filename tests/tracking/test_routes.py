@@ -15,11 +15,13 @@ from tests.tracking import scenes
 from tests.tracking.scenes import moving, part, series
 
 REQUEST = series(map(moving, range(4)), snr_db=20)
+AIMING = {"next_rows": 2, "beam_snr_db": -5, "beam_delay_lines": 4, "ahead_s": 0.01}
+BEAM_FLAGS = ["--beam-snr-db", "-5", "--beam-delay-lines", "4", "--ahead-s", "0.01"]
 
 
 @pytest.fixture(scope="module")
 def expected():
-    return beamsplit.track(**REQUEST, next_rows=2)
+    return beamsplit.track(**REQUEST, **AIMING)
 
 
 @pytest.mark.parametrize("format", codec.MEDIA_TYPES)
@@ -47,24 +49,26 @@ def test_a_heavy_series_goes_on_from_a_state_in_the_helper(service):
 def test_the_clients_trackers_hold_the_state(service, expected, tmp_path):
     (path := tmp_path / "series.npz").write_bytes(codec.encode(REQUEST, "npz"))
     with sdk.Client(service.url) as client:
-        tracker = sdk.Tracker(client, next_rows=2)
+        tracker = sdk.Tracker(client, **AIMING)
         tracker.update(**part(REQUEST, slice(2)))
         with pytest.raises(sdk.InvalidRequestError, match="later than the state"):
             tracker.update(**part(REQUEST, 1))
         saved = tracker.update(**part(REQUEST, 2)).state.tobytes()
-        results = [tracker.update(**part(REQUEST, 3)), client.track_file(path, next_rows=2)]
+        results = [tracker.update(**part(REQUEST, 3)), client.track_file(path, **AIMING)]
         drawn = client.simulate(**scenes.SMALL, num_captures=2)
         assert client.track(**drawn.fields()).memory == ["none", "paths"]
 
     async def resume():
         async with sdk.AsyncClient(service.url) as client:
-            tracker = sdk.AsyncTracker(client, saved, next_rows=2)
-            return [await tracker.update(**part(REQUEST, 3)), await client.track_file(path, next_rows=2)]
+            tracker = sdk.AsyncTracker(client, saved, **AIMING)
+            return [await tracker.update(**part(REQUEST, 3)), await client.track_file(path, **AIMING)]
 
     results[0].save(tmp_path / "result.npz")
     for result in (*results, *asyncio.run(resume()), sdk.Track.load(tmp_path / "result.npz")):
         np.testing.assert_allclose(result.H[-1], expected.H[-1], atol=1e-5)
         np.testing.assert_allclose(result.next_A, expected.next_A, atol=1e-3)
+        np.testing.assert_allclose(result.beam_A, expected.beam_A, atol=1e-3)
+        assert result.beam_rate_bps_hz == pytest.approx(expected.beam_rate_bps_hz, abs=1e-3)
         assert (result.memory[-1], result.extra) == ("paths", {})
 
 
@@ -75,7 +79,9 @@ def test_the_command_shows_progress_goes_on_from_a_result_and_plots(expected, tm
     assert main(["track", "first.mat", "-o", "result.json", "--plot", "paths.svg"]) == 0
     assert "3/3" in capsys.readouterr().err
     assert all(label in (tmp_path / "paths.svg").read_text() for label in ("path 2", "Delay (ns)", "predicted"))
-    assert main(["track", "last.npz", "--state", "result.json", "--times-s", "0.03"]) == 0
-    assert capsys.readouterr().out.split("\n")[1].split()[:4] == ["0", "0.03", "paths", f"{expected.nmse_db[3]:.1f}"]
+    assert main(["track", "last.npz", "--state", "result.json", "--times-s", "0.03", *BEAM_FLAGS]) == 0
+    lines = capsys.readouterr().out.splitlines()
+    assert lines[1].split()[:4] == ["0", "0.03", "paths", f"{expected.nmse_db[3]:.1f}"]
+    assert f"{expected.beam_rate_bps_hz:.2f} bit/s/Hz" in lines[-1]
     assert main(["track", "last.npz", "--state", "first.mat"]) == 1
     assert "holds no state" in capsys.readouterr().err

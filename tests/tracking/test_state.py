@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import beamsplit
 from beamsplit.limits import DEFAULT_LIMITS
+from beamsplit.requests.series.state import written
 from beamsplit.requests.series.stored import seal, unseal
 from tests.tracking import scenes
 
@@ -19,6 +20,9 @@ SPECS = {
     "covariance": scenes.SMALL | {"pilot_slots": 2, "antenna_phase_std_deg": 180},
 }
 STORED = {name: (Path(__file__).parent / f"state_v1_{name}.bin").read_bytes() for name in SPECS}
+# And this one followed one capture. It holds the antennas' gains without their phases.
+FAULTS = scenes.SMALL | {"pilot_slots": 4, "gains": [1, 0.7, 0.5], "snr_db": 25}
+FAULTS |= {"num_dead_antennas": 1, "chain_phase_std_deg": 40, "passband_droop_db": 4}
 STATE = STORED["paths"]
 
 
@@ -33,6 +37,23 @@ def test_states_of_version_1_open_and_go_on():
     true = beamsplit.simulate(**SPECS["paths"], num_captures=1).true_doppler_hz
     np.testing.assert_allclose(paths.doppler_hz, true, atol=2)
     assert (dense.memory, dense.nmse_db[0] < -15) == (["covariance"], True)
+
+
+def test_the_faults_in_a_state_of_version_1_are_kept_and_go_on():
+    state = (Path(__file__).parent / "state_v1_faults.bin").read_bytes()
+    drawn = beamsplit.simulate(**FAULTS, num_captures=2, first_capture=1)
+    result = beamsplit.track(**drawn.fields(), state=state, self_calibrate="none")
+    assert (result.memory, result.warnings) == (["paths"] * 2, [])
+    assert result.nmse_db.max() < -35
+    assert np.abs(result.antenna_gains[:, drawn.true_antenna_gains == 0]).max() < 0.1
+
+
+def test_a_state_that_this_process_still_holds_goes_on_as_one_that_it_reads():
+    state = go_on(STATE).state
+    assert state.tobytes() in written
+    held = go_on(state, first_capture=7)
+    assert state.tobytes() not in written
+    np.testing.assert_array_equal(go_on(state, first_capture=7).state, held.state)
 
 
 def test_a_state_may_come_as_bytes_text_or_other_numbers():
@@ -51,7 +72,7 @@ def test_a_state_may_come_as_bytes_text_or_other_numbers():
         (base64.b64encode(STATE).decode()[:1001], "cut short"),
         (STATE + b"\0", "checksum"),
         (STATE[:900] + bytes([STATE[900] ^ 1]) + STATE[901:], "checksum"),
-        (STATE[:8] + b"\2" + STATE[9:], "version 2.*newer"),
+        (STATE[:8] + b"\3" + STATE[9:], "version 3.*newer"),
         (b"\x80\x04cos\nsystem\n.", "not a tracker's state"),
         ("ready?!!", "not base64"),
         ([0.5, 300], "not bytes"),

@@ -25,6 +25,11 @@ class Track(Result):
     memory: list[str]
     warning_captures: np.ndarray
     next_A: np.ndarray | None = field(default=None, repr=False)
+    beam_A: np.ndarray | None = field(default=None, repr=False)
+    beam_delays_s: np.ndarray | None = field(default=None, repr=False)
+    beam_shifter_phases_rad: np.ndarray | None = field(default=None, repr=False)
+    beam_precoder: np.ndarray | None = field(default=None, repr=False)
+    beam_rate_bps_hz: float | None = None
     state: np.ndarray = field(repr=False)
 
 

@@ -8,13 +8,28 @@ import math
 
 import numpy as np
 
-from beamsplit.arrays import phasor, power
+from beamsplit.arrays import phasor, power, single_phasor
 from beamsplit.beams.network import Weights
 from beamsplit.beams.rate import Link
 from beamsplit.interrupt import checkpoint
 
 # The budget: the rounds, the delays that are tried in each 1 / bandwidth, and the most that are tried in all.
 ROUNDS, _OVERSAMPLING, _MOST_DELAYS = 16, 8, 256
+
+
+def rephase(link: Link, start: Weights, rounds: int) -> Weights:
+    """As `alternate`, with the delays held. The senders' phases take a turn too."""
+    h, shifters, precoder = link.h[:, :, 0], start.A[0, link.members], start.precoder[0]
+    h = h * single_phasor(-2 * np.pi * np.outer(start.delays_s[0], link.offsets_hz))[:, None, None]
+    h, shifters = h.reshape(shifters.size, len(precoder), -1), shifters.ravel()
+    for _ in range(rounds):
+        G = precoder @ (shifters @ h.swapaxes(0, 1))
+        tangent = h @ (G.conj() / (1 / link.snr + power(G)))
+        shifters = phasor(-np.angle(tangent @ precoder)) / math.sqrt(len(shifters))
+        precoder = phasor(-np.angle(shifters @ tangent)) / math.sqrt(len(precoder)) if len(precoder) > 1 else precoder
+    phases = np.empty_like(start.phases)
+    phases[0, link.members.ravel()] = np.angle(shifters)
+    return Weights(phases, start.delays_s, np.angle(precoder)[None])
 
 
 def alternate(link: Link, start: Weights, longest_delay_s: float) -> Weights:

@@ -86,8 +86,14 @@ def _optimise(h: ComplexArray, band: Band, snr: Snr, aims: list[Aims], network: 
     weights = network.round_delays(weights)
     if network.delay_step_s is not None:  # The phases make up for some of that rounding.
         weights = ascend(link, weights, TRIAL_STEPS, None)
-    turns = _TURNS if network.phase_bits else _TURNS[:1]
-    rounded = [network.round_phases(weights, band.carrier_hz, turn) for turn in turns]
+    return max(simpler, _closed_form(aims, network, band), settable(link, weights, network, band), key=link.rate)
+
+
+def settable(link: Link, weights: Weights, network: Network, band: Band) -> Weights:
+    """The best rounding of the phases of these `weights`, whose delays the network can set already."""
+    if network.phase_bits is None:
+        return weights
+    rounded = [network.round_phases(weights, band.carrier_hz, turn) for turn in _TURNS]
     if (trimmed := network.trim_delays(weights, band)) is not weights:
         rounded.append(network.round_phases(trimmed, band.carrier_hz))
-    return max(simpler, _closed_form(aims, network, band), *rounded, key=link.rate)
+    return max(rounded, key=link.rate)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from beamsplit.arrays import ComplexArray, IndexArray, RealArray, phasor
+from beamsplit.cache import cached
 from beamsplit.physics import Array, Band, RectangularArray
 
 # The moves of a line that are tried, as the shifters' steps by which they turn the carrier.
@@ -120,6 +121,7 @@ class Network:
         return 2 * np.pi * carrier_hz * weights.delays_s[:, self.line_of_antenna] if self.rf_lines else 0.0
 
 
+@cached
 def subarrays(array: Array, count: int, level_axis: int = -1) -> IndexArray:
     """`count` equal groups of neighbouring antennas, shape (count, N / count). They do not depend on the channel.
 

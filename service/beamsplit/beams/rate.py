@@ -52,7 +52,14 @@ class Link:
         return replace(self, h=np.ascontiguousarray(self.h[:, :, user : user + 1]), powers=self.powers[[user]])
 
     def rate(self, weights: Weights) -> float:
-        return Reception(self, weights).rate
+        """For one user it is the mean of log2(1 + snr |G|^2), which takes far fewer steps than a `Reception`."""
+        if len(self.powers) > 1:
+            return Reception(self, weights).rate
+        checkpoint()
+        h = self.h[:, :, 0, 0] if self.h.shape[3] == 1 else weights.precoder[0] @ self.h[:, :, 0]
+        by_line = (weights.A[0, self.members][:, None] @ h)[:, 0]
+        G = (phasor(-2 * np.pi * weights.delays_s.T * self.offsets_hz) * by_line).sum(axis=0)
+        return sum_rate(self.snr * power(G)[:, None])
 
 
 class Reception:

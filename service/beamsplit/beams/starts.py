@@ -40,6 +40,11 @@ class Aim:
         """How many times too short the lines are. Lines that have no length have nothing to fold, and give 0."""
         return float(self.wanted_s(network).max()) / (network.longest_delay_s or math.inf)
 
+    def leaves_split(self, network: Network, band: Band) -> bool:
+        """Whether the lags that the lines leave exceed 1 / bandwidth, so that a narrow beam misses the band's edges."""
+        left_s = self.lags_s + self.weights(network, band).delays_s[0, network.line_of_antenna]
+        return bool(np.ptp(left_s) * np.ptp(band.offsets_hz) > 1)
+
     def weights(self, network: Network, band: Band, widening: float = 0.0, zones: int = 1) -> Weights:
         """Each line undoes its antennas' mean lag against the middle of its zone, as far as its length allows.
 

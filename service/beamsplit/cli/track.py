@@ -51,6 +51,8 @@ def run(arguments: argparse.Namespace) -> int:
         common.write_file(arguments.output, codec.encode(result.fields(), cast(Format, format)))
     else:
         print(describe(result))
+        if result.beam_rate_bps_hz is not None:
+            print(f"The beam's rate is {result.beam_rate_bps_hz:.2f} bit/s/Hz. Use -o for its weights.")
     return 0
 
 

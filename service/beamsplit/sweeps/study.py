@@ -11,8 +11,8 @@ from beamsplit.formats.tree import Fields
 from beamsplit.limits import Limits
 from beamsplit.physics import Scenario
 from beamsplit.requests.beamforming.fields import BeamOptions
-from beamsplit.requests.beamforming.network import read_network
 from beamsplit.requests.conventions.geometry import End
+from beamsplit.requests.conventions.network import read_network
 from beamsplit.requests.conventions.scenario import read_scenario
 from beamsplit.requests.fields import EstimateRequest
 from beamsplit.requests.fields.simulation import SimulationSpec

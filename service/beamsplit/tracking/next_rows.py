@@ -8,14 +8,19 @@ R is the covariance over the band of the followed paths, or the learned one. Its
 rows than their power would, since each path adds as much to the error as any other.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
-from beamsplit.arrays import ComplexArray
+from beamsplit.arrays import ComplexArray, energy, power
 from beamsplit.estimators.parametric.model import Problem
+from beamsplit.estimators.parametric.model.aperture import Aperture
+from beamsplit.estimators.parametric.model.nodes import phase_excursion
+from beamsplit.estimators.parametric.model.parameters import layout_of
 from beamsplit.estimators.types import Measurement
 from beamsplit.physics.pilots import complex_normal
 from beamsplit.tracking import covariance
-from beamsplit.tracking.predictor import in_layout, places, predict
+from beamsplit.tracking.predictor import in_layout, places_at
 from beamsplit.tracking.receiver import prior_faults
 from beamsplit.tracking.state import Memory, State
 from beamsplit.tracking.tuned import EXPLORATION
@@ -24,42 +29,47 @@ from beamsplit.tracking.tuned import EXPLORATION
 _MOST_VECTORS = 512
 
 
-def next_rows(state: State, last: Measurement, count: int, phase_bits: int | None = None) -> ComplexArray:
-    """`count` rows of modulus 1 / sqrt(N), for the array and the band of the `last` capture.
+def next_rows(state: State, last: Measurement, count: int, phase_bits: int | None, ahead_s: float) -> ComplexArray:
+    """`count` rows of modulus 1 / sqrt(N), for the array and the band of the `last` capture, and `ahead_s` after it.
 
     The draw is seeded by the number of captures so far, so a state always gives the same rows.
     """
     rng, antennas = np.random.default_rng(state.captures), last.array.num_antennas
     rows = complex_normal(rng, count, antennas) * np.sqrt(EXPLORATION / antennas)
-    factor = np.zeros((0, antennas)) if state.memory is None else _factor(state.memory, last)
-    if factor.any():
-        _, sizes, modes = np.linalg.svd(factor.astype(complex), full_matrices=False)
-        amounts = complex_normal(rng, count, len(sizes)) * np.sqrt((1 - EXPLORATION) * sizes / sizes.sum())
-        rows += amounts @ modes.conj()
+    if state.memory is not None and (factor := _factor(state.memory, last, state.time_s + ahead_s)).any():
+        rows += complex_normal(rng, count, len(factor)) @ factor.conj() * np.sqrt((1 - EXPLORATION) / energy(factor))
     turns = np.angle(rows) / (2 * np.pi)
     turns = turns if phase_bits is None else np.rint(turns * 2**phase_bits) / 2**phase_bits
     return np.exp(2j * np.pi * turns) / np.sqrt(antennas)
 
 
-def _factor(memory: Memory, last: Measurement) -> ComplexArray:
-    """Vectors v at the receive antennas, shape (any, N), such that R is the sum of their v v^H."""
+def _factor(memory: Memory, last: Measurement, time_s: float) -> ComplexArray:
+    """Vectors at the receive antennas, shape (any, N), whose outer products add up to R^(1/2).
+
+    For the paths, R is the sum of v v^H over their steering vectors at a few frequencies. Each is divided by
+    (v^H R v / v^H v)^(1/4), which is exact where any two are parallel or orthogonal, and needs no decomposition.
+    """
     antennas = last.array.num_antennas
     if memory.source == "covariance":
         senders = memory.looks[0].rows.shape[1] // antennas
         R = covariance.learn(memory.looks).reshape(antennas, senders, antennas, senders).trace(axis1=1, axis2=3)
         values, vectors = np.linalg.eigh(R)
-        return (vectors * np.sqrt(values.clip(min=0))).T
+        return np.asarray(vectors * values.clip(min=0) ** 0.25, complex).T
     if not len(memory.tracks):
         return np.zeros((0, antennas), complex)
-    problem = Problem.of(last)
-    steering = problem.steering.behind(prior_faults(memory.receiver, problem).apply(problem.sensing))
-    ahead = predict(memory, memory.time_s + memory.interval_s) if memory.interval_s else memory
-    tracks = in_layout(ahead.tracks, problem.layout)
-    vectors = steering.vectors(0, places(tracks, problem.layout))
-    vectors = (
-        vectors
-        * np.sqrt(np.outer(steering.node_strengths.sum(axis=1).clip(min=0), tracks.powers * tracks.existence))[
-            ..., None
-        ]
+    band, layout = last.band, layout_of(last.band, last.ends)
+    end, tracks = Aperture.of(last.array, layout, "rx"), in_layout(memory.tracks, layout)
+    # The beam split moves a path by up to excursion / pi beamwidths to either side.
+    count = min(
+        int(2 * phase_excursion(end.wavenumber / np.pi, band) / np.pi) + 1, max(_MOST_VECTORS // len(tracks), 1)
     )
-    return vectors[:: -(-len(vectors) * len(tracks) // _MOST_VECTORS)].reshape(-1, antennas)
+    frequencies_hz = band.middle_hz + ((np.arange(count) + 0.5) / count - 0.5) * np.ptp(band.frequencies_hz)
+    vectors = end.vectors(places_at(replace(memory, tracks=tracks), layout, time_s)).at(band.ratios_at(frequencies_hz))
+    if memory.receiver or last.antennas is not None:
+        problem = Problem.of(last)
+        responses = prior_faults(memory.receiver, problem).apply(problem.sensing).antennas_at(frequencies_hz)
+        vectors *= 1 if responses is None else responses[:, None]
+    sizes = np.sqrt(tracks.powers * tracks.existence / tracks.powers.max()).astype(np.float32)
+    vectors = (vectors * sizes[:, None]).reshape(-1, antennas)
+    gram = vectors @ vectors.conj().T
+    return vectors * ((gram.diagonal().real + 1e-30) / (power(gram).sum(axis=1) + 1e-30))[:, None] ** 0.25

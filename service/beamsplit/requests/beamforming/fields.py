@@ -10,39 +10,16 @@ from pydantic import Field, PlainValidator, WithJsonSchema, create_model
 from beamsplit.errors import InputError
 from beamsplit.formats.tree import Deferred
 from beamsplit.requests.fields import values
-from beamsplit.requests.fields.base import AS_INTEGER, AS_NUMBER, AS_WORD, ComplexField, Flag, Hertz, Model, RealField
+from beamsplit.requests.fields.base import AS_WORD, ComplexField, Hertz, RealField
 from beamsplit.requests.fields.geometry import GeometryFields
+from beamsplit.requests.fields.network import MOST_SNR_DB, NetworkOptions, SnrDb
 from beamsplit.requests.series.reply import Track
-
-MOST_SNR_DB = 100
-
-
-class NetworkOptions(Model):
-    """What the hardware can set."""
-
-    delay_lines: Annotated[int, Field(ge=0), AS_INTEGER] = Field(
-        0, description="For each chain. Each feeds an equal group of neighbouring antennas. 0 is phase shifters alone."
-    )
-    phase_bits: Annotated[int, Field(ge=1, le=32), AS_INTEGER] | None = Field(
-        None, description="Of every phase shifter. Left out, the phases are continuous."
-    )
-    max_delay_s: Annotated[float, Field(ge=0, le=1e-3), AS_NUMBER] | None = Field(
-        None, description="The longest delay that a line can be set to."
-    )
-    delay_step_s: Annotated[float, Field(ge=1e-18, le=1e-3), AS_NUMBER] | None = Field(
-        None, description="Every delay is a whole multiple of this."
-    )
-    rf_delay_lines: Flag = Field(
-        False, description="A line also turns the carrier, by -2 pi fc t. `phase_bits` rounds the shifter behind it."
-    )
 
 
 class BeamOptions(NetworkOptions):
     """The SNR to design for, and what the hardware can set."""
 
-    snr_db: Annotated[float, Field(ge=-MOST_SNR_DB, le=MOST_SNR_DB), AS_NUMBER] | None = Field(
-        None, description="At one antenna, for a user's H scaled to unit mean power."
-    )
+    snr_db: SnrDb | None = Field(None, description="At one antenna, for a user's H scaled to unit mean power.")
 
 
 def _numbers(value: object) -> Deferred:

@@ -15,10 +15,10 @@ from beamsplit.limits import Limits
 from beamsplit.native import one_blas_thread
 from beamsplit.requests.beamforming.channel import Channel, read_channel
 from beamsplit.requests.beamforming.fields import ChannelFields
-from beamsplit.requests.beamforming.network import read_network, unused_warnings
 from beamsplit.requests.beamforming.reply import Beams, beam_fields
 from beamsplit.requests.beamforming.snr import read_snr
 from beamsplit.requests.beamforming.trust import fit_warnings
+from beamsplit.requests.conventions.network import read_network, unused_warnings
 from beamsplit.requests.notice import Notice
 from beamsplit.requests.replies.notices import as_fields
 

@@ -7,8 +7,8 @@ import numpy as np
 from beamsplit.arrays import RealArray
 from beamsplit.errors import InputError
 from beamsplit.formats.tree import Deferred
-from beamsplit.requests.beamforming.fields import MOST_SNR_DB
 from beamsplit.requests.fields import values
+from beamsplit.requests.fields.network import MOST_SNR_DB
 from beamsplit.requests.notice import Notice
 
 # Users whose powers are within this span may pass for equal.

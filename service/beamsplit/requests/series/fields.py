@@ -16,6 +16,7 @@ from beamsplit.requests.fields.base import (
 )
 from beamsplit.requests.fields.capture import CaptureFields
 from beamsplit.requests.fields.estimate import EstimateRequest, SharedOptions
+from beamsplit.requests.fields.network import Bits, DelayStep, Lines, LongestDelay, NetworkOptions, SnrDb
 from beamsplit.requests.fields.simulation import SimulationSpec
 from beamsplit.requests.fields.times import LONGEST_STEP_S, SHORTEST_STEP_S
 
@@ -47,6 +48,11 @@ def _series(value: object) -> SeriesSpec:
     return SeriesSpec.parse(values.mapping("simulation", value), "simulation")
 
 
+def _as_for_beams(name: str) -> Any:
+    field = NetworkOptions.model_fields[name]
+    return Field(field.default, description=field.description)
+
+
 class TrackRequest(CaptureFields, SharedOptions):
     """One user's captures in order of time (`Y`, `A`, `times_s` and the band), or a `simulation` of them."""
 
@@ -63,9 +69,17 @@ class TrackRequest(CaptureFields, SharedOptions):
         False, description="Delays can be compared between captures. Otherwise each has a phase and delay of its own."
     )
     next_rows: Count | None = Field(None, description="Also return `next_A`, with this many rows.")
-    phase_bits: Annotated[int, Field(ge=1, le=32), AS_INTEGER] | None = Field(
-        None, description="Of `next_A`. Left out, its phases are continuous."
+    phase_bits: Bits | None = Field(
+        None, description="Of `next_A` and the beam. Left out, their phases are continuous."
     )
+    ahead_s: Seconds = Field(0.0, description="The beam and `next_A` are for this long after the last capture.")
+    beam_snr_db: SnrDb | None = Field(
+        None, description="Also return a data beam, designed for this SNR at one antenna."
+    )
+    beam_delay_lines: Lines = _as_for_beams("delay_lines")
+    beam_max_delay_s: LongestDelay | None = _as_for_beams("max_delay_s")
+    beam_delay_step_s: DelayStep | None = _as_for_beams("delay_step_s")
+    beam_rf_delay_lines: Flag = _as_for_beams("rf_delay_lines")
 
     def of_one_capture(self) -> EstimateRequest:
         """The options with which `auto` would estimate each capture."""

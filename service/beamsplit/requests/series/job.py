@@ -8,7 +8,7 @@ import numpy as np
 
 from beamsplit.arrays import RealArray
 from beamsplit.errors import InputError
-from beamsplit.estimators.parametric.model.parameters import Layout
+from beamsplit.estimators.parametric.model.parameters import layout_of
 from beamsplit.interrupt import checkpoint
 from beamsplit.limits import Limits
 from beamsplit.native import one_blas_thread
@@ -19,6 +19,7 @@ from beamsplit.requests.effort import estimate_effort
 from beamsplit.requests.fields.estimate import EstimateRequest
 from beamsplit.requests.fields.times import SHORTEST_STEP_S
 from beamsplit.requests.notice import Notice
+from beamsplit.requests.series.aiming import Aiming
 from beamsplit.requests.series.captures import LATEST_S, held_bytes, read_captures, read_times
 from beamsplit.requests.series.fields import TrackRequest
 from beamsplit.requests.series.reply import Collector, Track
@@ -27,7 +28,6 @@ from beamsplit.requests.series.simulation import SeriesJob
 from beamsplit.requests.series.state import read_state, write_state
 from beamsplit.requests.sizes import check_options
 from beamsplit.requests.source import Extent, require_capture, with_simulation
-from beamsplit.tracking.next_rows import next_rows
 from beamsplit.tracking.state import State
 from beamsplit.tracking.tracker import step
 
@@ -46,8 +46,7 @@ class TrackJob:
     setting: Setting
     state: State
     shared_clock: bool
-    next_rows: int | None
-    phase_bits: int | None
+    aiming: Aiming
     warnings: tuple[Notice, ...]
     preparation_s: float
 
@@ -66,9 +65,7 @@ class TrackJob:
         check_options(limits, "auto", options, extent.arrays, extent.band, extent.rows)
         of_capture = extent.antennas * (extent.columns if each.domain != "none" else 1)
         limits.check("max_elements", len(times_s) * of_capture, "T N M, which domain=none or shorter parts would cut,")
-        limits.check("max_rows", request.next_rows or 0, "next_rows")
-        if request.phase_bits and not request.next_rows:
-            warnings += (Notice("unused_field", "phase_bits has no effect without next_rows."),)
+        aiming = Aiming.of(request, first.ends[0], extent.band.num_subcarriers, limits)
         given = (
             (first.frequencies_hz, first.known)
             if isinstance(first, Capture)
@@ -76,10 +73,10 @@ class TrackJob:
         )
         setting, state = Setting.of(first.ends, extent.band, *given), State()
         if request.state is not None:
-            state = read_state(request.state, setting, Layout.of(extent.band, tuple(extent.arrays)), limits)
+            state = read_state(request.state, setting, layout_of(extent.band, tuple(extent.arrays)), limits)
             _require_later(times_s[0], state, isinstance(source, SeriesJob))
-        choices = request.shared_clock, request.next_rows, request.phase_bits
-        return cls(each, source, times_s, extent, setting, state, *choices, warnings, time.perf_counter() - started)
+        choices = request.shared_clock, aiming, warnings + aiming.warnings
+        return cls(each, source, times_s, extent, setting, state, *choices, time.perf_counter() - started)
 
     @property
     def held_bytes(self) -> int:
@@ -91,7 +88,7 @@ class TrackJob:
         extent, request = self.extent, self.request
         channels = extent.antennas * extent.columns * (request.domain != "none") * (1 + request.include_truth)
         of_capture = channels + _PATH_ELEMENTS + extent.antennas + extent.columns
-        return len(self.times_s) * of_capture + (self.next_rows or 0) * extent.arrays[0].num_antennas
+        return len(self.times_s) * of_capture + (self.aiming.next_rows + 3) * extent.arrays[0].num_antennas
 
     @property
     def effort(self) -> int:
@@ -119,9 +116,7 @@ class TrackJob:
             **collector.fields(capture, self.warnings, self._steps_s),
             frequencies_hz=capture.frequencies_hz,
             times_s=self.times_s,
-            next_A=next_rows(state, capture.measurement(0), self.next_rows, self.phase_bits)
-            if self.next_rows
-            else None,
+            **self.aiming.fields(capture, tracked),
             state=write_state(state, self.setting),
             seed=self.source.one.seed if isinstance(self.source, SeriesJob) else None,
             elapsed_ms=(time.perf_counter() - started) * 1e3,

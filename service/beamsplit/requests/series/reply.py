@@ -39,6 +39,11 @@ class Track(Result):
     memory: Annotated[list[str], about("For each capture, what its H drew on: `paths`, `covariance` or `none`.")]
     warning_captures: Annotated[Real, about("The capture of each warning, or -1 for the request.")]
     next_A: Annotated[Complex, about("`next_rows` x N, of modulus 1 / sqrt(N): for the next capture.")] = None
+    beam_A: Annotated[Complex, about("1 x N: the data beam's weights at the carrier, as applied.")] = None
+    beam_delays_s: Annotated[Real, about("1 x N, from 0. A weight is beam_A exp(-2j pi (f - fc) delay).")] = None
+    beam_shifter_phases_rad: Annotated[Real, about("1 x N: what to set each phase shifter to.")] = None
+    beam_precoder: Annotated[Complex, about("1 x N_t: the sender's phase shifters, with a transmit array.")] = None
+    beam_rate_bps_hz: Annotated[float | None, about("Of the beam, on the channel as it was foretold.")] = None
     state: Annotated[Any, STATE_SCHEMA, about("For the next call: bytes, and in JSON base64 text.")] = field(repr=False)
 
 

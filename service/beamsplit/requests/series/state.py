@@ -1,10 +1,13 @@
 """The tracker's `State` as the named arrays of the stored format, and back. See `stored` for what surrounds them."""
 
 import math
+import threading
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any, get_args
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
+from cachetools import LRUCache
 
 from beamsplit.estimators.parametric.model.faults import Quantity
 from beamsplit.estimators.parametric.model.parameters import Layout
@@ -14,22 +17,36 @@ from beamsplit.limits import Limits
 from beamsplit.physics.receiver import PARTS
 from beamsplit.requests.series.captures import LATEST_S
 from beamsplit.requests.series.setting import Setting
-from beamsplit.requests.series.stored import altered, seal, unseal
+from beamsplit.requests.series.stored import altered, as_bytes, seal, unseal
 from beamsplit.tracking.covariance import MAX_WORK, WINDOW
 from beamsplit.tracking.motion import Motion
 from beamsplit.tracking.state import Belief, Look, Memory, Source, State, Tracks
 
-# Version 1 holds five motion models for each filter.
+# The format holds five motion models for each filter.
 _MODELS = 5
 _LARGE = 1e40
 _MOTION = ("weights", "means", "covariances")
+
+
+class _Written(NamedTuple):
+    size: int
+    state: State
+    setting: Setting
+
+
+# The states that this process wrote last, by their bytes. In a loop each comes straight back, and need not be unpacked.
+written = LRUCache[bytes, _Written](2**22, getsizeof=lambda entry: entry.size)
+_lock = threading.Lock()
 
 
 def write_state(state: State, setting: Setting) -> np.ndarray:
     arrays = vars(setting) | {"captures": state.captures, "time_s": state.time_s, "next_id": state.next_id}
     for prefix, memory in (("memory.", state.memory), ("dormant.", state.dormant)):
         arrays |= {prefix + name: value for name, value in (_of_memory(memory) if memory else {}).items()}
-    return seal(arrays)
+    sealed = seal(arrays)
+    with _lock, suppress(ValueError):  # The store refuses a state that is larger than itself.
+        written[sealed.tobytes()] = _Written(len(sealed), state, setting)
+    return sealed
 
 
 def _of_memory(memory: Memory) -> Fields:
@@ -75,7 +92,13 @@ def read_state(value: object, setting: Setting, layout: Layout, limits: Limits) 
 
     Responses that were learned behind one calibration do not hold behind another, so they are then forgotten.
     """
-    reader = _Reader(unseal(value, limits))
+    data = as_bytes(value, limits)
+    with _lock:
+        own = written.pop(data, None)
+    if own is not None and own.setting.calibration == setting.calibration:
+        setting.require_same(own.setting)
+        return own.state
+    reader = _Reader(unseal(data, limits))
     stored = Setting(
         reader.take("carrier_hz", float),
         reader.take("squint", float),
