@@ -86,11 +86,6 @@ def switches(rng, A, chains):
     return np.eye(ANTENNAS)[np.resize(rng.permutation(ANTENNAS), len(A))]
 
 
-def with_leak(rng, capture):
-    (rows, columns), chains = capture["Y"].shape, capture["rf_chains"]
-    return {"Y": capture["Y"] + np.outer(np.resize(np.exp(1j * np.arange(chains)), rows), 0.9j ** np.arange(columns))}
-
-
 def with_pilots(rng, capture):
     pilots = 1j ** rng.integers(4, size=capture["Y"].shape[-1]) * (np.arange(capture["Y"].shape[-1]) % 7 != 6)
     return {"Y": capture["Y"] * pilots, "pilots": pilots}
@@ -172,7 +167,7 @@ GROUPS = [
         guards=simulated(num_guard_subcarriers=4),
         an_interferer=simulated(num_interfered_subcarriers=1),
         tilted_noise=simulated(noise_tilt_db=8),
-        a_leak=changed(with_leak),
+        a_leak=simulated(leak_db=0),
         weights_by_subcarrier=changed(tabulated),
         the_angle_domain=changed(in_angle),
         no_noise_power=sent(noise_power=None),

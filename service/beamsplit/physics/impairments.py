@@ -35,6 +35,7 @@ class Impairments:
     num_interfered_subcarriers: int = 0
     interference_db: float = 20.0
     noise_tilt_db: float = 0.0
+    leak_db: float | None = None
 
 
 NO_IMPAIRMENTS = Impairments()
@@ -45,7 +46,8 @@ class Receiver:
     """One draw of the faults, as one user meets them.
 
     `unknowns` are what an estimator would have to find out. On each subcarrier `carried` says whether a pilot
-    was sent, `noise_shape` scales the antennas' noise power, and `interference` is a power added behind A.
+    was sent, `noise_shape` scales the antennas' noise power, and `interference` is a power added behind A. A `leak`
+    is added to each chain in every slot, shape (N_RF,).
     """
 
     hardware: Hardware
@@ -53,6 +55,7 @@ class Receiver:
     carried: BoolArray
     noise_shape: RealArray
     interference: RealArray
+    leak: ComplexArray | None = None
 
 
 def draw_receiver(
@@ -85,7 +88,10 @@ def draw_receiver(
     interference[stream(7).permutation(count)[: sizes.num_interfered_subcarriers]] = 10 ** (sizes.interference_db / 10)
     tilt = 10 ** (sizes.noise_tilt_db * places / 20)
     unknowns = (*_unknowns(sizes, band, bool(slot_phases_rad.any())), *shapes)
-    return Receiver(hardware, unknowns, carried, tilt / tilt.mean(), interference)
+    leak = None
+    if sizes.leak_db is not None:
+        leak = 10 ** (sizes.leak_db / 20) * phasor(stream(8).uniform(0, 2 * np.pi, shape[1]))
+    return Receiver(hardware, unknowns, carried, tilt / tilt.mean(), interference, leak)
 
 
 def _places(band: Band) -> RealArray:

@@ -155,6 +155,8 @@ def _receive(
             Y[rows] = through(
                 combiner.of_slot(slot), turned, factors=None if factors is None else factors[rows], band=band
             )
+    if receiver.leak is not None:
+        Y += np.outer(np.tile(receiver.leak, scenario.pilot_slots), receiver.carried)
     hit = receiver.interference > 0
     Y[:, hit] += np.sqrt(receiver.interference[hit]) * complex_normal(rng, len(Y), int(hit.sum()))
     return Y

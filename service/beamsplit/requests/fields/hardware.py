@@ -87,3 +87,6 @@ class ImpairmentFields(Model):
     noise_tilt_db: Annotated[float, Field(ge=-100, le=100), AS_NUMBER] = Field(
         0.0, description="Rise of the noise power from the lowest subcarrier to the highest."
     )
+    leak_db: Annotated[float, Field(ge=-100, le=100), AS_NUMBER] | None = Field(
+        None, description="The transmitter leaks into each chain with this power, over the mean signal's."
+    )
