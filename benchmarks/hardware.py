@@ -125,12 +125,34 @@ def ka_band(folder, seeds):
         row(rows, *map(float, others), each, float(np.mean(errors)), f"{max(products):.0f}")
 
 
+def scan_240ghz(folder, seeds):
+    """Patches of 16 x 16 places, conjugated, at 30 dB. Each figure is the mean in dB of eight draws."""
+    heading("`scan_240ghz`, first place", "NMSE, 32 rows", "Its prediction", "NMSE, 128 rows", "Its prediction")
+    with np.load(folder / "measured/scan_240ghz.npz") as data:
+        field, carrier_hz, step_m = data["field"].conj(), float(data["carrier_hz"]), float(data["step_m"])
+    array = {"array_shape": "16x16", "element_order": "by_row"}
+    array["spacing_wavelengths"] = step_m * carrier_hz / reference.LIGHT_M_S
+    rng = np.random.default_rng(seeds[0])
+    for y, x in ((42, 42), (42, 58), (26, 42), (26, 26), (58, 58), (10, 42)):
+        h, figures = field[y : y + 16, x : x + 16].reshape(-1, 1), []
+        for rows in (32, 128):
+            runs = [behind_random_rows(rng, h / np.sqrt(np.mean(np.abs(h) ** 2)), rows) for _ in range(8)]
+            for run in runs:
+                run["Y"] = reference.received(rng, run["A"], run["H_true"], 1, 1e-3)
+            results = [
+                beamsplit.estimate(**run, **array, carrier_hz=carrier_hz, bandwidth_hz=1e6, algorithm="auto")
+                for run in runs
+            ]
+            figures += np.mean([(each.nmse_db, each.predicted_nmse_db) for each in results], axis=0).tolist()
+        row(f"{y}, {x}", *figures)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, nargs="?")
     parser.add_argument("--draws", type=int, default=24)
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--only", choices=("simulated", "calibrated", "measured", "ka_band"))
+    parser.add_argument("--only", choices=("simulated", "calibrated", "measured", "ka_band", "scan_240ghz"))
     arguments = parser.parse_args()
     seeds = range(1000 * arguments.seed, 1000 * arguments.seed + arguments.draws)
     if arguments.only in (None, "simulated"):
@@ -141,6 +163,8 @@ def main():
         measured(arguments.folder, seeds)
     if arguments.only in (None, "ka_band") and arguments.folder:
         ka_band(arguments.folder, seeds)
+    if arguments.only in (None, "scan_240ghz") and arguments.folder:
+        scan_240ghz(arguments.folder, seeds)
 
 
 if __name__ == "__main__":
