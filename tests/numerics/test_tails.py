@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.interpolate import CubicSpline
 
 import beamsplit
 from benchmarks import tails
@@ -118,6 +119,15 @@ def test_a_leak_into_the_chains_is_taken_out(seed, size):
     assert result.nmse_db < -37
 
 
+def test_a_simulated_leak_has_its_power_and_is_the_same_in_every_slot():
+    spec = {"num_antennas": 32, "num_subcarriers": 64, "rf_chains": 4, "pilot_slots": 6, "max_delay_s": 2e-9, "seed": 0}
+    leak = (beamsplit.simulate(**spec, leak_db=-6).Y - beamsplit.simulate(**spec).Y).reshape(6, 4, 64)
+    np.testing.assert_allclose(abs(leak), 10**-0.3)
+    np.testing.assert_allclose(leak, np.broadcast_to(leak[:1, :, :1], leak.shape))
+    result = auto({"simulation": spec | {"leak_db": -6}})
+    assert (result.warning_codes, result.nmse_db < -35) == (["hardware"], True)
+
+
 def test_slots_that_repeat_one_combiner_are_no_leak():
     A = np.tile(np.exp(2j * np.pi * np.random.default_rng(0).random((12, 32))), (2, 1)) / np.sqrt(32)
     for seed in range(3):
@@ -137,6 +147,49 @@ def test_smooth_or_spurred_columns_were_not_interpolated():
     capture, comb = captured(replace(BENCH, noise_power=0), 0), np.arange(64) % 8 == 0
     for Y in (capture["Y"], capture["Y"] * comb, capture["Y"] + 1e3 * comb, np.ones((24, 1)) * (1j + np.arange(64))):
         assert "pilots" not in auto(capture, Y=Y, algorithm="ls").warning_codes
+
+
+FILTERS = {
+    "three taps": lambda Y: (np.roll(Y, 1, axis=1) + Y + np.roll(Y, -1, axis=1)) / 3,
+    "a window over the delays": lambda Y: np.fft.fft(np.fft.ifft(Y) * (abs(np.fft.fftfreq(64)) < 0.2)),
+    "a cubic spline": lambda Y: CubicSpline(np.arange(0, 64, 3), Y[:, ::3], axis=1)(np.arange(64)),
+}
+
+
+@pytest.mark.parametrize("name", FILTERS)
+def test_columns_that_were_smoothed_are_named(name):
+    captures = [captured(replace(BENCH, bandwidth_hz=1e9), seed) for seed in range(4)]
+    results = [auto(each, Y=FILTERS[name](each["Y"]), algorithm="gridless") for each in captures]
+    assert sum("pilots" in each.warning_codes for each in results) >= 3
+
+
+@pytest.mark.parametrize("delay_s", [0, -1e-9])
+def test_clusters_around_delay_zero_were_not_smoothed(delay_s):
+    spec = {"num_antennas": 16, "num_subcarriers": 64, "bandwidth_hz": 4e9, "rays_per_path": 40, "pilot_slots": 2}
+    for seed in range(3):
+        drawn = beamsplit.simulate(**spec, delays_s=[0, 0, 0], delay_spread_s=1e-9, seed=seed)
+        Y = drawn.Y * np.exp(-2j * np.pi * np.arange(64) * 4e9 / 64 * delay_s)
+        assert "pilots" not in auto(drawn.fields(), Y=Y).warning_codes
+
+
+@pytest.mark.parametrize("subcarriers", [1, 16])
+def test_a_converging_wave_may_be_conjugated(subcarriers):
+    spec = {"num_antennas": 64, "num_subcarriers": subcarriers, "num_paths": 1, "bandwidth_hz": 1e9, "snr_db": 30}
+    near = {"distances_m": [0.4], "directions": [0.2], "gains": [1]}
+    captures = [beamsplit.simulate(**spec, **near, seed=seed).fields() | {"noise_power": None} for seed in range(4)]
+    assert not any("geometry" in auto(each).warning_codes for each in captures)
+    conjugated = [auto(each, Y=each["Y"].conj(), A=each["A"].conj(), H_true=None) for each in captures]
+    assert sum("converges" in " ".join(each.warnings) for each in conjugated) >= 3
+
+
+def test_one_frequency_cannot_tell_noise_from_an_imperfect_wavefront():
+    shortfalls = []
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        ripple = 1 + 0.03 * rng.standard_normal((64, 2)) @ [1, 1j]
+        result = auto(captured(Bench(64, 1, 1e8, 1, 32, 1e-3), seed, 1, antenna_gains=ripple))
+        shortfalls.append(result.nmse_db - result.predicted_nmse_db)
+    assert 0 < np.mean(shortfalls) < 6
 
 
 def test_the_bands_edge_sent_as_its_carrier_is_named():

@@ -283,5 +283,15 @@ class CalibratedWithout(Finding):
 
 
 @dataclass(frozen=True)
+class SmoothedColumns(Finding):
+    """The noise is not white over the delays, as after a filter across the subcarriers."""
+
+
+@dataclass(frozen=True)
+class ConvergingWave(Finding):
+    """The conjugate of the channel is a near source's."""
+
+
+@dataclass(frozen=True)
 class EveryDelay(Finding):
     """The signal is spread over all the delays, as a channel's is not."""

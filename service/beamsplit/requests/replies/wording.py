@@ -50,6 +50,19 @@ def word(finding: findings.Finding) -> Notice:
                 "look the same at the carrier, and the beam split is too small to part them at this SNR. Their "
                 "standard errors do not show that.",
             )
+        case findings.SmoothedColumns():
+            return Notice(
+                "pilots",
+                "The noise in Y is not white over the delays, as when a receiver smooths or interpolates across the "
+                "subcarriers. That weakens the late paths, and the noise passes for channel, so do not trust the "
+                "estimate. Send the pilots as they were received, and only the columns that were measured.",
+            )
+        case findings.ConvergingWave():
+            return Notice(
+                "geometry",
+                "The wavefront converges, as that of no source does, so the data may be conjugated. Unless a lens or a "
+                "mirror focuses it, send the conjugates of Y and A. The directions and the delays then change sign.",
+            )
         case findings.Motion(slots_known):
             return Notice(
                 "motion",
@@ -61,8 +74,8 @@ def word(finding: findings.Finding) -> Notice:
             return Notice(
                 "track_lost",
                 "The earlier captures did not predict this one, so it was estimated alone and its paths have new ids. "
-                "If that happens often, capture more often, and set shared_clock only if the timing is the same each "
-                "time.",
+                "If that happens often, the captures may alternate between transmitters: give each its own tracker. "
+                "Otherwise capture more often, and set shared_clock only if the timing is the same each time.",
             )
         case PassedOver(empty):
             cause = (

@@ -56,6 +56,7 @@ def measure(
         modelled=modelled.nmse or 0.0,
         unproved=min(proof.unproved / signal, 1),
         unexplained=left * (rest is None and clear),
+        hidden=fit.cost / signal * is_noise_hidden(problem),
         diffuse=left * bool(diffuse),
         patched=left + (1 - left) * float(powers[marks.either].sum() / powers.sum()) if marks.either.any() else 0.0,
         load=spent,

@@ -1,5 +1,6 @@
 """What to trust: the evidence on a fit, and the one function from it to a verdict. `measuring` gathers the evidence."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -11,11 +12,12 @@ Basis = Literal["model", "held rows", "all rows"]
 
 @dataclass(frozen=True)
 class Evidence:
-    """The first five are shares of the signal's power.
+    """The first six are shares of the signal's power.
 
     - `modelled`: the error, if the model is right.
     - `unproved`: in paths that would have fitted as well had the signal followed no direction.
     - `unexplained`: what the estimate leaves that is not noise.
+    - `hidden`: what it leaves where noise cannot be told from a dense channel, and that may be either.
     - `diffuse`: in a diffuse part. With the paths, that spends `load` unknowns for each sample of signal, and is
       `crowded` if that is many for so few rows.
     - `patched`: in paths that may patch an error in the description, or left by them.
@@ -28,6 +30,7 @@ class Evidence:
     modelled: float
     unproved: float = 0.0
     unexplained: float = 0.0
+    hidden: float = 0.0
     diffuse: float = 0.0
     patched: float = 0.0
     load: float = 0.0
@@ -55,7 +58,8 @@ def verdict(evidence: Evidence) -> Verdict:
     """The model stands unless what is in doubt would double its error, or a diffuse part could be fitting anything.
 
     Unless it would make the estimate poor, a doubt in some paths only raises the prediction. If they are wrong,
-    keeping them costs at most 3 dB of their own power. If they are right, dropping them costs far more.
+    keeping them costs at most 3 dB of their own power. If they are right, dropping them costs far more. Of what is
+    hidden, nothing is known, so the prediction goes halfway in dB to the error that it would be as channel.
     """
     overloaded = evidence.load > OVERLOAD
     unproved = evidence.unproved + evidence.diffuse * overloaded
@@ -68,4 +72,5 @@ def verdict(evidence: Evidence) -> Verdict:
         (evidence.unstructured, findings.Unstructured()),
         (evidence.odd_faults, findings.FaultsLeavePower()),
     )
+    at_risk += math.sqrt(evidence.modelled * (evidence.modelled + min(evidence.hidden, POOR_NMSE))) - evidence.modelled
     return Verdict(basis, at_risk, next((finding for shown, finding in signs if shown), None), overloaded)

@@ -1,0 +1,57 @@
+"""Two things that no channel does, and that a fit would pass off as paths."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from beamsplit.arrays import BoolArray
+from beamsplit.estimators import findings
+from beamsplit.estimators.parametric.candidates.score import description_length
+from beamsplit.estimators.parametric.model import Fit, Problem
+from beamsplit.estimators.parametric.search import Plan, Solution, search
+from beamsplit.estimators.parametric.search.residual import leaves_signal
+from beamsplit.estimators.parametric.tuned import FAULT_NATS
+from beamsplit.estimators.parametric.validation.measuring import is_noise_hidden
+from beamsplit.estimators.parametric.validation.proof import delay_cells
+
+_SECTORS = 16
+
+
+def smoothed_columns(solution: Solution) -> Iterator[findings.Finding]:
+    """A filter across the columns shapes the noise into a wide hump over the delays, even about delay 0.
+
+    Multipath is not even, since it only trails its first path; or else it is no wider than the beam split. So the
+    residual's levels in 16 sectors of delay must fall by 6 dB from 0, not before the second sector, and agree with
+    their mirror images to 1.5 dB in the median.
+    """
+    fit, levels = solution.fit, solution.spectrum.by_delay
+    if len(fit.problem.data) < _SECTORS * max(2, fit.steering.excursion / np.pi) or not leaves_signal(solution):
+        return
+    later, earlier = (
+        np.array([each.mean() for each in np.array_split(side[: len(levels) // 2], _SECTORS // 2)]) + 1e-30
+        for side in (levels[1:], levels[::-1])
+    )
+    both = later + earlier
+    if 4 * both[4:].min() < both[0] < 4 * both[1] and np.median(np.abs(np.log2(later / earlier)[:4])) < 0.5:
+        yield findings.SmoothedColumns()
+
+
+def converging_wave(solution: Solution, fresh: BoolArray) -> Iterator[findings.Finding]:
+    """A wave from a near source diverges, and its conjugate converges. The fit then spreads plane waves over it.
+
+    So where the strongest path has such company, or any could hide, Y* = A* h* is fitted too.
+    """
+    fit, sent = solution.fit, solution.fit.problem.measurement
+    if not fresh.any() or fit.faults.parts or sent.antennas is not None or sent.combiner.varies or sent.transmitter:
+        return
+    cells, strongest = delay_cells(fit), np.abs(fit.paths.gains).argmax()
+    has_company = np.count_nonzero(cells == cells[strongest]) > 2 and not leaves_signal(solution)
+    if not (has_company or is_noise_hidden(fit.problem)):
+        return
+    conjugate = replace(sent, Y=sent.Y.conj(), combiner=replace(sent.combiner, A=sent.combiner.A.conj()))
+    first = search(Fit.of(Problem.of(conjugate, None, fit.problem.budget)), Plan(most=1)).fit
+    if first.paths.free[:, first.steering.ends[0].curvature].any():
+        other = search(first, Plan(most=len(fit.paths))).fit
+        if description_length(other) + FAULT_NATS < description_length(fit):
+            yield findings.ConvergingWave()
