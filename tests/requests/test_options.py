@@ -8,7 +8,8 @@ from beamsplit.estimators import ALGORITHMS
 from beamsplit.requests.fields import EstimatorOptions
 from beamsplit.requests.fields.hardware import ImpairmentFields
 from beamsplit.requests.fields.simulation import SimulationSpec
-from tests import reference, samples
+from tests import reference, samples, tables
+from tests.horn import Horn
 
 OPTIONS = {
     "num_paths": 1,
@@ -67,6 +68,13 @@ SPEC_CHANGES = {
     "tx_element_order": "by_column",
     "tx_vertical_spacing_wavelengths": 0.4,
     "tx_positions_m": reference.circle(6),
+    "pattern_angles_deg": tables.ANGLES_DEG + 5,
+    "pattern_frequencies_hz": [80e9, 110e9],
+    "array_response": tables.measured_line(48)["array_response"].conj(),
+    "element_patterns": np.ones(181),
+    "rotation_angles_deg": np.arange(48) * 7,
+    "rotation_radius_m": 0.01,
+    "angles_deg": [10, 20, 30],
     **{name: 1e-11 if name.endswith("_s") else 2 for name in ImpairmentFields.model_fields},
 }
 RECTANGLE, TX_RECTANGLE = (
@@ -82,6 +90,14 @@ SPEC_NEEDS = {
     "slot_period_s": {"slot_period_s": 1e-4, "max_doppler_hz": 300},
     "slot_times_s": {"slot_times_s": np.arange(9), "max_doppler_hz": 0.1},
     "max_line_delay_s": {"delay_lines": 6},
+    **dict.fromkeys(("pattern_angles_deg", "element_patterns"), tables.leaning_elements(48)),
+    "pattern_frequencies_hz": {
+        "element_patterns": np.outer(np.ones(181), [1, 1.1]),
+        "pattern_angles_deg": tables.ANGLES_DEG,
+        "pattern_frequencies_hz": [90e9, 110e9],
+    },
+    **dict.fromkeys(("array_response", "angles_deg"), tables.measured_line(48)),
+    **dict.fromkeys(("rotation_angles_deg", "rotation_radius_m"), Horn(turns=48, carrier_hz=100e9).fields()),
     "interference_db": {"num_interfered_subcarriers": 1},
 }
 

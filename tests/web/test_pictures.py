@@ -7,6 +7,7 @@ from playwright.sync_api import expect
 import beamsplit
 from beamsplit.requests.fields import EstimateRequest
 from tests import bench, reference, samples
+from tests.horn import Horn
 from tests.web.actions import enter, expect_nmse, upload
 
 FIELDS = samples.capture()
@@ -114,3 +115,23 @@ def test_positions_that_have_no_angle_bins_are_drawn(page):
     expect(page.locator("#sky-estimate-map")).to_be_visible()
     expect(page.locator("#maps canvas")).to_have_count(4)
     expect(page.locator("#hardware figure")).to_have_count(2)
+
+
+def test_a_horn_scan_is_shown_all_round_with_its_spreads(page):
+    horn = Horn(subcarriers=32)
+    scan = horn.capture(np.random.default_rng(0), horn.channel([150, -60], [0.3e-9, 1e-9], [1, 0.5]), 30)
+    page.evaluate("""() => {
+        const fillText = CanvasRenderingContext2D.prototype.fillText;
+        window.labels = [];
+        CanvasRenderingContext2D.prototype.fillText = function (...given) {
+            labels.push(String(given[0]));
+            fillText.apply(this, given);
+        };
+    }""")
+    upload(page, "scan.npz", samples.as_npz(scan))
+    expect(page.locator("#spreads")).to_contain_text(
+        f"K-factor {beamsplit.estimate(**scan, algorithm='auto').k_factor_db:.1f} dB"
+    )
+    expect(page.locator("#status")).to_have_text("Estimated by auto.")
+    assert float(page.locator("#paths tbody td").nth(1).inner_text()) == pytest.approx(150, abs=0.02)
+    assert {"-180", "180"} <= set(page.evaluate("labels"))

@@ -18,15 +18,15 @@ _LISTS = ("array_shape", "self_calibrate", "_deg", "reference_distances_m", "snr
 
 
 def _plain(value: Any) -> Any:
-    """NumPy's values and complex numbers as the service's JSON writes them."""
+    """NumPy's values and complex numbers as the service's JSON writes them. In a list, infinity and NaN are null."""
     if isinstance(value, dict):
         return {name: _plain(item) for name, item in value.items()}
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if _holds_complex(value):
-        return {"real": np.real(value).tolist(), "imag": np.imag(value).tolist()}
+        return {"real": _plain(np.real(value)), "imag": _plain(np.imag(value))}
     if isinstance(value, list | tuple | range):
-        return [None if isinstance(item, float) and item == math.inf else _plain(item) for item in value]
+        return [None if isinstance(item, float) and not item < math.inf else _plain(item) for item in value]
     return value
 
 

@@ -32,6 +32,10 @@ class Result(WithMaps):
     gains: np.ndarray | None = None
     distances_m: np.ndarray | None = None
     directions_std: np.ndarray | None = None
+    angles_std_deg: np.ndarray | None = None
+    rms_delay_spread_s: float | np.ndarray | None = None
+    angle_spread_deg: float | np.ndarray | None = None
+    k_factor_db: float | np.ndarray | None = None
     tx_distances_m: np.ndarray | None = None
     vertical_directions_std: np.ndarray | None = None
     tx_directions_std: np.ndarray | None = None
@@ -106,7 +110,14 @@ class Simulation(WithArrays):
     combiner_delays_s: np.ndarray | None = field(default=None, repr=False)
     slot_times_s: np.ndarray | None = field(default=None, repr=False)
     times_s: np.ndarray | None = field(default=None, repr=False)
+    pattern_angles_deg: np.ndarray | None = field(default=None, repr=False)
+    pattern_frequencies_hz: np.ndarray | None = field(default=None, repr=False)
+    array_response: np.ndarray | None = field(default=None, repr=False)
+    element_patterns: np.ndarray | None = field(default=None, repr=False)
+    rotation_angles_deg: np.ndarray | None = field(default=None, repr=False)
+    rotation_radius_m: float | None = None
     true_directions: np.ndarray
+    true_angles_deg: np.ndarray | None = None
     true_delays_s: np.ndarray
     true_gains: np.ndarray
     true_distances_m: np.ndarray | None = None

@@ -4,7 +4,8 @@ import numpy as np
 
 from beamsplit.arrays import ComplexArray, IndexArray, RealArray, phasor
 from beamsplit.physics import Array, Band, Combiner, Paths
-from beamsplit.physics.channel import array_factors, wavefront_at
+from beamsplit.physics.array import SPEED_OF_LIGHT_M_S
+from beamsplit.physics.channel import array_factors
 from beamsplit.physics.receiver import Term, members_of_rows
 
 
@@ -21,20 +22,23 @@ def channel_derivatives(array: Array, band: Band, paths: Paths, transmitter: Arr
     In order: every gain's real part, every imaginary part, the directions axis by axis, the delays, the finite
     distances, and the directions at the transmitter.
     """
-    factors, (*by_arrival, by_distance) = _factors_and_slopes(array, band, paths.directions, paths.distances_m)
-    waves = factors[:, :, None] * phasor(-2 * np.pi * np.outer(paths.delays_s, band.offsets_hz))[:, None, None]
-    by_departure: list[ComplexArray] = []
+    arriving, (*by_arrival, by_distance) = _factors_and_slopes(array, band, paths.directions, paths.distances_m)
+    leaving, by_departure = np.ones((len(paths), 1, 1), complex), list[ComplexArray]()
     if transmitter is not None and paths.tx_directions is not None:
-        factors, slopes = _factors_and_slopes(transmitter, band, paths.tx_directions, paths.tx_distances_m)
-        waves, by_departure = waves * factors[:, None], slopes[:-1]
-    scaled = paths.gains[:, None, None, None] * waves
+        leaving, (*by_departure, _) = _factors_and_slopes(transmitter, band, paths.tx_directions, paths.tx_distances_m)
+    spectra, gains = phasor(-2 * np.pi * np.outer(paths.delays_s, band.offsets_hz)), paths.gains[:, None, None, None]
+
+    def both(at_receiver: ComplexArray, at_transmitter: ComplexArray) -> ComplexArray:
+        return at_receiver[:, :, None] * (at_transmitter * spectra[:, None])[:, None]
+
+    waves = both(arriving, leaving)
     derivatives = [
         waves,
         1j * waves,
-        *(scaled * slope[:, :, None] for slope in by_arrival),
-        scaled * (-2j * np.pi * band.offsets_hz),
-        (scaled * by_distance[:, :, None])[np.isfinite(paths.distances_m)],
-        *(scaled * slope[:, None] for slope in by_departure),
+        *(gains * both(slope, leaving) for slope in by_arrival),
+        gains * waves * (-2j * np.pi * band.offsets_hz),
+        (gains * both(by_distance, leaving))[np.isfinite(paths.distances_m)],
+        *(gains * both(arriving, slope) for slope in by_departure),
     ]
     return np.concatenate(derivatives).reshape(-1, waves.shape[1] * waves.shape[2], band.num_subcarriers)
 
@@ -42,14 +46,13 @@ def channel_derivatives(array: Array, band: Band, paths: Paths, transmitter: Arr
 def _factors_and_slopes(
     array: Array, band: Band, directions: RealArray, distances_m: RealArray | None
 ) -> tuple[ComplexArray, list[ComplexArray]]:
-    """One end's factors, shape (L, N, M), and their logs' derivatives by each axis's direction and by distance."""
-    front = wavefront_at(array, band, directions, distances_m)
-    of_amplitude, of_extra = front.slopes()
-    of_extra[:, :-1] -= array.coordinates[0, :, None]
-    slopes = of_amplitude[..., None] - 1j * np.pi * of_extra[..., None] * band.ratios
+    """One end's factors, shape (L, N, M), and their derivatives by each axis's direction and by distance."""
+    columns = array_factors(array, band, directions, distances_m, with_slopes=True).transpose(1, 2, 0)
+    factors, slopes = np.split(columns, [len(directions)])
+    slopes = slopes.reshape(len(directions), -1, *factors.shape[1:])
     if distances_m is not None:
-        slopes[:, -1] *= -(front.curvatures / distances_m[:, None])[..., None]
-    return array_factors(array, band, directions, distances_m).transpose(1, 2, 0), list(slopes.swapaxes(0, 1))
+        slopes[:, -1] *= -(SPEED_OF_LIGHT_M_S / band.carrier_hz / 2 / distances_m**2)[:, None, None]
+    return factors, list(slopes.swapaxes(0, 1))
 
 
 def num_fault_unknowns(term: Term, combiner: Combiner) -> int:

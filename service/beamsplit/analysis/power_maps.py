@@ -13,7 +13,9 @@ import numpy as np
 
 from beamsplit.arrays import ComplexArray, RealArray, blocks, power, single_phasor
 from beamsplit.physics import Array, Band
-from beamsplit.physics.geometry import resolving_lines
+from beamsplit.physics.channel import array_factors
+from beamsplit.physics.geometry import lattice_points, resolving_lines
+from beamsplit.physics.patterned import AzimuthArray
 
 # By the number of axes: the fewest directions along each, and those to a beam.
 _LEAST_DIRECTIONS, _DIRECTIONS_A_BEAM = {1: 512, 2: 72}, {1: 2, 2: 3}
@@ -21,6 +23,7 @@ _LEAST_DIRECTIONS, _DIRECTIONS_A_BEAM = {1: 512, 2: 72}, {1: 2, 2: 3}
 _PICTURE_DIRECTIONS = {1: 720, 2: 360}
 # Subcarriers times directions in one strip.
 _STRIP_ELEMENTS = 2**22
+_WEAKEST_PATTERN = 0.1
 
 
 def direction_axes(array: Array) -> list[RealArray]:
@@ -30,6 +33,12 @@ def direction_axes(array: Array) -> list[RealArray]:
     than the picture can show, or than a full array of as many elements would get.
     """
     lines, counts = resolving_lines(array), []
+    if isinstance(array, AzimuthArray):
+        return [
+            np.linspace(
+                -1, 1, 1 + _PICTURE_DIRECTIONS[1] * math.ceil(2 * lines[0].num_antennas / _PICTURE_DIRECTIONS[1])
+            )
+        ]
     least, a_beam, shown = (each[len(lines)] for each in (_LEAST_DIRECTIONS, _DIRECTIONS_A_BEAM, _PICTURE_DIRECTIONS))
     for line in lines:
         most = max(shown, a_beam * min(line.num_antennas, array.num_antennas))
@@ -60,13 +69,26 @@ def direction_delay_power(
     of `pool` delays is kept as its largest.
     """
     weighted = np.ascontiguousarray((h * element_taper(array)[:, None] * taper(band.frequencies_hz)).T, np.complex64)
-    powers = (power(by_delay(steered)) for steered in _steered(weighted, array, band))
+    powers = (power(by_delay(steered)) for steered in (_matched if array.pattern else _steered)(weighted, array, band))
     strips = [np.maximum.reduceat(each, np.arange(0, len(each), pool)).T for each in powers]
     return np.vstack(strips)[: math.prod(map(len, direction_axes(array)))]
 
 
-def _steered(values: ComplexArray, array: Array, band: Band) -> Iterator[ComplexArray]:
+def _matched(values: ComplexArray, array: Array, band: Band) -> Iterator[ComplexArray]:
     """From (M, N), a strip of directions at a time, each (M, directions).
+
+    Each wave is divided by its mean power. Near a null that would only amplify errors, so it has a floor.
+    """
+    directions, taken = lattice_points(direction_axes(array)), element_taper(array)
+    typical = 1 if array.pattern is None else array.pattern.level**2
+    for block in blocks(len(directions), values.size // 4):
+        waves = array_factors(array, band, directions[block], None)
+        sizes = np.maximum(power(waves) @ taken, _WEAKEST_PATTERN * typical)
+        yield (np.vecdot(waves, values[:, None]) / sizes).astype(np.complex64)
+
+
+def _steered(values: ComplexArray, array: Array, band: Band) -> Iterator[ComplexArray]:
+    """`_matched` for ideal points.
 
     A wave is the product of a coarse and a fine factor: a plane's two axes, or the two digits of a line's index.
     """

@@ -15,6 +15,8 @@ from beamsplit.beams.network import Network
 from beamsplit.beams.rate import Link
 from beamsplit.beams.starts import Aim
 from beamsplit.physics import Array, Band
+from beamsplit.physics.geometry import num_axes
+from beamsplit.physics.manifold import SteeringVectors
 
 # The budget of rounds.
 _ROUNDS = 2
@@ -34,8 +36,9 @@ def follow(
     link, aims = Link.of(h, network.members, band.offsets_hz, snr), [_aim(each, arrays, band) for each in now]
     if aims:
         best = int(np.argmax([link.rate(aim.weights(network, band)) for aim in aims])) if aims[1:] else 0
-        if (move := then[best] - now[best]).any():
-            h, aims[best] = h * _plane_wave(move, arrays, band), _aim(then[best], arrays, band)
+        if (then[best] != now[best]).any():
+            turns = _plane_wave(then[best], arrays, band) * _plane_wave(now[best], arrays, band).conj()
+            h, aims[best] = h * turns, _aim(then[best], arrays, band)
             link = Link.of(h, network.members, band.offsets_hz, snr)
     if not aims or aims[best].leaves_split(network, band):
         beam = design(h, arrays, band, snr, network).best
@@ -45,19 +48,23 @@ def follow(
     return beam, link.rate(beam.weights)
 
 
-def _by_end(direction: RealArray, arrays: list[Array]) -> list[RealArray]:
-    """The phase pi x . u at each element of each end, and 0 for a lone sender."""
-    stops = accumulate(array.coordinates.shape[1] for array in arrays)
-    parts = np.split(direction, list(stops)[:-1])
-    phases: list[RealArray] = [np.pi * array.coordinates @ part for array, part in zip(arrays, parts, strict=True)]
-    return phases if len(phases) > 1 else [phases[0], np.zeros(1)]
+def _waves(direction: RealArray, arrays: list[Array]) -> list[SteeringVectors]:
+    """At each end."""
+    parts = np.split(direction, list(accumulate(map(num_axes, arrays)))[:-1])
+    return [array.steering(part[None]) for array, part in zip(arrays, parts, strict=True)]
 
 
 def _aim(direction: RealArray, arrays: list[Array], band: Band) -> Aim:
-    phases, tx_phases = _by_end(direction, arrays)
-    return Aim(phases, band.squint * phases / (2 * np.pi * band.carrier_hz), tx_phases)
+    """A pattern adds its phase at the carrier. Any delay in it is left to the alternation."""
+    wave, *sent = _waves(direction, arrays)
+    phases, lags_s = wave.phases[0], band.squint * wave.phases[0] / (2 * np.pi * band.carrier_hz)
+    if wave.pattern is not None:
+        phases = -np.angle(wave.at(band, np.array([band.carrier_hz]))[0, 0]).astype(float)
+    return Aim(phases, lags_s, sent[0].phases[0] if sent else np.zeros(1))
 
 
 def _plane_wave(direction: RealArray, arrays: list[Array], band: Band) -> ComplexArray:
-    """Shape (N, N_t, M)."""
-    return phasor(-np.add.outer(*_by_end(direction, arrays))[:, :, None] * band.ratios)
+    """Its phases alone, shape (N, N_t, M)."""
+    arriving, *leaving = (wave.at(band, band.frequencies_hz)[:, 0].T for wave in _waves(direction, arrays))
+    wave = arriving[:, None] * (leaving[0] if leaving else 1)
+    return wave if arrays[0].pattern is None else phasor(np.angle(wave))

@@ -108,4 +108,7 @@ def _describe_user(title: str, fields: dict[str, Any]) -> str:
     if "doppler_hz" in fields:
         columns["Doppler (Hz)"] = [f"{value:.1f}" if np.isfinite(value) else "-" for value in fields["doppler_hz"]]
     rows = list(zip(*columns.values(), strict=False))  # The users' padding ends with the path numbers.
+    if count > 1 and "k_factor_db" in fields:
+        figures.append(f"delay spread {fields['rms_delay_spread_s'] * 1e9:.2f} ns")
+        figures.append(f"angle spread {fields['angle_spread_deg']:.1f} deg, K-factor {fields['k_factor_db']:.1f} dB")
     return f"{title}: {count} path{'s' * (count != 1)}, {', '.join(figures)}\n{common.table(list(columns), rows)}"

@@ -17,6 +17,7 @@ Cause = Literal[
     "row_lag",
     "delay_taps",
     "rectangle",
+    "mirrored_pattern",
     "iq_image",
 ]
 Pattern = Literal["comb", "blocks"]

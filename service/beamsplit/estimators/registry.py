@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from beamsplit.estimators import auto, bspd, gridless, gsomp, ls, omp, oracle_ls, peaks, somp
 from beamsplit.estimators.types import Estimate, Measurement, Options
 from beamsplit.physics import Array, Band
+from beamsplit.physics.geometry import is_lattice
 
 
 @dataclass(frozen=True)
@@ -14,7 +15,7 @@ class Algorithm:
 
     `slow` ones can take seconds, so the service queues them apart. One that builds arrays larger than
     the channel gives their `table_size` for an array, a band, Q rows and any transmit array, to be checked
-    beforehand. Without `any_geometry` it takes a full line or rectangle at one end.
+    beforehand. Without `any_geometry` it takes a full line or rectangle of ideal points at one end.
 
     One that `self_calibrates` fits faults unasked. Known antennas are folded into the combiner, which cannot hold
     their delays, unless the estimator `reads_antennas` itself. A `least_norm` channel is the same whatever the delays.
@@ -37,7 +38,7 @@ class Algorithm:
 
     def serves(self, arrays: Sequence[Array]) -> bool:
         """Whether it takes this receive array, and any transmit array after it."""
-        return self.any_geometry or (len(arrays) == 1 and bool(arrays[0].lines))
+        return self.any_geometry or (len(arrays) == 1 and is_lattice(arrays[0]))
 
 
 _SPARSE = ("num_paths", "window", "sparsity", "regularise")

@@ -5,6 +5,7 @@ from scipy.special import gammainc, gammaincc
 
 from beamsplit.arrays import BoolArray, ComplexArray, RealArray, power
 from beamsplit.cache import cached
+from beamsplit.estimators.types import Measurement
 from beamsplit.physics import Array, Band, Combiner, to_angle
 from beamsplit.physics.combiner import bin_gains
 from beamsplit.physics.patterns import pattern_table
@@ -20,7 +21,7 @@ _MAX_COMPARED_ROWS = 256
 _DEEPEST_NULL = 0.01
 
 
-def in_sight(gains: RealArray, mean_gain: float) -> BoolArray:
+def in_sight(gains: RealArray, mean_gain: RealArray | float) -> BoolArray:
     """Whether each gain, set against the mean over all directions, is more than a sidelobe's."""
     return gains > _SIDELOBE_GAIN * mean_gain
 
@@ -41,6 +42,11 @@ def is_directional(combiner: Combiner) -> bool:
     """
     ends = [(combiner.A, combiner.bins), (combiner.precoder, None)]
     return any(weights is not None and _are_beams(_distinct_rows(weights), bins) for weights, bins in ends)
+
+
+def favours_directions(measurement: Measurement) -> bool:
+    """Whether the rows are beams, or the elements have patterns and so may be beams themselves."""
+    return measurement.array.pattern is not None or is_directional(measurement.combiner)
 
 
 def _distinct_rows(weights: ComplexArray) -> ComplexArray:

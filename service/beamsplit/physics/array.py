@@ -7,12 +7,13 @@ import scipy.fft
 
 from beamsplit.arrays import ComplexArray, IndexArray, RealArray, phasor
 from beamsplit.cache import cached
+from beamsplit.physics.manifold import PointElements
 
 SPEED_OF_LIGHT_M_S = 299_792_458.0
 
 
 @dataclass(frozen=True)
-class LinearArray:
+class LinearArray(PointElements):
     """N antennas in a line, `spacing_wavelengths` apart at the carrier.
 
     A *direction* is the sine of the angle from broadside. The phase falls by

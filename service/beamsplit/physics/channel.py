@@ -9,7 +9,6 @@ from beamsplit.arrays import ComplexArray, IndexArray, RealArray, blocks, phasor
 from beamsplit.physics.array import SPEED_OF_LIGHT_M_S, LinearArray
 from beamsplit.physics.band import Band
 from beamsplit.physics.geometry import Array, num_axes
-from beamsplit.physics.wavefront import Wavefront
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,21 +65,23 @@ def synthesize(array: Array, band: Band, paths: Paths, transmitter: Array | None
     return h
 
 
-def wavefront_at(array: Array, band: Band, directions: RealArray, distances_m: RealArray | None) -> Wavefront:
-    """These paths' waves across the array, with lengths in half wavelengths."""
-    half_wavelength_m = SPEED_OF_LIGHT_M_S / band.carrier_hz / 2
-    curvatures = np.zeros(len(directions)) if distances_m is None else half_wavelength_m / distances_m
-    return Wavefront.of(array.coordinates, directions.reshape(-1, num_axes(array)), curvatures)
+def array_factors(
+    array: Array, band: Band, directions: RealArray, distances_m: RealArray | None, with_slopes: bool = False
+) -> ComplexArray:
+    """Each path's wave at each element, shape (M, L, N), as it multiplies the path's gain.
 
-
-def array_factors(array: Array, band: Band, directions: RealArray, distances_m: RealArray | None) -> ComplexArray:
-    """Each path's wave at each element, shape (M, L, N).
-
-    A plane wave is 1 at element 0. A spherical one touches that plane wave at the array's centre, and holds
-    both the extra way to each element and the 1 / range fall in amplitude.
+    A plane wave is 1 at an ideal element 0. A spherical one touches that plane wave at the array's centre, and holds
+    both the extra way to each element and the 1 / range fall in amplitude. `with_slopes` the second axis goes on, path
+    by path, with the derivatives by each part of the direction and by the curvature, half a wavelength over distance.
     """
-    front = wavefront_at(array, band, directions, distances_m)
-    return phasor(-np.pi * band.ratios[:, None, None] * (front.extra - front.along[:, :1])) / front.reach
+    half_wavelength_m, first = SPEED_OF_LIGHT_M_S / band.carrier_hz / 2, np.pi * array.coordinates[0]
+    directions = directions.reshape(-1, num_axes(array))
+    own = array.steering(directions, None if distances_m is None else half_wavelength_m / distances_m, with_slopes)
+    slopes = own.slopes and own.slopes._replace(phases=own.slopes.phases - np.append(first, 0)[:, None])
+    own = replace(own, phases=own.phases - (directions @ first)[:, None], slopes=slopes)
+    wanted = None if slopes is None else np.ones(slopes.azimuths.shape, bool)
+    factors = own.at(band, band.frequencies_hz, wanted, single=False)
+    return factors if array.pattern is None else factors * array.pattern.level
 
 
 def wavefront_bend(array: LinearArray, band: Band, direction: float, distance_m: float) -> ComplexArray:

@@ -1,4 +1,4 @@
-"""The combiners that the simulator offers: random phases or steered beams, with delay lines or rainbow slopes."""
+"""The simulator's combiners: random phases, steered beams or switches, with delay lines or rainbow slopes."""
 
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -7,9 +7,11 @@ import numpy as np
 
 from beamsplit.arrays import RealArray, phasor
 from beamsplit.physics.band import Band
+from beamsplit.physics.channel import array_factors
 from beamsplit.physics.combiner import Combiner
 from beamsplit.physics.frame import Frame, unit_vectors
 from beamsplit.physics.geometry import Array
+from beamsplit.physics.patterned import AzimuthArray
 from beamsplit.physics.pilots import random_combiner
 
 
@@ -17,7 +19,7 @@ from beamsplit.physics.pilots import random_combiner
 class Codebook:
     """How each row's weights are chosen. `docs/api.md` defines the fields."""
 
-    beams: Literal["random", "steered"] = "random"
+    beams: Literal["random", "steered", "switched"] = "random"
     delay_lines: int = 0
     max_line_delay_s: float = 0.3e-9
     rainbow: bool = False
@@ -43,19 +45,23 @@ def draw_combiner(
     """`shape` is (N_RF, P). The delays of each row start at 0.
 
     A path reaches antenna n later than antenna 0 by lag[n] = x[n] . direction / (2 fc), with x in half wavelengths. A
-    steered row has the phases exp(+2j pi fc lag), and each of its delay lines cancels the mean lag of its antennas.
+    steered row undoes its phases at the carrier, and each of its delay lines cancels the mean lag of its antennas.
     """
     count, rows, lines = array.num_antennas, shape[0] * shape[1], codebook.delay_lines
     delays_s: RealArray = np.zeros((rows, count))
     if codebook.beams == "steered":
         sines = (2 * np.arange(rows) + 1 - rows) / rows
-        directions = frame.from_space(unit_vectors(sines, np.zeros(rows))).reshape(rows, -1)
+        level = sines if isinstance(array, AzimuthArray) else frame.from_space(unit_vectors(sines, np.zeros(rows)))
+        directions, carrier = level.reshape(rows, -1), replace(band, frequencies_hz=np.array([band.carrier_hz]))
         lags_s = directions @ (array.coordinates - array.coordinates[0]).T / (2 * band.carrier_hz)
-        combiner = Combiner(phasor(2 * np.pi * band.carrier_hz * lags_s) / np.sqrt(count), shape[0])
+        phases = np.angle(array_factors(array, carrier, directions, None)[0])
+        combiner = Combiner(phasor(-phases) / np.sqrt(count), shape[0])
         if lines:
             delays_s -= band.squint * lags_s.reshape(rows, lines, -1).mean(axis=2).repeat(count // lines, axis=1)
     else:
         combiner = random_combiner(of_phases, count, *shape)
+        if codebook.beams == "switched":
+            combiner = replace(combiner, A=(np.arange(rows)[:, None] % count == np.arange(count)).astype(complex))
         if lines:
             delays_s += of_delays.uniform(0, codebook.max_line_delay_s, (rows, lines)).repeat(count // lines, axis=1)
     if codebook.rainbow:

@@ -9,7 +9,7 @@ import numpy as np
 from beamsplit.arrays import RealArray
 
 X, Y, Z = np.eye(3)
-_SQUARE = 1e-6
+_SQUARE, _GRAZING = 1e-6, 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +42,14 @@ class Frame:
         """The directions of unit vectors: shape (L,) for a line, and (L, 2) for a plane."""
         parts = vectors @ self.axes.T
         return parts[:, 0] if len(self.axes) == 1 else parts
+
+    def azimuths(self, directions: RealArray) -> tuple[RealArray, RealArray]:
+        """In radians, for `directions` (L, d); and their slopes by each part, kept finite at endfire and overhead."""
+        vectors = self.to_space(directions)
+        slopes = self.axes - (directions / (vectors @ self.facing).clip(min=_GRAZING)[:, None])[..., None] * self.facing
+        ahead, across = vectors[:, :1], vectors[:, 1:2]
+        turning = (ahead * slopes[..., 1] - across * slopes[..., 0]) / (ahead**2 + across**2).clip(min=_GRAZING**2)
+        return np.arctan2(across[:, 0], ahead[:, 0]), turning
 
     def errors_in_space(self, directions: RealArray, covariances: RealArray) -> RealArray:
         """Standard errors of the unit vectors' parts, shape (L, 3), from the directions' covariances (L, d, d)."""

@@ -1,4 +1,4 @@
-"""Arrays of any shape on a line or a plane.
+"""Arrays of any shape on a line or a plane, and what holds for those with a measured pattern too.
 
 Every array gives `coordinates`, shape (N, d): each element's place along the array's own d axes, in half
 wavelengths at the carrier and from the centre. A direction is the d parts of a path's unit vector along those
@@ -17,6 +17,8 @@ from scipy.ndimage import maximum_filter
 from beamsplit.arrays import RealArray, blocks, single_phasor
 from beamsplit.cache import cached, digest
 from beamsplit.physics.array import LinearArray
+from beamsplit.physics.manifold import PointElements
+from beamsplit.physics.patterned import AzimuthArray, PatternedArray
 
 # A lobe this high on the search's grid, which can straddle it, is a grating lobe.
 _ALIAS_HEIGHT = 0.92
@@ -25,7 +27,7 @@ _ALIAS_REACH = 2.25
 
 
 @dataclass(frozen=True)
-class RectangularArray:
+class RectangularArray(PointElements):
     """A full rectangle. The elements run along the second of `lines` first."""
 
     lines: tuple[LinearArray, LinearArray]
@@ -44,7 +46,7 @@ class RectangularArray:
 
 
 @dataclass(frozen=True, eq=False)
-class IrregularArray:
+class IrregularArray(PointElements):
     """Elements anywhere on a line or a plane, in any order. It has no `lines`, and so no angle bins."""
 
     coordinates: RealArray
@@ -63,7 +65,8 @@ class IrregularArray:
         return len(self.coordinates)
 
 
-Array = LinearArray | RectangularArray | IrregularArray
+PointArray = LinearArray | RectangularArray | IrregularArray
+Array = PointArray | PatternedArray | AzimuthArray
 
 
 def lattice_points(axes: list[RealArray]) -> RealArray:
@@ -78,13 +81,41 @@ def num_axes(array: Array) -> int:
 @cached
 def radius(array: Array) -> float:
     """From the centre to the farthest element, in half wavelengths."""
+    if isinstance(array, AzimuthArray):
+        return abs(array.reach)
     return float(np.sqrt((array.coordinates**2).sum(axis=1).max()))
+
+
+def is_lattice(array: Array) -> bool:
+    """Whether it is a full line or rectangle of ideal points, for which there are fast transforms."""
+    return bool(array.lines) and array.pattern is None
+
+
+def is_closed(array: Array) -> bool:
+    """Whether its directions go round the circle, with a period of 2."""
+    return isinstance(array, AzimuthArray) and array.is_closed
+
+
+def wrapped(array: Array, moves: RealArray) -> RealArray:
+    """These changes in direction, the short way round."""
+    return moves - 2 * np.rint(moves / 2) if is_closed(array) else moves
+
+
+def half_beam(array: Array) -> float:
+    """The change in direction that turns the outermost element by a quarter of a cycle, or does as much."""
+    return 0.5 / (radius(array.resolving_line if isinstance(array, AzimuthArray) else array) or 0.5)
+
+
+def pattern_delay_s(array: Array) -> float:
+    return 0.0 if array.pattern is None else array.pattern.delay_s
 
 
 def resolving_lines(array: Array) -> tuple[LinearArray, ...]:
     """For each axis, a uniform line with the same beamwidth."""
     if array.lines:
         return array.lines
+    if isinstance(array, AzimuthArray):
+        return (array.resolving_line,)
     widths = np.sqrt(12 * array.coordinates.var(axis=0) + 1)
     return tuple(LinearArray(math.ceil(width - 1e-6)) for width in widths)
 
@@ -98,6 +129,8 @@ def direction_grid(array: Array, oversampling: int = 1) -> list[RealArray]:
 def alias_shifts(array: Array) -> RealArray:
     """The changes of direction, up to a little over the whole view, that leave the carrier's response as it is."""
     reach = _ALIAS_REACH
+    if isinstance(array, AzimuthArray):
+        return np.zeros((0, 1))
     if array.lines:
         periods = [2 / line.stretch if line.num_antennas > 1 else 2 * reach for line in array.lines]
         steps = [period * np.arange(-int(reach / period), int(reach / period) + 1) for period in periods]
@@ -115,7 +148,7 @@ def is_close_spaced(array: Array) -> bool:
 
 def alias_search_size(array: Array) -> int:
     """Entries in the largest table that `alias_shifts` builds."""
-    if array.lines:
+    if array.lines or isinstance(array, AzimuthArray):
         return 0
     sides = [math.ceil(_ALIAS_REACH * _ALIAS_STEPS_A_BEAM * line.num_antennas) + 1 for line in resolving_lines(array)]
     return max(math.prod(sides), array.num_antennas * sum(sides[1:]))

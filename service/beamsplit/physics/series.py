@@ -13,6 +13,7 @@ import numpy as np
 from beamsplit.arrays import RealArray, phasor
 from beamsplit.physics.channel import Paths
 from beamsplit.physics.frame import unit_vectors
+from beamsplit.physics.patterned import AzimuthArray
 from beamsplit.physics.simulator import Scenario, Scene, scene_of, seeded_stream
 
 # The starts of the keys of the simulator's streams that are new in each capture.
@@ -56,6 +57,8 @@ def draw_capture(scenario: Scenario, course: Course, seed: int, index: int) -> S
         ahead, across, upward = vectors[0].T
         azimuths = np.arctan2(across, ahead) + np.radians(rates_deg_s) * time_s
         arrivals = unit_vectors(np.hypot(ahead, across) * np.sin(azimuths), upward)
+        if isinstance(scenario.array, AzimuthArray):  # It can tell the back from the front.
+            arrivals[:, 0] = np.cos(azimuths)
         dopplers_hz = by_ray(scenario.dopplers_hz, scenario.max_doppler_hz, _DOPPLERS)
         moved = replace(
             paths,

@@ -14,6 +14,7 @@ from beamsplit.physics.combiner import Combiner
 from beamsplit.physics.frame import LEFT_TO_RIGHT, Frame, unit_vectors
 from beamsplit.physics.geometry import Array
 from beamsplit.physics.impairments import NO_IMPAIRMENTS, Impairments, Receiver, draw_receiver
+from beamsplit.physics.patterned import AzimuthArray
 from beamsplit.physics.pilots import complex_normal, random_combiner, receive, with_unit_columns
 
 _Streams = Callable[..., np.random.Generator]
@@ -25,7 +26,8 @@ class Scenario:
     """What to draw. Fixed path parameters have the shape (L,), or (K, L) to differ by user.
 
     Directions are the y and z parts of the paths' unit vectors, and a frame says how an array lies. With a
-    `transmitter` each slot has a precoder of random phases. Dopplers act only where there are `slot_times_s`.
+    `transmitter` each slot has a precoder of random phases. Dopplers act only where there are `slot_times_s`. An
+    `AzimuthArray` takes `azimuths_rad` in place of the directions.
     """
 
     array: Array
@@ -56,6 +58,7 @@ class Scenario:
     slot_times_s: RealArray | None = None
     dopplers_hz: RealArray | None = None
     max_doppler_hz: float = 0.0
+    azimuths_rad: RealArray | None = None
 
     @property
     def moves(self) -> bool:
@@ -195,6 +198,12 @@ def _draw_paths(stream: _Streams, scenario: Scenario, user: int) -> tuple[Paths,
         gains = (gains[:, None] * phasor(rng.uniform(0, 2 * np.pi, shape)) / np.sqrt(shape[1])).ravel()
         distances_m = distances_m.repeat(shape[1])
     vectors = np.array([unit_vectors(*end) for end in ends])
+    if isinstance(array := scenario.array, AzimuthArray):
+        around = stream(1, user, 0, 4)
+        centres = fixed_or(scenario.azimuths_rad, array.azimuths(around.uniform(-1, 1, count)))
+        width_rad = np.radians(scenario.angle_spread_deg) / np.sqrt(2) * (scenario.rays_per_path > 1)
+        azimuths = centres.repeat(scenario.rays_per_path) + around.laplace(0, width_rad, len(gains))
+        vectors[0] = scenario.frame.to_space(array.directions(azimuths))
     arrivals, *departures = (frame.from_space(end) for frame, end in zip(frames, vectors, strict=False))
     paths = Paths(arrivals, delays_s, gains, distances_m, *departures)
     if scenario.moves:

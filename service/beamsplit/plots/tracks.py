@@ -23,7 +23,9 @@ def plot_tracks(track: Track, format: str = "png") -> bytes:
             captures, columns = np.nonzero(ids == path)
             colour, label = (f"C{rank + (rank >= 7)}", f"path {path}") if rank < _NAMED else ("#b4bac4", None)
             style = {"color": colour, "marker": ".", "markersize": 4, "linewidth": 1, "zorder": 3 - rank / len(named)}
-            angles.plot(times_s[captures], track.angles_deg[captures, columns], label=label, **style)
+            angles.plot(
+                times_s[captures], np.unwrap(track.angles_deg[captures, columns], period=360), label=label, **style
+            )
             wrapped_s = _continuous(delays_s[captures, columns], track.delay_period_s)
             delays.plot(times_s[captures], wrapped_s * 1e9, **style)
         if len(named):

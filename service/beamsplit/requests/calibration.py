@@ -16,7 +16,7 @@ from beamsplit.requests.fields.calibrate import CalibrateRequest
 from beamsplit.requests.notice import Notice
 from beamsplit.requests.replies.calibration import Calibration, calibration_fields
 from beamsplit.requests.sizes import check_options
-from beamsplit.requests.source import Extent, Source, capture_of, read_source, require_capture
+from beamsplit.requests.source import Extent, Source, capture_of, complete, read_source
 from beamsplit.requests.strays import without_strays
 
 # Even a small one inverts dense systems hundreds of times, with no bound that its sizes give. This much sends it to a
@@ -37,7 +37,7 @@ class CalibrationJob:
         cls, request: CalibrateRequest, limits: Limits, held: str | None = None, warnings: tuple[Notice, ...] = ()
     ) -> "CalibrationJob":
         """`held` lists what the user's file holds, for the message if a field is missing."""
-        require_capture(request, held)
+        request = complete(request, held)
         request = request.without("H_true") if request.simulation is None else request
         (source, references), warnings = without_strays(request, partial(_checked, limits=limits), warnings)
         return cls(source, references, warnings)
@@ -77,6 +77,11 @@ def _checked(request: CalibrateRequest, limits: Limits) -> tuple[Source, tuple[R
 def _check_sizes(extent: Extent, limits: Limits) -> None:
     if len(extent.arrays) > 1:
         raise InputError("A calibration takes no precoder. Hold the transmitter on one beam, and leave its array out.")
+    if extent.arrays[0].pattern is not None:
+        raise InputError(
+            "A calibration takes no table of patterns, which is one already. Send the table to /v1/estimate with "
+            "algorithm=auto, which fits any errors that remain."
+        )
     if extent.antennas == 1:
         raise InputError("A has one column, and a calibration compares antennas: it needs at least two.")
     if extent.antennas > MAX_ANTENNAS:

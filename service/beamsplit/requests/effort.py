@@ -8,7 +8,7 @@ from beamsplit.estimators import ALGORITHMS, Options
 from beamsplit.estimators.pursuit import support_size
 from beamsplit.estimators.sight import is_directional
 from beamsplit.physics import Combiner
-from beamsplit.physics.geometry import alias_search_size, resolving_lines
+from beamsplit.physics.geometry import alias_search_size, is_lattice, resolving_lines
 from beamsplit.requests.source import Extent
 
 # An SVD or eigendecomposition, over a product of the same size.
@@ -48,7 +48,7 @@ def estimate_effort(extent: Extent, algorithm: str, options: Options, combiner: 
         # Each subcarrier has weights and a factorisation of its own, a second time if there is a ridge.
         rank = rows if len(extent.arrays) > 1 else min(rows, antennas)
         per_column += 2 * (combiner_size * (2 * _PHASOR + rank) + _FACTORISING * rows * rank**2)
-        per_column += 0 if extent.arrays[0].lines else rows * _direction_search(extent) // _PHASOR
+        per_column += 0 if is_lattice(extent.arrays[0]) else rows * _direction_search(extent) // _PHASOR
     return extent.drawing + tables + columns * (per_column + _direction_search(extent))
 
 
@@ -66,16 +66,16 @@ def _may_be_beams(combiner: Combiner | None) -> bool:
 
 def _direction_search(extent: Extent) -> int:
     """For each column. An array with no angle bins is steered to each direction of a grid twice as fine."""
-    if len(extent.arrays) == 1 and extent.arrays[0].lines:
+    if len(extent.arrays) == 1 and is_lattice(extent.arrays[0]):
         return 0
     counts = [
-        math.prod(len(line.grid_directions(1 if array.lines else 2)) for line in resolving_lines(array))
+        math.prod(len(line.grid_directions(1 if is_lattice(array) else 2)) for line in resolving_lines(array))
         for array in extent.arrays
     ]
     pairs = max(math.prod(counts), extent.antennas)
     steering = (
         array.num_antennas * (count * _PHASOR + pairs)
         for array, count in zip(extent.arrays, counts, strict=True)
-        if not array.lines
+        if not is_lattice(array)
     )
     return sum(steering) + pairs * _GATHER * (1 + len(counts))

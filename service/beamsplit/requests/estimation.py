@@ -24,7 +24,7 @@ from beamsplit.requests.notice import Notice
 from beamsplit.requests.replies import assemble, notices
 from beamsplit.requests.replies.results import Result
 from beamsplit.requests.sizes import check_options
-from beamsplit.requests.source import Extent, Source, capture_of, read_source, require_capture, without_arrays
+from beamsplit.requests.source import Extent, Source, capture_of, complete, read_source, without_arrays
 from beamsplit.requests.strays import without_strays
 
 
@@ -43,7 +43,7 @@ class EstimateJob:
     ) -> "EstimateJob":
         """`held` lists what the user's file holds, for the message if a field is missing."""
         started = time.perf_counter()
-        require_capture(request, held)
+        request = complete(request, held)
         if ALGORITHMS[request.algorithm].needs_truth and request.simulation is None and request.H_true is None:
             raise InputError(f"{request.algorithm} needs H_true, the true channel, from which it takes the support.")
         (request, source), warnings = without_strays(request, partial(_checked, limits=limits), warnings)

@@ -8,7 +8,9 @@ from beamsplit.formats.tree import Fields
 from beamsplit.limits import Limits
 from beamsplit.native import one_blas_thread
 from beamsplit.physics import LinearArray, Response, Scenario, Scene, draw_scene
+from beamsplit.physics.patterned import AzimuthArray
 from beamsplit.requests.conventions.geometry import End
+from beamsplit.requests.conventions.patterns import as_given
 from beamsplit.requests.conventions.scenario import read_scenario
 from beamsplit.requests.fields.simulation import SimulationSpec, draw_seed
 from beamsplit.requests.replies.hardware import response_fields
@@ -17,28 +19,31 @@ from beamsplit.requests.replies.results import Simulation
 
 @dataclass(frozen=True)
 class SimulationJob:
-    """A checked spec, ready to run."""
+    """A checked spec, ready to run. Its reply repeats any `tables`."""
 
     scenario: Scenario
     ends: tuple[End, ...]
     bandwidth_hz: float
     seed: int
+    tables: Fields
 
     @classmethod
     def of(cls, spec: SimulationSpec, limits: Limits, in_series: bool = False) -> "SimulationJob":
         seed = draw_seed() if spec.seed is None else spec.seed
-        return cls(*read_scenario(spec, limits, in_series), spec.bandwidth_hz, seed)
+        return cls(*read_scenario(spec, limits, in_series), spec.bandwidth_hz, seed, as_given(spec))
 
     @property
     def held_bytes(self) -> int:
-        return sum(value.nbytes for value in vars(self.scenario).values() if isinstance(value, np.ndarray))
+        held = *vars(self.scenario).values(), *self.tables.values()
+        return sum(value.nbytes for value in held if isinstance(value, np.ndarray))
 
     @property
     def reply_elements(self) -> int:
         scenario = self.scenario
         rows, weights = scenario.num_rows, sum(end.array.num_antennas for end in self.ends)
         weights += scenario.codebook.varies * scenario.array.num_antennas
-        return scenario.num_users * (rows + scenario.num_elements) * scenario.band.num_subcarriers + rows * weights
+        drawn = scenario.num_users * (rows + scenario.num_elements) * scenario.band.num_subcarriers + rows * weights
+        return drawn + sum(map(np.size, self.tables.values()))
 
     @property
     def effort(self) -> int:
@@ -70,6 +75,7 @@ class SimulationJob:
             noise_power=scenario.noise_power,
             seed=self.seed,
             **self._geometry(),
+            **self.tables,
             **_shared_faults(scene),
             **{name: values if scenario.num_users > 1 else values[0] for name, values in by_user.items()},
         )
@@ -93,6 +99,10 @@ class SimulationJob:
             fields[f"true_{end.prefix}directions"] = vectors[:, index, :, 1]
             if end.described or vectors[:, index, :, 2].any():
                 fields[f"true_{end.prefix}vertical_directions"] = vectors[:, index, :, 2]
+        if isinstance(scenario.array, AzimuthArray):
+            fields["true_angles_deg"] = np.degrees(
+                scenario.array.azimuths(np.stack([each.directions for each in scene.paths]))
+            )
         for name in ("delays_s", "gains", *["distances_m"] * (scenario.distances_m is not None)):
             fields[f"true_{name}"] = np.stack([getattr(paths, name) for paths in scene.paths])
         if scenario.moves:

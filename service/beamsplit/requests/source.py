@@ -4,16 +4,20 @@ import math
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
+import numpy as np
+
 from beamsplit.errors import InputError
 from beamsplit.formats.tree import Deferred
 from beamsplit.limits import Limits
 from beamsplit.physics import Array, Band, draw_scene
 from beamsplit.requests.conventions.capture import Capture, read_capture
 from beamsplit.requests.conventions.geometry import line_end
+from beamsplit.requests.conventions.patterns import count_elements
 from beamsplit.requests.fields.capture import CaptureFields
-from beamsplit.requests.fields.geometry import GeometryFields
 from beamsplit.requests.fields.hardware import CalibrationFields
+from beamsplit.requests.fields.patterns import PatternFields
 from beamsplit.requests.fields.times import SlotTimeFields
+from beamsplit.requests.fields.values import describe_shape
 from beamsplit.requests.fields.workspace import MisfitError
 from beamsplit.requests.notice import Notice
 from beamsplit.requests.simulation import SimulationJob
@@ -23,7 +27,7 @@ R = TypeVar("R", bound=CaptureFields)
 
 _CAPTURE_FIELDS = (
     "Y", "A", "carrier_hz", "bandwidth_hz", "H_true", "rf_chains", "frequencies_hz", "pilots",
-    "combiner_domain", "y_axes", "seed", "precoder", "complex_layout", "calibration", *GeometryFields.model_fields,
+    "combiner_domain", "y_axes", "seed", "precoder", "complex_layout", "calibration", *PatternFields.model_fields,
     *CalibrationFields.model_fields, "combiner_delays_s", "A_by_subcarrier", *SlotTimeFields.model_fields,
 )  # fmt: skip
 _MISSING = {
@@ -69,11 +73,21 @@ class Extent:
         return math.prod(array.num_antennas for array in self.arrays)
 
 
-def require_capture(request: CaptureFields, held: str | None) -> None:
-    """`held` lists what the user's file holds, for the message if a field is missing."""
-    for name, message in _MISSING.items() if request.simulation is None else ():
+def complete(request: R, held: str | None) -> R:
+    """With the identity for an `A` that may be left out. `held` lists what the user's file holds, for a message."""
+    if request.simulation is not None:
+        return request
+    if request.Y is not None and request.A is request.A_by_subcarrier is None and (count := count_elements(request)):
+        if count not in request.Y.shape:
+            raise InputError(
+                f"Y is {describe_shape(request.Y.shape)}, but there are {count} elements or turns. Send one row for "
+                "each, or send the combiner A."
+            )
+        request = request.model_copy(update={"A": Deferred((count, count), lambda: np.eye(count))})
+    for name, message in _MISSING.items():
         if getattr(request, name) is None and getattr(request, _IN_ITS_PLACE.get(name, name)) is None:
             raise InputError(message if held is None else f"{message} The file holds: {held}.")
+    return request
 
 
 def read_source(request: CaptureFields, limits: Limits) -> Source:
@@ -86,7 +100,8 @@ def with_simulation(request: CaptureFields, job: SimulationJob) -> SimulationJob
     """The `job` of the request's simulation, beside which no field of a capture may stand."""
     assert request.simulation is not None
     given, end = request.model_fields_set, job.ends[0]
-    if "steering_sign" in given and "steering_sign" not in request.simulation.model_fields_set and not end.described:
+    plain = not end.described and end.array.pattern is None
+    if "steering_sign" in given and "steering_sign" not in request.simulation.model_fields_set and plain:
         # Beside a simulated line it gives the sign to report the directions in.
         line = line_end(end.array.num_antennas, end.spacing_wavelengths, request.steering_sign)
         job, given = replace(job, ends=(line, *job.ends[1:])), given - {"steering_sign"}

@@ -15,6 +15,7 @@ from beamsplit.requests.conventions.geometry import End
 from beamsplit.requests.conventions.network import read_network
 from beamsplit.requests.conventions.scenario import read_scenario
 from beamsplit.requests.fields import EstimateRequest
+from beamsplit.requests.fields.patterns import PATTERN_FIELDS
 from beamsplit.requests.fields.simulation import SimulationSpec
 
 BOUNDS = ("crb", "lemma3")
@@ -75,6 +76,8 @@ class Study:
             group = simulation if name in SimulationSpec.model_fields else options
             (beams if name.startswith(BEAM_PREFIX) else group)[name.rpartition(".")[2]] = value
         spec = SimulationSpec.parse(simulation, "simulation")
+        for name in filter(spec.is_changed, PATTERN_FIELDS):
+            raise InputError(f"A sweep takes no table of patterns ({name}). /v1/simulate and /v1/estimate do.")
         scenario, ends = read_scenario(spec, limits)
         requests, domain = {}, "none" if self.beams is None else "antenna"
         for name in self.algorithms:

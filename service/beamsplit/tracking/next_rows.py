@@ -64,7 +64,7 @@ def _factor(memory: Memory, last: Measurement, time_s: float) -> ComplexArray:
         int(2 * phase_excursion(end.wavenumber / np.pi, band) / np.pi) + 1, max(_MOST_VECTORS // len(tracks), 1)
     )
     frequencies_hz = band.middle_hz + ((np.arange(count) + 0.5) / count - 0.5) * np.ptp(band.frequencies_hz)
-    vectors = end.vectors(places_at(replace(memory, tracks=tracks), layout, time_s)).at(band.ratios_at(frequencies_hz))
+    vectors = end.vectors(places_at(replace(memory, tracks=tracks), layout, time_s)).at(band, frequencies_hz)
     if memory.receiver or last.antennas is not None:
         problem = Problem.of(last)
         responses = prior_faults(memory.receiver, problem).apply(problem.sensing).antennas_at(frequencies_hz)

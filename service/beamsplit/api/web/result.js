@@ -1,6 +1,6 @@
 // Shows one estimate: its figures, warnings, maps, paths and hardware.
 
-import { byId, element } from "./dom.js";
+import { byId, element, say } from "./dom.js";
 import { showHardware } from "./hardware.js";
 import { drawMap } from "./map.js";
 import { list, polar, scalar } from "./npz.js";
@@ -55,6 +55,9 @@ function showPaths(result, user) {
   );
   const header = row("th", ["Path", ...columns.map(([label]) => label)]);
   byId("paths").replaceChildren(element("thead", header), element("tbody", ...rows));
+  const [delay, angle, factor] = ["rms_delay_spread_s", "angle_spread_deg", "k_factor_db"].map((name) => scalar(result[name], user));
+  const spreads = `RMS delay spread ${fixed(delay * 1e9, 3)} ns, angle spread ${fixed(angle, 1)}°, K-factor ${fixed(factor, 1)} dB`;
+  say("spreads", Number.isFinite(factor) ? spreads : "");
 }
 
 function showMaps(pictures) {

@@ -5,7 +5,7 @@ from scipy.special import gammainc, gammaincc
 
 from beamsplit.arrays import BoolArray, ComplexArray
 from beamsplit.estimators.screen.weights import changes_quickly, row_gains
-from beamsplit.estimators.sight import is_directional
+from beamsplit.estimators.sight import favours_directions
 from beamsplit.estimators.transforms.delays import row_profiles
 from beamsplit.estimators.types import Measurement
 
@@ -39,7 +39,7 @@ def odd_rows(measurement: Measurement, kept: BoolArray) -> tuple[BoolArray, Bool
         return empty, swamped, uneven
     usual, each, chains = np.median(levels[live]), np.arange(len(Y)), combiner.rf_chains or 1
     for weak, far in ((True, levels < usual / _FAR_FROM_USUAL), (False, levels > usual * _FAR_FROM_USUAL)):
-        if not (far & live).any() or is_directional(combiner):
+        if not (far & live).any() or favours_directions(measurement):
             continue
         for owners in (each % chains, each // chains, each):
             whole = np.flatnonzero((np.bincount(owners, live & ~far) == 0) & (np.bincount(owners, live) > 0))

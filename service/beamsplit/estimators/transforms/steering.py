@@ -13,11 +13,12 @@ from beamsplit.arrays import BoolArray, ComplexArray, IndexArray, RealArray, blo
 from beamsplit.cache import cached
 from beamsplit.estimators.transforms import OVERSAMPLING
 from beamsplit.physics import Array, Band, LinearArray
-from beamsplit.physics.geometry import direction_grid, lattice_points
+from beamsplit.physics.geometry import direction_grid, is_lattice, lattice_points, pattern_delay_s, radius
 
 # Points to a beam at which a combiner's gain is tabulated, by the number of axes.
 _GAIN_OVERSAMPLING = {1: 32, 2: 8}
 _GAIN_SUBCARRIERS = 16
+_LISTED_ENTRIES = 2**21
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +106,60 @@ class TabulatedSteering:
         return result.conj()
 
 
-DirectionTransform = LatticeSteering | TabulatedSteering
+@dataclass(frozen=True, eq=False)
+class ListedSteering:
+    """For any array, from its own steering vectors: shape (sub-bands, directions, N).
+
+    Each serves a run of so many subcarriers. That is exact if there is room for a run of 1.
+    """
+
+    vectors: ComplexArray
+    run: int
+
+    @classmethod
+    def of(cls, array: Array, band: Band) -> "ListedSteering":
+        directions, f = grid_directions(array), band.frequencies_hz
+        run = math.ceil(len(f) / _sub_bands(array, band))
+        middles_hz = (f[::run] + f[(np.arange(0, len(f), run) + run - 1).clip(max=len(f) - 1)]) / 2
+        vectors = np.empty((len(middles_hz), len(directions), array.num_antennas), np.complex64)
+        for block in blocks(len(directions), 4 * len(middles_hz) * array.num_antennas):
+            vectors[:, block] = array.steering(directions[block]).at(band, middles_hz)
+        return cls(vectors, run)
+
+    def correlate(self, by_antenna: ComplexArray) -> ComplexArray:
+        result = self._by_run(by_antenna.conj(), self.vectors.swapaxes(1, 2))
+        return np.conjugate(result, out=result)
+
+    def radiate(self, by_direction: ComplexArray) -> ComplexArray:
+        return self._by_run(by_direction, self.vectors)
+
+    def _by_run(self, values: ComplexArray, matrices: ComplexArray) -> ComplexArray:
+        padded = np.pad(values.astype(np.complex64, copy=False), ((0, -len(values) % self.run), (0, 0)))
+        return (padded.reshape(len(matrices), self.run, -1) @ matrices).reshape(len(padded), -1)[: len(values)]
+
+
+DirectionTransform = LatticeSteering | TabulatedSteering | ListedSteering
+
+
+def _sub_bands(array: Array, band: Band) -> int:
+    """As many as there is room for, and enough to keep every phase within half a radian."""
+    delay_s = radius(array) * abs(band.squint) / band.carrier_hz / 2 + pattern_delay_s(array)
+    needed = math.ceil(2 * np.pi * delay_s * np.ptp(band.frequencies_hz))
+    room = _LISTED_ENTRIES // (math.prod(grid_shape(array)) * array.num_antennas)
+    return min(max(needed, room), band.num_subcarriers) if needed else 1
+
+
+def listed_size(array: Array, band: Band) -> int:
+    """Entries in the table of an array with a pattern."""
+    return 0 if array.pattern is None else _sub_bands(array, band) * math.prod(grid_shape(array)) * array.num_antennas
+
+
+@cached
+def element_gains(array: Array, band: Band) -> RealArray:
+    """The elements' mean power toward each direction of the grid, in mid-band. It is 1 for ideal points."""
+    if array.pattern is None:
+        return np.ones(1)
+    return power(array.steering(grid_directions(array)).at(band, np.array([band.middle_hz]))[0]).mean(axis=1)
 
 
 @cached
@@ -130,11 +184,13 @@ def steering_size(array: Array) -> int:
     """Entries for each subcarrier in the largest of the steering's tables and results."""
     shape = grid_shape(array)
     side = max(shape) if len(shape) == 2 else math.isqrt(shape[0]) + 1
-    return max(math.prod(shape), array.num_antennas * (1 if array.lines else side))
+    return max(math.prod(shape), array.num_antennas * (1 if array.lines or array.pattern else side))
 
 
 @cached
 def steering_for(array: Array, band: Band) -> DirectionTransform:
+    if array.pattern is not None:
+        return ListedSteering.of(array, band)
     if array.lines:
         return LatticeSteering(tuple(_Chirps.of(line, band) for line in array.lines))
     axes, x = direction_grid(array, OVERSAMPLING), np.pi * array.coordinates
@@ -149,7 +205,7 @@ def steering_for(array: Array, band: Band) -> DirectionTransform:
 
 def direction_gains(A: ComplexArray, array: Array, band: Band) -> RealArray:
     """The mean over the band of |A a|^2, for the steering vector a of each grid direction. A is (M or 1, Q, N)."""
-    if len(A) > 1 or not array.lines:
+    if len(A) > 1 or not is_lattice(array):
         if len(A) == 1:
             band = band.part(np.unique(np.linspace(0, band.num_subcarriers - 1, _GAIN_SUBCARRIERS).astype(np.intp)))
         steering, shape = steering_for(array, band), (band.num_subcarriers, array.num_antennas)

@@ -21,6 +21,7 @@ from beamsplit.requests.conventions.interpolation import interpolation_warnings
 from beamsplit.requests.conventions.pilots import passband_warnings, pilot_warnings, read_pilots
 from beamsplit.requests.conventions.sample_format import sample_format_warnings
 from beamsplit.requests.conventions.scaling import near_unit_scale
+from beamsplit.requests.conventions.tables import require_band
 from beamsplit.requests.conventions.times import read_slot_times
 from beamsplit.requests.fields import values
 from beamsplit.requests.fields.capture import CaptureFields
@@ -113,12 +114,15 @@ class Capture:
         return replace(capture, gain=gain, noise_gain=gain**2, warnings=warnings)
 
 
-def read_capture(request: CaptureFields, limits: Limits) -> Capture:
-    """Check every shape against the others and the limits, and only then read the large arrays."""
+def read_capture(request: CaptureFields, limits: Limits, ends: tuple[End, ...] | None = None) -> Capture:
+    """Check every shape against the others and the limits, and only then read the large arrays.
+
+    A series' later captures have the `ends` of its first.
+    """
     assert request.carrier_hz is not None
     forms = read_forms(request)
     layout, rows, count = forms.layout, forms.A.shape[0], forms.layout.size("m")
-    ends = weights.read_ends(request, forms, limits)
+    ends = ends or weights.read_ends(request, forms, limits)
     check_dimensions(limits, layout.size("k"), rows, [end.array for end in ends], count)
     if request.A_by_subcarrier is not None:
         limits.check(
@@ -138,6 +142,7 @@ def read_capture(request: CaptureFields, limits: Limits) -> Capture:
     pilots = None if request.pilots is None else read_pilots(request.pilots, rows, count, rf_chains)
     piloted, used = _used_columns(pilots, known.passband, count)
     columns, band = used_band(request, frequencies_hz, coarse, used)
+    require_band(ends[0].array.pattern, request, band)
     truth = None
     if request.H_true is not None:
         sizes = tuple(end.array.num_antennas for end in ends)

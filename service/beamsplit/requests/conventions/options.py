@@ -17,6 +17,7 @@ def options_for(request: EstimateRequest, arrays: Sequence[Array], rows: int, rf
     algorithm, options = ALGORITHMS[request.algorithm], request.options()
     if not algorithm.serves(arrays):
         what = "a transmit array (precoder)" if len(arrays) > 1 else "positions that form no full line or rectangle"
+        what = what if arrays[0].pattern is None else "a table of patterns (array_response or element_patterns)"
         others = ", ".join(name for name, entry in ALGORITHMS.items() if entry.serves(arrays))
         raise InputError(f"{request.algorithm} is not offered for {what}. Set algorithm to one of {others}.")
     if len(arrays[0].lines) == 2 and "window" not in request.model_fields_set:
@@ -48,12 +49,13 @@ def require_any_weights(algorithm: str, field: str) -> None:
 
 
 def domain_for(request: EstimateRequest, ends: Sequence[End]) -> str:
-    if "domain" not in request.model_fields_set and any(end.by_positions for end in ends):
+    if "domain" not in request.model_fields_set and any(end.by_positions or not end.array.lines for end in ends):
         return "antenna"
     for end in ends:
         if request.domain == "angle" and not end.array.lines:
+            what = f"{end.prefix}positions_m" if end.by_positions else "the elements of a table or a rotation scan"
             raise InputError(
-                f"domain is angle, but {end.prefix}positions_m form no full line or rectangle in its natural order, "
-                "so there is no angle domain. Set domain to antenna or none."
+                f"domain is angle, but {what} form no full line or rectangle in its natural order, so there is no "
+                "angle domain. Set domain to antenna or none."
             )
     return request.domain

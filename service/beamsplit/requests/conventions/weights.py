@@ -12,6 +12,7 @@ from beamsplit.physics import to_antenna
 from beamsplit.requests.conventions.axes import squeezed
 from beamsplit.requests.conventions.forms import Forms
 from beamsplit.requests.conventions.geometry import End, read_end
+from beamsplit.requests.conventions.patterns import read_receiver
 from beamsplit.requests.fields import values
 from beamsplit.requests.fields.capture import CaptureFields
 from beamsplit.requests.fields.geometry import TX_FIELDS
@@ -33,7 +34,8 @@ def read_ends(request: CaptureFields, forms: Forms, limits: Limits) -> tuple[End
     ends = []
     for prefix, (name, count) in sizes.items():
         check_antennas(limits, count, prefix)
-        ends.append(read_end(request, prefix, count, f"{name} has {count} columns", request.carrier_hz))
+        said = count, f"{name} has {count} columns", request.carrier_hz
+        ends.append(read_end(request, prefix, *said) if prefix else read_receiver(request, *said, limits))
     return tuple(ends)
 
 

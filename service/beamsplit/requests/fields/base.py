@@ -60,21 +60,26 @@ def nested_numbers(depth: int, nullable: bool = False) -> dict[str, Any]:
     return number if not depth else {"anyOf": [number, {"type": "array", "items": nested_numbers(depth - 1, nullable)}]}
 
 
-_PARTS_SCHEMA = {
-    "type": "object",
-    "description": "Nested by rows, or flat in row-major order with `shape`.",
-    "properties": {
-        "real": nested_numbers(4),
-        "imag": nested_numbers(4),
-        "shape": {"type": "array", "items": {"type": "integer", "minimum": 1}},
-    },
-    "required": ["real"],
-    "additionalProperties": False,
-}
+def _complex_schema(numbers: dict[str, Any]) -> WithJsonSchema:
+    parts = {
+        "type": "object",
+        "description": "Nested by rows, or flat in row-major order with `shape`.",
+        "properties": {
+            "real": numbers,
+            "imag": numbers,
+            "shape": {"type": "array", "items": {"type": "integer", "minimum": 1}},
+        },
+        "required": ["real"],
+        "additionalProperties": False,
+    }
+    return WithJsonSchema({"anyOf": [parts, numbers]})
+
+
 _AS_ARRAY = PlainValidator(lambda value, info: values.deferred(str(info.field_name), value))
 RealField = Annotated[Deferred, _AS_ARRAY, WithJsonSchema(nested_numbers(2, nullable=True))]
 StackedRealField = Annotated[Deferred, _AS_ARRAY, WithJsonSchema(nested_numbers(3))]
-ComplexField = Annotated[Deferred, _AS_ARRAY, WithJsonSchema({"anyOf": [_PARTS_SCHEMA, nested_numbers(4)]})]
+ComplexField = Annotated[Deferred, _AS_ARRAY, _complex_schema(nested_numbers(4))]
+GappedComplexField = Annotated[Deferred, _AS_ARRAY, _complex_schema(nested_numbers(3, nullable=True))]
 
 
 class Model(BaseModel):

@@ -6,8 +6,8 @@ from pydantic import BeforeValidator, Field
 
 from beamsplit.requests.fields import values
 from beamsplit.requests.fields.base import AS_WORD, ComplexField, Count, Hertz, RealField, StackedRealField
-from beamsplit.requests.fields.geometry import GeometryFields
 from beamsplit.requests.fields.hardware import CalibrationFields
+from beamsplit.requests.fields.patterns import PatternFields
 from beamsplit.requests.fields.saved import SavedCalibration
 from beamsplit.requests.fields.simulation import SimulationSpec
 from beamsplit.requests.fields.times import SlotTimeFields
@@ -15,11 +15,11 @@ from beamsplit.requests.fields.times import SlotTimeFields
 Unread = Annotated[Any, Field(description="Part of a simulation's reply; accepted and not read.")]
 
 
-def _simulation(value: object) -> SimulationSpec:
+def read_simulation(value: object) -> SimulationSpec:
     return SimulationSpec.parse(values.mapping("simulation", value), "simulation")
 
 
-class CaptureFields(SlotTimeFields, CalibrationFields, GeometryFields):
+class CaptureFields(SlotTimeFields, CalibrationFields, PatternFields):
     """A capture (`Y`, `A` and the band) with its conventions, or a `simulation`."""
 
     first_fields: ClassVar[frozenset[str]] = frozenset({
@@ -31,7 +31,11 @@ class CaptureFields(SlotTimeFields, CalibrationFields, GeometryFields):
     Y: ComplexField | None = Field(
         None, description="Received pilots, Q x M, or K x Q x M. Q may be slot x chain, as in A."
     )
-    A: ComplexField | None = Field(None, description="The analog combiner as applied (already conjugated), Q x N.")
+    A: ComplexField | None = Field(
+        None,
+        description="The analog combiner as applied (already conjugated), Q x N. With `array_response` or "
+        "`rotation_angles_deg` the default is the identity.",
+    )
     combiner_delays_s: StackedRealField | None = Field(
         None,
         description="True-time delays, Q x N. The weight at frequency f is A exp(-2j pi (f - fc) delay).",
@@ -41,7 +45,7 @@ class CaptureFields(SlotTimeFields, CalibrationFields, GeometryFields):
     )
     carrier_hz: Hertz | None = Field(None, description="The carrier frequency. Short name: `fc`.")
     bandwidth_hz: Hertz | None = Field(None, description="M times the subcarrier spacing. Short name: `B`.")
-    simulation: Annotated[SimulationSpec, BeforeValidator(_simulation)] | None = None
+    simulation: Annotated[SimulationSpec, BeforeValidator(read_simulation)] | None = None
     H_true: ComplexField | None = Field(None, description="The true channel, such that Y = A H_true + noise.")
     rf_chains: Count | None = Field(None, description="N_RF, which tells the pilot slots apart.")
     frequencies_hz: RealField | None = Field(None, description="Of each column, in any order. Replaces `bandwidth_hz`.")
@@ -63,6 +67,7 @@ class CaptureFields(SlotTimeFields, CalibrationFields, GeometryFields):
     )
     seed: Unread = None
     true_directions: Unread = None
+    true_angles_deg: Unread = None
     true_delays_s: Unread = None
     true_gains: Unread = None
     true_distances_m: Unread = None

@@ -16,18 +16,18 @@ from beamsplit.requests.fields.base import (
     RealField,
     Seconds,
 )
-from beamsplit.requests.fields.geometry import GeometryFields
 from beamsplit.requests.fields.hardware import ImpairmentFields
+from beamsplit.requests.fields.patterns import PatternFields
 from beamsplit.requests.fields.times import SlotTimeFields
 
 Seed = Annotated[int, Field(ge=0, lt=2**63), AS_INTEGER]
 LARGEST_DOPPLER_HZ = 1e12
 
 
-class SimulationSpec(SlotTimeFields, ImpairmentFields, GeometryFields):
+class SimulationSpec(SlotTimeFields, ImpairmentFields, PatternFields):
     """What to simulate. The defaults are the paper's setting."""
 
-    num_antennas: Count = Field(256, description="N, unless `array_shape` or `positions_m` gives it.")
+    num_antennas: Count = Field(256, description="N, unless a shape, positions or a table give it.")
     tx_num_antennas: Count | None = Field(None, description="N_t, for a line at the transmitter.")
     num_subcarriers: Count = Field(512, description="M.")
     rf_chains: Count = Field(8, description="N_RF.")
@@ -40,6 +40,9 @@ class SimulationSpec(SlotTimeFields, ImpairmentFields, GeometryFields):
     num_users: Count = Field(1, description="K users, who share one combiner.")
     seed: Seed | None = Field(None, description="Drawn and echoed when absent.")
     directions: RealField | None = Field(None, description="Fixed sines of the angles; L, or K x L.")
+    angles_deg: RealField | None = Field(
+        None, description="Fixed azimuths, with `array_response` or `rotation_angles_deg`; L, or K x L."
+    )
     vertical_directions: RealField | None = Field(None, description="Fixed sines of the elevations.")
     tx_directions: RealField | None = Field(None, description="`directions` at the transmitter.")
     tx_vertical_directions: RealField | None = Field(None, description="`vertical_directions` at the transmitter.")
@@ -58,8 +61,10 @@ class SimulationSpec(SlotTimeFields, ImpairmentFields, GeometryFields):
     max_doppler_hz: Annotated[float, Field(ge=0, le=LARGEST_DOPPLER_HZ), AS_NUMBER] = Field(
         0.0, description="Each path's Doppler is uniform within plus or minus this."
     )
-    beams: Annotated[Literal["random", "steered"], AS_WORD] = Field(
-        "random", description="The rows' phases: random, or Q beams at even steps in the sine of the azimuth."
+    beams: Annotated[Literal["random", "steered", "switched"], AS_WORD] = Field(
+        "random",
+        description="Random phases, Q beams at even steps in the sine of the azimuth, or one element for each row. "
+        "Unless this, `rf_chains` or `pilot_slots` is given, a rotation scan has one row for each turn.",
     )
     delay_lines: Annotated[int, Field(ge=0), AS_INTEGER] = Field(
         0, description="For each chain. Each feeds an equal run of antennas, so their number must divide N."

@@ -1,13 +1,16 @@
 """Lays power along an array's own axes out in even steps of degrees."""
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 from scipy.sparse import csr_array
 
 from beamsplit.analysis.power_maps import direction_axes
 from beamsplit.arrays import RealArray, blocks
+from beamsplit.physics.patterned import AzimuthArray
 from beamsplit.requests.conventions.geometry import End
 
 _LINE_ANGLES_DEG, _ELEVATIONS_DEG = np.linspace(-90, 90, 361), np.linspace(-90, 90, 181)
+_TABLE_STEPS = 360
 
 
 def _line_sign(end: End) -> float:
@@ -18,6 +21,8 @@ def _line_sign(end: End) -> float:
 
 def angles_deg(end: End) -> RealArray:
     """A line's angles from broadside, or a plane's azimuths: all round, unless it faces boresight."""
+    if isinstance(end.array, AzimuthArray):
+        return np.degrees(end.array.azimuths(np.linspace(-1, 1, _TABLE_STEPS + 1)))
     if len(end.frame.axes) == 1:
         return _LINE_ANGLES_DEG
     return np.linspace(-90, 90, 181) if end.frame.facing[0] > 1 - 1e-6 else np.linspace(-180, 180, 361)
@@ -29,6 +34,8 @@ def elevations_deg(end: End) -> RealArray | None:
 
 def path_angles_deg(end: End, own: RealArray) -> RealArray:
     """Where paths with these directions, shape (L, d), stand among `angles_deg`."""
+    if isinstance(end.array, AzimuthArray):
+        return np.degrees(end.array.azimuths(own[:, 0]))
     if own.shape[1] == 1:
         return np.degrees(np.arcsin((_line_sign(end) * own[:, 0]).clip(-1, 1)))
     ahead, across, _ = end.frame.to_space(own).T
@@ -37,6 +44,9 @@ def path_angles_deg(end: End, own: RealArray) -> RealArray:
 
 def by_angle_and_delay(end: End, cube: RealArray) -> RealArray:
     """From (directions, delays) to (angles, delays). For a plane it is the largest over the elevations."""
+    if isinstance(end.array, AzimuthArray):
+        pool = len(cube) // _TABLE_STEPS
+        return maximum_filter1d(cube, pool, axis=0)[::pool]
     if len(end.frame.axes) == 1:
         return _along_a_line(cube if _line_sign(end) > 0 else cube[::-1])
     weights, count = _to_the_sky(end), len(angles_deg(end))

@@ -44,6 +44,6 @@ def map_effort(extent: Extent) -> int:
     by_delay = transform_length(band) * (100 if band.lattice else band.num_subcarriers)
     for array in extent.arrays:
         count, laying_out = _directions(array), _ANGLES * _ELEVATIONS * MAX_DELAYS * len(direction_axes(array))
-        effort += array.num_antennas * extent.columns * (count + 200 * math.isqrt(count))
+        effort += array.num_antennas * extent.columns * (count + 200 * (count if array.pattern else math.isqrt(count)))
         effort += (count + array.num_antennas) * by_delay + laying_out
     return extent.users * (effort + 200 * extent.antennas * extent.columns)

@@ -14,7 +14,7 @@ from beamsplit.physics import to_antenna
 from beamsplit.requests.conventions.capture import Capture
 from beamsplit.requests.fields.estimate import EstimateRequest
 from beamsplit.requests.replies.hardware import IDEAL, hardware_fields
-from beamsplit.requests.replies.paths import direction_fields
+from beamsplit.requests.replies.paths import direction_fields, spread_fields
 from beamsplit.requests.replies.results import stack_padded
 
 
@@ -44,6 +44,8 @@ def user_fields(
             "gains_std": estimate.path_errors.gains * capture.path_gain,
             "distances_std_m": estimate.path_errors.distances_m,
         }
+        is_periodic = capture.band.lattice is not None or capture.band.num_subcarriers == 1
+        fields |= spread_fields(fields, _delay_period_s(capture, estimate.findings) if is_periodic else None)
         if estimate.paths.tx_distances_m is not None:
             fields["tx_distances_m"] = estimate.paths.tx_distances_m
         if estimate.paths.dopplers_hz is not None:
@@ -78,18 +80,20 @@ def _in_domain(capture: Capture, H: ComplexArray, domain: str) -> ComplexArray:
 
 
 def common_fields(capture: Capture, request: EstimateRequest, findings: Iterable[Finding]) -> Fields:
-    """Those that hold for every user of an estimate, or every capture of a track, given all their `findings`.
-
-    The delay's period is the band's, or the shortest that a comb in Y leaves.
-    """
+    """Those that hold for every user of an estimate, or every capture of a track, given all their `findings`."""
     band = capture.band
-    periods_s = [each.delay_period_s for each in findings if isinstance(each, Damaged) and each.delay_period_s]
     return _geometry_fields(capture) | {
         "algorithm": request.algorithm,
         "domain": request.domain,
         "carrier_hz": band.carrier_hz,
-        "delay_period_s": min([band.delay_period_s, *periods_s]) if band.num_subcarriers > 1 else None,
+        "delay_period_s": _delay_period_s(capture, findings) if band.num_subcarriers > 1 else None,
     }
+
+
+def _delay_period_s(capture: Capture, findings: Iterable[Finding]) -> float:
+    """The band's, or the shortest that a comb in Y leaves."""
+    periods_s = [each.delay_period_s for each in findings if isinstance(each, Damaged) and each.delay_period_s]
+    return min([capture.band.delay_period_s, *periods_s])
 
 
 def _geometry_fields(capture: Capture) -> Fields:

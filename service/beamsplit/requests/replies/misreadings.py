@@ -64,6 +64,12 @@ def _cause(finding: Misread) -> tuple[Code, str, str]:
                 f"or to {second:g}x{first:g} with by_column."
             )
             return "geometry", f"with the array read as a rectangle of {first:g} runs of {second:g} elements", remedy
+        case "mirrored_pattern":
+            remedy = (
+                "Azimuths grow toward the left, or anticlockwise from above. Check the sign of pattern_angles_deg, and "
+                "of any rotation_angles_deg: an antenna that is turned by +x in a chamber sees the source at -x."
+            )
+            return "geometry", "with the pattern mirrored", remedy
         case "iq_image":
             reading = f"with an I/Q image of {decibels(first):.0f} dB taken out"
             return "iq_image", reading, "Correct the receiver's I/Q imbalance first: its mirror paths are false."

@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from beamsplit.arrays import IndexArray, RealArray
+from beamsplit.analysis import spreads
+from beamsplit.arrays import IndexArray, RealArray, decibels
 from beamsplit.estimators import Estimate
 from beamsplit.formats.tree import Fields
 from beamsplit.physics import Array
 from beamsplit.physics.geometry import alias_shifts, is_close_spaced, num_axes
+from beamsplit.physics.patterned import AzimuthArray
 from beamsplit.requests.conventions.geometry import End
 from beamsplit.requests.notice import Notice
 
@@ -27,6 +29,9 @@ def direction_fields(ends: tuple[End, ...], estimate: Estimate) -> Fields:
     fields: Fields = {}
     plain = len(ends) == 1 and not ends[0].described
     for index, (end, own) in enumerate(zip(ends, own_directions(ends, estimate), strict=True)):
+        if isinstance(end.array, AzimuthArray):
+            fields |= _azimuth_fields(end.array, own[:, 0], estimate)
+            continue
         vectors = own * end.frame.axes if plain else end.frame.to_space(own)
         ahead, across, upward = vectors.clip(-1, 1).T + 0.0
         of_end: Fields = {
@@ -44,6 +49,34 @@ def direction_fields(ends: tuple[End, ...], estimate: Estimate) -> Fields:
             of_end |= {} if plain else {"vertical_directions_std": errors[:, 2]}
         fields |= end.named(of_end)
     return fields
+
+
+def _azimuth_fields(array: AzimuthArray, own: RealArray, estimate: Estimate) -> Fields:
+    """The sine's standard error has a term of second order, which is all that is left at 90 degrees."""
+    azimuths = array.azimuths(own)
+    fields = {"directions": np.sin(azimuths), "angles_deg": np.degrees(azimuths), "grid_indices": np.full(len(own), -1)}
+    fields |= {"azimuths_deg": fields["angles_deg"]}
+    if estimate.path_errors is not None:
+        errors = estimate.path_errors.directions * array.half_span_rad
+        fields["angles_std_deg"] = np.degrees(errors)
+        fields["directions_std"] = errors * np.hypot(np.cos(azimuths), np.sin(azimuths) * errors.clip(max=1) / 2**0.5)
+    return fields
+
+
+def spread_fields(fields: Fields, period_s: float | None) -> Fields:
+    """From the reply's own table of paths. With no path, or no band to show a delay, a figure is NaN."""
+    sizes = np.abs(fields["gains"]).astype(float)
+    if not sizes.any():
+        return dict.fromkeys(("rms_delay_spread_s", "angle_spread_deg", "k_factor_db"), np.nan)
+    powers, azimuths = (
+        (sizes / sizes.max()) ** 2,
+        np.radians(fields["azimuths_deg" if "azimuths_deg" in fields else "angles_deg"]),
+    )
+    return {
+        "rms_delay_spread_s": spreads.rms_delay_spread(fields["delays_s"], powers, period_s),
+        "angle_spread_deg": float(np.degrees(spreads.circular_spread(azimuths, powers))),
+        "k_factor_db": decibels(spreads.k_factor(powers)),
+    }
 
 
 def _nearest_bins(array: Array, own: RealArray) -> IndexArray:

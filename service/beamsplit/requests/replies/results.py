@@ -16,7 +16,7 @@ class Result(Maps):
 
     algorithm: str
     directions: Annotated[Real, about("Sine of each path's angle from broadside.")]
-    angles_deg: Real
+    angles_deg: Annotated[Real, about("With `array_response` or a rotation scan, the azimuth in the table's range.")]
     grid_indices: Annotated[Real, about("The row of the angle-domain H nearest each path at the carrier.")]
     vertical_directions: Annotated[Real, about("The z part of each path's unit vector; `directions` is y.")] = None
     azimuths_deg: Annotated[Real, about("From boresight toward the left. A plain line has none.")] = None
@@ -37,6 +37,7 @@ class Result(Maps):
     tx_distances_m: Real = None
     doppler_hz: Annotated[Real, about("If slot times were given and the paths turn. H and gains are of slot 0.")] = None
     directions_std: Annotated[Real, about("Standard errors, as is every field with `_std`.")] = None
+    angles_std_deg: Annotated[Real, about("With `array_response` or a rotation scan.")] = None
     vertical_directions_std: Real = None
     tx_directions_std: Real = None
     tx_vertical_directions_std: Real = None
@@ -44,6 +45,9 @@ class Result(Maps):
     gains_std: Real = None
     distances_std_m: Real = None
     doppler_std_hz: Real = None
+    rms_delay_spread_s: Annotated[Real, about("Of the reported paths, weighted by power, as are the next two.")] = None
+    angle_spread_deg: Annotated[Real, about("The circular spread of the azimuths, as in 3GPP TR 38.901.")] = None
+    k_factor_db: Annotated[Real, about("The strongest path over the rest. Infinite (null) for one path.")] = None
     antenna_gains: Annotated[Complex, about("Known times fitted, as are the chains and the passband.")] = None
     antenna_delays_s: Real = None
     chain_gains: Complex = None
@@ -110,7 +114,14 @@ class Simulation(Reply):
     tx_vertical_spacing_wavelengths: float | None = None
     tx_positions_m: Real = None
     beam_squint: Annotated[bool | None, about("When it is false.")] = None
+    pattern_angles_deg: Real = None
+    pattern_frequencies_hz: Real = None
+    array_response: Complex = None
+    element_patterns: Complex = None
+    rotation_angles_deg: Real = None
+    rotation_radius_m: float | None = None
     true_directions: Annotated[Real, about("One entry a path, or a ray if the paths are clusters.")]
+    true_angles_deg: Annotated[Real, about("With `array_response` or a rotation scan.")] = None
     true_vertical_directions: Real = None
     true_tx_directions: Real = None
     true_tx_vertical_directions: Real = None

@@ -79,7 +79,9 @@ def _read_captures(request: TrackRequest, count: int, limits: Limits) -> list[Ca
         checkpoint()
         changes = {name: each[index] for name, each in arrays.items()} | {"y_axes": order and order.replace("k", "")}
         try:
-            capture = read_capture(request.model_copy(update=shared | changes), limits)
+            capture = read_capture(
+                request.model_copy(update=shared | changes), limits, captures[0].ends if index else None
+            )
         except InputError as fault:
             raise type(fault)(f"In capture {index}: {fault}") if count > 1 else fault from None
         if len(capture.Y) > 1:
@@ -90,7 +92,7 @@ def _read_captures(request: TrackRequest, count: int, limits: Limits) -> list[Ca
 
 def _sharing(new: Any, old: Any) -> Any:
     """`new`, with each part that equals that of `old` replaced by it. What all the captures share is then held once."""
-    if type(new) is not type(old):
+    if new is old or type(new) is not type(old):
         return new
     if isinstance(new, np.ndarray):
         return old if new.dtype == old.dtype and np.array_equal(new, old) else new

@@ -27,7 +27,7 @@ from beamsplit.requests.series.setting import Setting
 from beamsplit.requests.series.simulation import SeriesJob
 from beamsplit.requests.series.state import read_state, write_state
 from beamsplit.requests.sizes import check_options
-from beamsplit.requests.source import Extent, require_capture, with_simulation
+from beamsplit.requests.source import Extent, complete, with_simulation
 from beamsplit.tracking.state import State
 from beamsplit.tracking.tracker import step
 
@@ -56,7 +56,7 @@ class TrackJob:
     ) -> "TrackJob":
         """`held` lists what the user's file holds, for the message if a field is missing."""
         started = time.perf_counter()
-        require_capture(request, held)
+        request = complete(request, held)
         source, times_s = _read_source(request, limits)
         first = source.one if isinstance(source, SeriesJob) else source[0]
         extent, each = Extent.of(first), request.of_one_capture()

@@ -69,9 +69,8 @@ class SeriesJob:
             scene = self.scene(number)
             fields = self.one.reply(scene).fields() | {"true_doppler_hz": scene.paths[0].dopplers_hz}
             for name in filter(_is_by_capture, fields):
-                stacked.setdefault(name, np.empty((count, *fields[name].shape), fields[name].dtype))[number] = fields[
-                    name
-                ]
+                own = fields[name]
+                stacked.setdefault(name, np.empty((count, *own.shape), own.dtype))[number] = own
         return Simulation(**fields | stacked, times_s=self.course.times_s)
 
 
@@ -87,12 +86,7 @@ def simulation_job(spec: SeriesSpec, limits: Limits) -> SimulationJob | SeriesJo
 
 
 def _is_by_capture(name: str) -> bool:
-    of_paths = name.endswith("directions") or name.removeprefix("true_") in (
-        "delays_s",
-        "gains",
-        "distances_m",
-        "doppler_hz",
-    )
+    of_paths = name.removeprefix("true_") in PATH_FIELDS
     return of_paths or name.startswith("true_slot_") or name in ("Y", "A", "precoder", "combiner_delays_s", "H_true")
 
 

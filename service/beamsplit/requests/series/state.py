@@ -106,6 +106,7 @@ def read_state(value: object, setting: Setting, layout: Layout, limits: Limits) 
         reader.take("receiver", float, (-1, -1), -_LARGE),
         reader.take("transmitter", float, (-1, -1), -_LARGE),
         reader.take("calibration", int),
+        reader.take("pattern", int),
     )
     if not len(stored.frequencies_hz):
         raise altered("it has no subcarriers")

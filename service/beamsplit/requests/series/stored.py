@@ -62,8 +62,11 @@ def unseal(value: object, limits: Limits) -> dict[str, np.ndarray]:
 
 
 def _from_version_1(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """Version 2 ends the chains' faults with the reference's own, and the passband's gains with a taper: both 0."""
-    return {
+    """Version 2 ends the chains' faults with the reference's own, and the passband's gains with a taper: both 0.
+
+    It also marks any table of patterns.
+    """
+    return {"pattern": np.array(0)} | {
         name: np.append(values, 0.0) if _LONGER_IN_VERSION_2.fullmatch(name) and values.dtype == float else values
         for name, values in arrays.items()
     }

@@ -22,7 +22,7 @@ from beamsplit.estimators.parametric.refinement.model_order import refine_and_pr
 from beamsplit.estimators.parametric.search import search
 from beamsplit.estimators.parametric.search.doppler import moving
 from beamsplit.estimators.parametric.search.residual import leaves_signal
-from beamsplit.estimators.sight import is_directional
+from beamsplit.estimators.sight import favours_directions
 
 # Budgets: the strongest paths that are tried, and the steps from each start.
 _LEADERS, _STEPS = 12, 16
@@ -64,7 +64,7 @@ def _starts(fit: Fit, leader: int) -> Iterator[tuple[IndexArray, PathSet]]:
                 company,
                 PathSet.of(layout, layout.clip(plain[leader] + np.outer([-_NEAR, _NEAR], axis)), np.zeros(2, complex)),
             )
-    if fit.is_moving and is_directional(fit.problem.measurement.combiner):
+    if fit.is_moving and favours_directions(fit.problem.measurement):
         still = plain[[leader]] * layout.required
         if len(company) > 1 or np.abs(plain[leader] - still).max() > _NEAR:
             for group in {(leader,), tuple(company)}:

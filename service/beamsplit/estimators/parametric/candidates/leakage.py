@@ -19,7 +19,7 @@ from beamsplit.estimators.parametric.refinement.evidence import OPTION_NATS
 from beamsplit.estimators.parametric.search import search
 from beamsplit.estimators.parametric.search.residual import is_sparse
 from beamsplit.estimators.parametric.spectrum.cfar import FALSE_SUSPICION
-from beamsplit.estimators.sight import is_directional
+from beamsplit.estimators.sight import favours_directions
 from beamsplit.estimators.transforms.delays import windowed_profile
 
 
@@ -30,7 +30,7 @@ def leakage(best: Explanation, task: Task) -> Explanation | None:
     plain = not (combiner.varies or combiner.is_digital) and combiner.precoder is None and combiner.slot_times_s is None
     if not (plain and "chains" in task.parts and chains < problem.rows == len(sent.Y)) or is_sparse(best.solution):
         return None
-    if task.drifting or is_directional(combiner):
+    if task.drifting or favours_directions(sent):
         return None  # The test below takes the rows to see every path alike.
     if not any(_is_alike_in_slots(each.fit, chains) for each in best.leading[:2]):
         return None

@@ -13,16 +13,21 @@ from beamsplit.estimators.parametric.search import search
 from beamsplit.estimators.parametric.search.doppler import doppler_spectrum, matched_by_row
 from beamsplit.estimators.parametric.search.residual import is_sparse
 from beamsplit.estimators.parametric.tuned import FEW_PATHS
+from beamsplit.physics.patterned import is_turntable
 
 
 def motion(best: Explanation, task: Task) -> Explanation | None:
-    """Tried where giving the first few paths a Doppler would explain more than one more path."""
+    """Tried where giving the first few paths a Doppler would explain more than one more path.
+
+    A turntable is for scenes that stand still.
+    """
     problem, combiner = best.fit.problem, best.fit.problem.measurement.combiner
     slots = combiner.num_rows // (combiner.rf_chains or 1)
+    is_still = slots < 2 or is_turntable(problem.measurement.array)
     if (
-        best.leak is not None
+        is_still
+        or best.leak is not None
         or combiner.slot_times_s is not None
-        or slots < 2
         or task.drifting
         or is_sparse(best.solution)
     ):

@@ -1,43 +1,15 @@
-"""The steering vectors of the array at one end of the link, and their derivatives."""
+"""The array at one end of the link, as a function of a path's parameters."""
 
-from dataclasses import dataclass
-from typing import NamedTuple, Self
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from beamsplit.arrays import BoolArray, ComplexArray, IndexArray, RealArray, single_phasor
+from beamsplit.arrays import BoolArray, RealArray
 from beamsplit.estimators.parametric.model.parameters import Layout
 from beamsplit.physics import Array
-from beamsplit.physics.geometry import radius
-from beamsplit.physics.wavefront import Wavefront
-
-
-class SteeringVectors(NamedTuple):
-    """L steering vectors a[n] = amplitude[n] exp(-1j (f / fc) phase[n]), and D of their derivatives.
-
-    `owners` (D,) names the vector of each derivative. The other arrays are (L, N) and (D, N).
-    """
-
-    amplitudes: RealArray
-    phases: RealArray
-    owners: IndexArray
-    amplitude_slopes: RealArray
-    phase_slopes: RealArray
-
-    def at(self, ratios: RealArray) -> ComplexArray:
-        """The vectors and then the derivatives at K ratios f / fc, shape (K, L + D, N).
-
-        da = (d amplitude - 1j (f / fc) amplitude d phase) exp(-1j (f / fc) phase)
-        """
-        count, rates = len(self.phases), -ratios[:, None, None]
-        turns = single_phasor(rates * self.phases)
-        result = np.empty((len(ratios), count + len(self.owners), turns.shape[2]), np.complex64)
-        np.multiply(turns, self.amplitudes.astype(np.complex64), out=result[:, :count])
-        slopes = result[:, count:]
-        slopes.real = self.amplitude_slopes.astype(np.float32)
-        slopes.imag = rates.astype(np.float32) * (self.amplitudes[self.owners] * self.phase_slopes).astype(np.float32)
-        slopes *= turns[:, self.owners]
-        return result
+from beamsplit.physics.geometry import half_beam, radius, wrapped
+from beamsplit.physics.manifold import Slopes, SteeringVectors
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,22 +39,24 @@ class Aperture:
     def columns(self) -> slice:
         return slice(self.direction.start, self.coma.stop)
 
-    def vectors(self, theta: RealArray, wanted: BoolArray | None = None) -> SteeringVectors:
-        """With their derivatives by those of this end's parameters that are `wanted`, path by path.
+    def is_far(self, moves: RealArray) -> BoolArray:
+        """Whether each of these changes in direction, shape (any, d), is over half a beam."""
+        return np.asarray(np.abs(wrapped(self.array, moves)).max(axis=1) > half_beam(self.array))
 
-        For an element at x, with the extra way w and the relative range r of `physics.wavefront`:
+    def vectors(self, theta: RealArray, with_slopes: bool = False) -> SteeringVectors:
+        """The array's own, with a taper and a coma, and with slopes by each of this end's `columns`. At the place x:
 
-            phase = wavenumber w + coma . x^3        amplitude = (1 + taper . x) / r
+        phase = the array's + coma . x^3        amplitude = the array's (1 + taper . x)
         """
-        x, cubes = self.positions.T, self.positions.T**3
-        front = Wavefront.of(self.positions, theta[:, self.direction], theta[:, self.curvature])
-        amplitudes = (1 + theta[:, self.taper] @ x) / front.reach
-        phases = self.wavenumber * front.extra + theta[:, self.coma] @ cubes
-        if wanted is None:
-            return SteeringVectors(amplitudes, phases, np.zeros(0, np.intp), phases[:0], phases[:0])
-        of_log_amplitude, of_way = front.slopes()
-        none = np.zeros((len(theta), *x.shape))
-        of_amplitude = np.concatenate([of_log_amplitude * amplitudes[:, None], x / front.reach[:, None], none], axis=1)
-        of_phase = np.concatenate([self.wavenumber * of_way, none, none + cubes], axis=1)
-        chosen = wanted[:, self.columns]
-        return SteeringVectors(amplitudes, phases, np.nonzero(chosen)[0], of_amplitude[chosen], of_phase[chosen])
+        x, cubes, per_radius = self.positions.T, self.positions.T**3, np.pi / self.wavenumber
+        own = self.array.steering(theta[:, self.direction], theta[:, self.curvature] * per_radius, with_slopes)
+        tilts, slopes = 1 + theta[:, self.taper] @ x, own.slopes
+        if slopes is not None:
+            units, none = np.array([*[1] * len(x), per_radius])[:, None], np.zeros((len(theta), *x.shape))
+            slopes = Slopes(
+                np.concatenate([slopes.amplitudes * (units * tilts[:, None]), x * own.amplitudes[:, None], none], 1),
+                np.concatenate([slopes.phases * units, none, none + cubes], 1),
+                np.concatenate([slopes.azimuths, np.zeros((len(theta), 2 * len(x)))], 1),
+            )
+        phases = own.phases + theta[:, self.coma] @ cubes
+        return replace(own, amplitudes=own.amplitudes * tilts, phases=phases, slopes=slopes)

@@ -1,4 +1,4 @@
-"""Plane waves on a uniform line, read from a table. `aperture` has the general form, which this must equal.
+"""Plane waves on a uniform line, read from a table. The array's `steering` is the general form, which this must equal.
 
 With k[n] the elements' offsets from the centre, a row's response depends on direction and frequency only through the
 phase step s = pi (spacing / half a wavelength) direction f / fc:

@@ -14,7 +14,7 @@ The last two describe how a strong, near source of some size differs from a poin
     doppler         in turns over the time from the first slot to the last
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate
 from typing import Self
@@ -24,7 +24,8 @@ import numpy as np
 from beamsplit.arrays import BoolArray, RealArray
 from beamsplit.cache import cached
 from beamsplit.physics import Array, Band
-from beamsplit.physics.geometry import radius, resolving_lines
+from beamsplit.physics.geometry import is_closed, radius, resolving_lines
+from beamsplit.physics.patterned import AzimuthArray
 
 END_NAMES = ("rx", "tx")
 # A source is at least 1.25 radii from the array's centre.
@@ -37,7 +38,7 @@ class Parameter:
 
     Every path has a `required` parameter, and the spectrum has an axis for it. Any other is 0 until the data show
     it, and is tested only on the paths that have the one it `needs`. If it is `shared`, every path gets it once one
-    path shows it. Its norm is at most `limit`.
+    path shows it. One that is `fixed` stays 0. Its norm is at most `limit`.
     """
 
     name: str
@@ -47,6 +48,7 @@ class Parameter:
     positive: bool = False
     shared: bool = False
     period: float = np.inf
+    fixed: bool = False
 
     @property
     def required(self) -> bool:
@@ -69,9 +71,15 @@ class Layout:
             bends = (np.pi * radius(array) / 4,)  # A cell of curvature turns the outermost elements by 2 radians.
             # A hard stop at endfire would bias the paths that lie there.
             beyond = min(2 / max(line.num_antennas for line in lines), 0.02)
+            direction = Parameter(f"{end}_direction", beams, limit=1 + beyond)
+            # A table ends where it ends, or goes round. It holds plane waves alone.
+            if tabulated := isinstance(array, AzimuthArray):
+                direction = (
+                    replace(direction, limit=np.inf, period=2) if is_closed(array) else replace(direction, limit=1)
+                )
             parameters += [
-                Parameter(f"{end}_direction", beams, limit=1 + beyond),
-                Parameter(f"{end}_curvature", bends, needs=f"{end}_direction", limit=MAX_CURVATURE, positive=True),
+                direction,
+                Parameter(f"{end}_curvature", bends, direction.name, MAX_CURVATURE, positive=True, fixed=tabulated),
                 Parameter(f"{end}_taper", (1,) * len(lines), needs=f"{end}_curvature", limit=1),
                 Parameter(f"{end}_coma", (1,) * len(lines), needs=f"{end}_curvature", limit=np.pi),
             ]
@@ -124,12 +132,16 @@ class Layout:
     def shared(self) -> BoolArray:
         return self._by_column([each.shared for each in self.parameters])
 
+    @cached_property
+    def fixed(self) -> BoolArray:
+        return self._by_column([each.fixed for each in self.parameters])
+
     def _by_column(self, values: list[bool]) -> BoolArray:
         return np.repeat(values, [len(each.cells) for each in self.parameters])
 
     def testable(self, free: BoolArray) -> BoolArray:
         """The parameters that are `free`, and those that a path could take up next."""
-        return free | ~(~free @ self._needs | self.required)
+        return free | ~(~free @ self._needs | self.required | self.fixed)
 
     @cached_property
     def _needs(self) -> BoolArray:

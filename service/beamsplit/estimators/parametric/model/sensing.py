@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from beamsplit.arrays import BoolArray, ComplexArray, RealArray, blocks, energy, power, single_phasor
+from beamsplit.arrays import BoolArray, ComplexArray, RealArray, blocks, energy, power
 from beamsplit.cache import digest
 from beamsplit.estimators.parametric.model.antenna_jacobian import AntennaJacobian
 from beamsplit.estimators.parametric.model.weights import Weights, by_slot, weights_at, whitened
@@ -160,10 +160,9 @@ class Sensing:
     def plane_waves(self, end: int, array: Array, directions: RealArray, frequencies_hz: RealArray) -> ComplexArray:
         """The response of one end's weights to each plane wave, shape (frequencies, directions, Q)."""
         antennas = None if end else self.antennas_at(frequencies_hz)
-        rates = -np.pi * self.band.ratios_at(frequencies_hz)[:, None, None]
-        table = np.empty((len(rates), len(directions), self.num_rows), np.complex64)
-        for block in blocks(len(directions), len(rates) * array.num_antennas):
-            vectors = single_phasor(rates * (directions[block] @ array.coordinates.T))
+        table = np.empty((len(frequencies_hz), len(directions), self.num_rows), np.complex64)
+        for block in blocks(len(directions), len(table) * array.num_antennas):
+            vectors = array.steering(directions[block]).at(self.band, frequencies_hz)
             table[:, block] = self.combine(
                 end, vectors if antennas is None else vectors * antennas[:, None], frequencies_hz
             )

@@ -26,6 +26,7 @@ from beamsplit.estimators.parametric.model.parameters import END_NAMES, Layout
 from beamsplit.estimators.parametric.model.sensing import Sensing
 from beamsplit.estimators.transforms import OVERSAMPLING
 from beamsplit.physics import Array, Band
+from beamsplit.physics.geometry import pattern_delay_s
 
 
 def column_owners(wanted: BoolArray) -> tuple[IndexArray, IndexArray]:
@@ -77,7 +78,7 @@ class Steering:
         antennas = self.sensing.antennas
         radii = sum(end.wavenumber for end in self.ends) / np.pi
         delay_s = self.sensing.weights.delay_s + (0 if antennas is None else np.abs(antennas.delays_s).max())
-        return phase_excursion(radii, self.band, delay_s)
+        return phase_excursion(radii, self.band, delay_s + pattern_delay_s(self.ends[0].array))
 
     @property
     def delay_spread(self) -> int:
@@ -86,7 +87,8 @@ class Steering:
 
     @cached_property
     def nodes(self) -> Nodes:
-        smooth = self.sensing.weights.is_smooth
+        pattern = self.ends[0].array.pattern
+        smooth = self.sensing.weights.is_smooth and (pattern is None or pattern.is_flat)
         return chebyshev_nodes(self.band, num_nodes(self.excursion, self.band) if smooth else self.band.num_subcarriers)
 
     @cached_property
@@ -157,14 +159,14 @@ class Steering:
 
     def _from_vectors(self, index: int, theta: RealArray, wanted: BoolArray) -> ComplexArray:
         """`at_end` for any array, any wavefront and any weights."""
-        end, ratios, (paths, parameters) = self.ends[index], self._ratios, column_owners(wanted)
+        end, nodes_hz, (paths, parameters) = self.ends[index], self.nodes.frequencies_hz, column_owners(wanted)
         own = (end.columns.start <= parameters) & (parameters < end.columns.stop)
         count = len(theta) + int(np.count_nonzero(own))
-        vectors = end.vectors(theta, wanted if count > len(theta) else None)
-        result = np.empty((len(ratios), count, self.sensing.num_rows), np.complex64)
-        for part in blocks(len(ratios), 8 * count * len(end.positions)):
-            arriving = self._through_antennas(index, vectors.at(ratios[part]), part)
-            result[part] = self.sensing.combine(index, arriving, self.nodes.frequencies_hz, part)
+        vectors = end.vectors(theta, count > len(theta))
+        result = np.empty((len(nodes_hz), count, self.sensing.num_rows), np.complex64)
+        for part in blocks(len(nodes_hz), 8 * count * len(end.positions)):
+            arriving = vectors.at(self.band, nodes_hz[part], wanted[:, end.columns])
+            result[part] = self.sensing.combine(index, self._through_antennas(index, arriving, part), nodes_hz, part)
         return result if count == len(paths) else result.take(np.where(own, len(theta) - 1 + own.cumsum(), paths), 1)
 
     @cached_property
@@ -173,7 +175,8 @@ class Steering:
 
     def vectors(self, index: int, theta: RealArray) -> ComplexArray:
         """One end's steering vectors at the nodes, with any response of the antennas: shape (K, L, N)."""
-        return self._through_antennas(index, self.ends[index].vectors(theta).at(self._ratios), slice(None))
+        vectors = self.ends[index].vectors(theta).at(self.band, self.nodes.frequencies_hz)
+        return self._through_antennas(index, vectors, slice(None))
 
     def _through_antennas(self, index: int, vectors: ComplexArray, nodes: slice) -> ComplexArray:
         return vectors if index or self._antennas is None else vectors * self._antennas[nodes, None]

@@ -119,12 +119,14 @@ def _backward_elimination(
 ) -> tuple[BoolArray, RealArray]:
     """Which `groups` (G, size) of unknowns explain the energy `needed` of each; and the values without the others.
 
-    Setting x_i to 0 loses the energy x_i^2 / inverse_ii, once the rest have followed. Two unknowns can each excuse the
-    other, so the weakest goes first, and the rest are tested again.
+    Setting a group x to 0 loses the energy x . B^-1 x, for its block B of the inverse, once the rest have followed. So
+    a gain counts even if its phase is in doubt. Two groups can each excuse the other, so the weakest goes first, and
+    the rest are tested again.
     """
     kept = np.ones(len(groups), bool)
     while kept.any():
-        losses = (values**2 / np.maximum(inverse.diagonal(), 1e-300))[groups].sum(axis=1)
+        sizes, axes = np.linalg.eigh(inverse[groups[:, :, None], groups[:, None]])
+        losses = ((values[groups][:, None] @ axes)[:, 0] ** 2 / np.maximum(sizes, 1e-150)).sum(axis=1)
         failing = np.flatnonzero(kept & (losses < needed))
         if not len(failing):
             break

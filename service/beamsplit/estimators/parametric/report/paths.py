@@ -11,6 +11,7 @@ from beamsplit.estimators.parametric.search import Solution
 from beamsplit.estimators.types import PathErrors
 from beamsplit.physics import Paths
 from beamsplit.physics.array import SPEED_OF_LIGHT_M_S
+from beamsplit.physics.geometry import wrapped
 
 
 def describe(
@@ -21,7 +22,8 @@ def describe(
     Dopplers need the `duration_s` from the first slot to the last. A quantity with the slopes g by a path's gain and
     parameters has the variance g^H C g, for their covariance C.
     """
-    fit, band, scale = solution.fit, solution.fit.steering.band, solution.fit.problem.scale
+    fit, band, pattern = solution.fit, solution.fit.steering.band, solution.fit.problem.measurement.array.pattern
+    scale = fit.problem.scale / (1 if pattern is None else pattern.level)
     order = np.argsort(-np.abs(fit.paths.gains), kind="stable")
     order = order[chosen[order]]
     theta, gains, endless = fit.paths.theta[order], fit.paths.gains[order], ~np.isfinite(doubts[order])
@@ -95,7 +97,7 @@ def _covariances(solution: Solution) -> RealArray:
 
 def _seen_from(end: Aperture, theta: RealArray, carrier_hz: float) -> tuple[RealArray, RealArray]:
     """Directions, shape (L,) or (L, 2), and distances."""
-    directions, curvatures = theta[:, end.direction], theta[:, end.curvature]
+    directions, curvatures = wrapped(end.array, theta[:, end.direction]), theta[:, end.curvature]
     directions = directions / np.maximum(np.linalg.norm(directions, axis=1, keepdims=True), 1)
     radius_m = end.wavenumber * SPEED_OF_LIGHT_M_S / (2 * np.pi * carrier_hz)
     distances_m = np.divide(radius_m, curvatures, out=np.full(len(theta), np.inf), where=curvatures > 0)

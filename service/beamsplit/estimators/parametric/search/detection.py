@@ -5,15 +5,16 @@ from dataclasses import replace
 
 from beamsplit.estimators.parametric.model import Fit, Problem, fit_one_path
 from beamsplit.estimators.parametric.refinement.evidence import OPTION_NATS
+from beamsplit.estimators.parametric.refinement.free_phases import free_phases, with_free_phases
 from beamsplit.estimators.parametric.refinement.gauss_newton import refine
 from beamsplit.estimators.parametric.search.aliases import aliases
 from beamsplit.estimators.parametric.search.doppler import moving
 from beamsplit.estimators.parametric.search.near_field import focused
-from beamsplit.estimators.parametric.search.scan import lookalikes
+from beamsplit.estimators.parametric.search.scan import by_amplitudes, lookalikes
 from beamsplit.estimators.parametric.search.solution import Plan, Solution
 from beamsplit.estimators.parametric.spectrum.cfar import detection_threshold, needed_energy
 from beamsplit.estimators.parametric.spectrum.peaks import STRADDLE, Peak
-from beamsplit.estimators.sight import is_directional
+from beamsplit.estimators.sight import favours_directions
 
 _PEAKS_A_ROUND = 16
 # A peak's height is read between grid points and ignores the other paths, so a path may explain only this share of it.
@@ -47,8 +48,19 @@ def with_peaks(start: Fit, peaks: list[Peak], forced: bool = False) -> Fit:
         single = _best_path(fit, peak, (fit is not start) * SHORTFALL * peak.energy, _needed(fit, fit.cost))
         free = forced and fit is start
         if single is not None and fit.cost - single.cost > (0 if free else _needed(fit, single.cost)):
-            fit = replace(fit, paths=fit.paths + single.paths, residual=single.residual)
+            fit = _with_path(fit, single)
     return fit
+
+
+def _with_path(fit: Fit, single: Fit) -> Fit:
+    """Where each slot has a free phase, the path may have brought the first signal to its slots, and so have been
+    matched with wrong phases. It is then also tried in the direction that their amplitudes alone give.
+    """
+    grown = replace(fit, paths=fit.paths + single.paths, residual=single.residual)
+    if not len(free_phases(fit.faults)):
+        return grown
+    rivals = [grown, *(fit.with_paths(fit.paths + each) for each in by_amplitudes(single, fit.faults.model.rf_chains))]
+    return min(map(with_free_phases, rivals), key=lambda each: each.cost)
 
 
 def _least_height(fit: Fit, top: float) -> float:
@@ -81,7 +93,7 @@ def _starts(problem: Problem, peak: Peak, highest_cost: float, noise: float) -> 
     A start gets a Doppler or a curvature if that is significant. Neither is tried if it leaves over the `highest_cost`.
     """
     thetas, margin = list(aliases(problem.steering, peak.theta)), OPTION_NATS * noise
-    if is_directional(problem.measurement.combiner):
+    if favours_directions(problem.measurement):
         thetas += lookalikes(problem, thetas[0], count=2, own=True)
     for theta in thetas:
         start = fit_one_path(problem, theta)

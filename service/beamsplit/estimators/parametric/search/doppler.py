@@ -8,7 +8,7 @@ from beamsplit.arrays import ComplexArray, RealArray, energy, power, single_phas
 from beamsplit.estimators.parametric.model import Problem
 from beamsplit.estimators.parametric.refinement.evidence import OPTION_NATS
 from beamsplit.estimators.parametric.search.scan import direction_scan
-from beamsplit.estimators.sight import is_directional
+from beamsplit.estimators.sight import favours_directions
 
 
 def doppler_spectrum(times: RealArray, by_row: ComplexArray) -> tuple[RealArray, RealArray]:
@@ -38,7 +38,7 @@ def moving(problem: Problem, theta: RealArray, noise: float) -> RealArray | None
     dopplers, energies = doppler_spectrum(steering.times, by_row)
     moved[:, problem.layout["doppler"]], best = dopplers[energies.argmax()], energies.max()
     at_delay = energy(steering.spectra(theta[:, problem.layout.delay])[:, 0].conj() @ problem.data) / len(problem.data)
-    lost = at_delay > 2 * max(best, problem.rows * noise) or is_directional(problem.measurement.combiner)
+    lost = at_delay > 2 * max(best, problem.rows * noise) or favours_directions(problem.measurement)
     # The beam split puts the false peak up to `reach` steps of half a cell from the true delay.
     reach = min(int(2 * steering.excursion / np.pi), 6)
     for (index, end), step in product(enumerate(steering.ends), range(-reach, reach + 1)) if lost else ():

@@ -21,6 +21,8 @@ def focused(problem: Problem, index: int, theta: RealArray, margin: float) -> Re
         maximise |sum over n of z[n] exp(1j (bend bowl[n] + tilt . x[n]))|^2,    bowl = |x|^2 - (x . direction)^2
     """
     steering, end = problem.steering, problem.steering.ends[index]
+    if steering.layout.fixed[end.curvature]:
+        return None
     wavenumber = end.wavenumber * float(steering.band.ratios_at(np.array(steering.band.middle_hz)))
     bowl = _bowl(end, theta)
     bends = np.arange(0.0, min(_MAX_BEND[end.positions.shape[1]], MAX_CURVATURE * wavenumber * bowl.max() / 2))

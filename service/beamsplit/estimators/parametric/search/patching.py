@@ -24,7 +24,7 @@ from beamsplit.estimators.parametric.tuned import (
     SMEAR,
     Mark,
 )
-from beamsplit.estimators.sight import is_directional
+from beamsplit.estimators.sight import favours_directions
 
 
 class Patches(NamedTuple):
@@ -69,7 +69,7 @@ def _of_rows(solution: Solution, pairs: _Pairs) -> BoolArray:
     far = apart & (pairs.directions > CLUSTER_WIDTH * layout.cells[layout.directions]).any(axis=2)
     scattered = pairs.weaker & far & at_its_delay & leaves_signal(solution)
     smeared = pairs.weaker & ~far & (apart | at_its_delay) & (pairs.delay < 1 + fit.steering.excursion / np.pi)
-    smeared &= combiner.is_digital or is_directional(combiner)
+    smeared &= combiner.is_digital or favours_directions(fit.problem.measurement)
     chance = 2 / layout.period("delay")
     return _marked(scattered, SCATTERED, chance) | _marked(smeared, SMEAR, chance)
 

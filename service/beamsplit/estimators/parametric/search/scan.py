@@ -4,11 +4,13 @@ Near the nulls of a set of beams, the shape of a response changes far faster tha
 then miss a path there, and favour a lookalike elsewhere.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from beamsplit.arrays import ComplexArray, RealArray, blocks, power
 from beamsplit.cache import cached
-from beamsplit.estimators.parametric.model import Problem, Steering
+from beamsplit.estimators.parametric.model import Fit, PathSet, Problem, Steering, fit_one_path
 from beamsplit.physics.geometry import direction_grid, lattice_points
 
 # The finest of these that keeps the table within its size is used.
@@ -54,11 +56,22 @@ def lookalikes(problem: Problem, theta: RealArray, count: int, own: bool) -> lis
         taken = None if own else theta[end.direction]
         for _ in range(count if len(scores) else 0):
             if taken is not None:
-                scores[np.abs(directions - taken).max(axis=1) * end.wavenumber < np.pi / 2] = 0
+                scores *= end.is_far(directions - taken)
             taken = directions[scores.argmax()]
             found.append(theta * (problem.layout.required | problem.layout.shared))
             found[-1][end.direction] = taken
     return found
+
+
+def by_amplitudes(single: Fit, rf_chains: int) -> Iterator[PathSet]:
+    """This fit's one path, at the receive direction that maximises the sum over the slots of |s^H data| / |s|."""
+    directions, by_row = direction_scan(single.problem, 0, single.paths.theta[0])
+    if len(directions):
+        heights = np.abs(by_row.reshape(len(by_row), -1, rf_chains).sum(axis=2)).sum(axis=1)
+        theta = single.paths.theta.copy()
+        theta[:, single.steering.ends[0].direction] = directions[heights.argmax()]
+        coherent = fit_one_path(single.problem, theta).paths
+        yield coherent.times(heights.max() / max(abs(by_row[heights.argmax()].sum()), 1e-30))
 
 
 @cached

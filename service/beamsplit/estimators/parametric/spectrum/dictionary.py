@@ -16,7 +16,13 @@ from beamsplit.estimators.parametric.model import Sensing, Steering
 from beamsplit.estimators.parametric.spectrum.smoothing import moving_mean, overlap
 from beamsplit.estimators.sight import in_sight
 from beamsplit.estimators.transforms.delays import DelayTransform, delay_transform
-from beamsplit.estimators.transforms.steering import DirectionTransform, grid_shape, in_view, steering_for
+from beamsplit.estimators.transforms.steering import (
+    DirectionTransform,
+    element_gains,
+    grid_shape,
+    in_view,
+    steering_for,
+)
 from beamsplit.physics import Array, Band
 
 # The size of a cluster's patch in grid points: in delay, and along each axis of direction by the number of axes.
@@ -59,7 +65,14 @@ class FullDictionary:
         total = float(sensing.strengths[0].sum()) * sizes[0] / sizes[1]
         transforms = steering_for(array, band), delay_transform(band)
         weights, antennas = unit_weights(gains * total, mean * total), sensing.antennas_at(band.frequencies_hz)
-        return cls(sensing, antennas, *transforms, grid_shape(array), weights, in_sight(gains, mean))
+        return cls(
+            sensing,
+            antennas,
+            *transforms,
+            grid_shape(array),
+            weights,
+            in_sight(gains, mean * element_gains(array, band)),
+        )
 
     @property
     def shape(self) -> tuple[int, int]:

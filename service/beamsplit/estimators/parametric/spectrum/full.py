@@ -11,7 +11,7 @@ from beamsplit.estimators.parametric.spectrum.cfar import FALSE_ALARM, noise_flo
 from beamsplit.estimators.parametric.spectrum.dictionary import PATCH_DELAYS, FullDictionary
 from beamsplit.estimators.parametric.spectrum.peaks import STRADDLE, Peak, local_maxima, positions_on
 from beamsplit.estimators.parametric.spectrum.smoothing import moving_mean
-from beamsplit.estimators.sight import is_directional
+from beamsplit.estimators.sight import favours_directions
 from beamsplit.estimators.transforms import OVERSAMPLING
 from beamsplit.physics.geometry import direction_grid
 
@@ -94,9 +94,10 @@ class FullSpectrum:
             (moving_mean(surface[::2], long, 0), long, ()),
             (moving_mean(across[::2], long, 0), long, wide),
         )
-        # Beams that do not span the array see neighbouring directions alike, so those give no independent samples.
-        problem = self._problem
-        rows = 1 if problem.rows < problem.elements and is_directional(problem.measurement.combiner) else problem.rows
+        # Beams see neighbouring directions alike, so those give no independent samples, unless they span ideal points.
+        problem, sent = self._problem, self._problem.measurement
+        spanning = problem.rows >= problem.elements and sent.array.pattern is None
+        rows = problem.rows if spanning or not favours_directions(sent) else 1
         return max(
             float(means.max()) / patch_level(rows, 2 * delays, tuple(2 * w for w in widths), false_alarm)
             for means, delays, widths in patches

@@ -9,7 +9,7 @@ from beamsplit.estimators.parametric.refinement.gauss_newton import refine
 from beamsplit.estimators.parametric.search.aliases import compare_aliases, paths_with_aliases
 from beamsplit.estimators.parametric.search.scan import lookalikes
 from beamsplit.estimators.parametric.tuned import FEW_ROWS
-from beamsplit.estimators.sight import is_directional
+from beamsplit.estimators.sight import favours_directions
 from beamsplit.physics.geometry import alias_shifts, is_close_spaced
 
 _RIVALS_SOUGHT = 8
@@ -20,7 +20,7 @@ def with_rival_directions(fit: Fit, fresh: BoolArray) -> list[int]:
 
     Only beams and a few rows give lookalikes. An array's own aliases are not counted, as they follow from its geometry.
     """
-    if fit.problem.rows > FEW_ROWS and not is_directional(fit.problem.measurement.combiner):
+    if fit.problem.rows > FEW_ROWS and not favours_directions(fit.problem.measurement):
         return []
     strongest = np.argsort(-np.abs(fit.paths.gains))[:_RIVALS_SOUGHT].tolist()
     return [index for index in strongest if fresh[index] and _has_rival(fit, index)]
@@ -39,7 +39,7 @@ def _has_rival(fit: Fit, index: int) -> bool:
 def _is_elsewhere(end: Aperture, move: RealArray) -> bool:
     """Whether the direction has moved by over half a beam, and not to an alias."""
     places = np.vstack([0 * move[end.direction], alias_shifts(end.array)])
-    return bool(np.abs(move[end.direction] - places).max(axis=1).min() * end.wavenumber > np.pi / 2)
+    return bool(end.is_far(move[end.direction] - places).all())
 
 
 def either_endfire(fit: Fit) -> list[int]:

@@ -11,6 +11,7 @@ from beamsplit.estimators.parametric.model import Fit, PathSet
 from beamsplit.estimators.parametric.search import Solution
 from beamsplit.estimators.parametric.spectrum.full import FullSpectrum
 from beamsplit.estimators.transforms.steering import grid_directions
+from beamsplit.physics.geometry import wrapped
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,5 +65,5 @@ def in_sight(solution: Solution, paths: PathSet) -> BoolArray:
     theta, end = paths.theta, solution.fit.steering.ends[0]
     if not isinstance(solution.spectrum, FullSpectrum):
         return np.ones(len(theta), bool)
-    nearest = np.abs(theta[:, None, end.direction] - grid_directions(end.array)).sum(axis=2).argmin(axis=1)
+    nearest = np.abs(wrapped(end.array, theta[:, None, end.direction] - grid_directions(end.array))).sum(2).argmin(1)
     return solution.spectrum.dictionary.seen[nearest]

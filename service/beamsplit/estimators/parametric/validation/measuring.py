@@ -20,10 +20,11 @@ from beamsplit.estimators.parametric.search.residual import (
 from beamsplit.estimators.parametric.spectrum.structure import has_structure
 from beamsplit.estimators.parametric.tuned import CLUTTER_SHARE, FEW_ROWS, FLOOR_ERROR, HEAVY_LOAD, MANY_ROWS
 from beamsplit.estimators.parametric.validation.assessment import Assessment
-from beamsplit.estimators.parametric.validation.proof import proof_of
+from beamsplit.estimators.parametric.validation.proof import delay_cells, proof_of
 from beamsplit.estimators.parametric.validation.verdict import Evidence
-from beamsplit.estimators.sight import is_directional
+from beamsplit.estimators.sight import favours_directions
 from beamsplit.physics import Combiner
+from beamsplit.physics.patterned import has_own_patterns
 from beamsplit.physics.receiver import Part
 
 _FEWEST_SUBCARRIERS = 8
@@ -57,6 +58,7 @@ def measure(
         unproved=min(proof.unproved / signal, 1),
         unexplained=left * (rest is None and clear),
         hidden=fit.cost / signal * is_noise_hidden(problem),
+        tabulated=min(float(table_errors(fit).sum()) / signal, 1),
         diffuse=left * bool(diffuse),
         patched=left + (1 - left) * float(powers[marks.either].sum() / powers.sum()) if marks.either.any() else 0.0,
         load=spent,
@@ -85,11 +87,30 @@ def signal_energy(fit: Fit, noise: float) -> float:
 
 
 def noise_at_paths(solution: Solution, least: float) -> RealArray:
-    """The power that disturbs each path. It was fitted with any dense rest still in the data, so that is its limit."""
+    """The power that disturbs each path. It was fitted with any dense rest still in the data, so that is its limit.
+
+    The errors of a table stay at their paths' delays, and spread over the rows.
+    """
     fit = solution.fit
-    if not leaves_signal(solution):
-        return np.full(len(fit.paths), fit.noise)
-    return np.maximum(solution.spectrum.by_delay[delay_indices(fit)], least)
+    if leaves_signal(solution):
+        noise = np.maximum(solution.spectrum.by_delay[delay_indices(fit)], least)
+    else:
+        noise = np.full(len(fit.paths), fit.noise)
+    if (errors := table_errors(fit)).any():
+        cells = delay_cells(fit)
+        noise = np.maximum(noise, np.bincount(cells, errors)[cells] / fit.problem.rows)
+    return noise
+
+
+def table_errors(fit: Fit) -> RealArray:
+    """The energy that each path puts into the data through the errors of a measured table."""
+    end = fit.steering.ends[0]
+    if not has_own_patterns(end.array):
+        return np.zeros(len(fit.paths))
+    waves = end.vectors(fit.paths.theta)
+    assert waves.pattern is not None
+    assert waves.azimuths is not None
+    return waves.pattern.errors(waves.azimuths).mean(axis=1) * power(fit.paths.gains) * fit.steering.sensing.path_energy
 
 
 def _has_odd_faults(solution: Solution) -> bool:
@@ -107,5 +128,5 @@ def _is_exchangeable(fit: Fit) -> bool:
     """
     problem, combiner = fit.problem, fit.problem.measurement.combiner
     own_faults = part_of_each_row(combiner) in fit.faults.parts
-    special = fit.is_moving or own_faults or combiner.is_digital or is_directional(combiner)
+    special = fit.is_moving or own_faults or combiner.is_digital or favours_directions(problem.measurement)
     return FEW_ROWS <= problem.rows < problem.elements and not special

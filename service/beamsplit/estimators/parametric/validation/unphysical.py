@@ -9,9 +9,9 @@ from beamsplit.arrays import BoolArray
 from beamsplit.estimators import findings
 from beamsplit.estimators.parametric.candidates.score import description_length
 from beamsplit.estimators.parametric.model import Fit, Problem
+from beamsplit.estimators.parametric.refinement.evidence import OPTION_NATS
 from beamsplit.estimators.parametric.search import Plan, Solution, search
 from beamsplit.estimators.parametric.search.residual import leaves_signal
-from beamsplit.estimators.parametric.tuned import FAULT_NATS
 from beamsplit.estimators.parametric.validation.measuring import is_noise_hidden
 from beamsplit.estimators.parametric.validation.proof import delay_cells
 
@@ -40,18 +40,23 @@ def smoothed_columns(solution: Solution) -> Iterator[findings.Finding]:
 def converging_wave(solution: Solution, fresh: BoolArray) -> Iterator[findings.Finding]:
     """A wave from a near source diverges, and its conjugate converges. The fit then spreads plane waves over it.
 
-    So where the strongest path has such company, or any could hide, Y* = A* h* is fitted too.
+    So where the strongest path has such company, or any could hide, Y* = A* h* is fitted too. Where the company could
+    be a cluster, it must do better with half the paths.
     """
     fit, sent = solution.fit, solution.fit.problem.measurement
     if not fresh.any() or fit.faults.parts or sent.antennas is not None or sent.combiner.varies or sent.transmitter:
+        return
+    if sent.array.pattern is not None:
         return
     cells, strongest = delay_cells(fit), np.abs(fit.paths.gains).argmax()
     has_company = np.count_nonzero(cells == cells[strongest]) > 2 and not leaves_signal(solution)
     if not (has_company or is_noise_hidden(fit.problem)):
         return
     conjugate = replace(sent, Y=sent.Y.conj(), combiner=replace(sent.combiner, A=sent.combiner.A.conj()))
-    first = search(Fit.of(Problem.of(conjugate, None, fit.problem.budget)), Plan(most=1)).fit
-    if first.paths.free[:, first.steering.ends[0].curvature].any():
-        other = search(first, Plan(most=len(fit.paths))).fit
-        if description_length(other) + FAULT_NATS < description_length(fit):
-            yield findings.ConvergingWave()
+    most = len(fit.paths) // (1 if is_noise_hidden(fit.problem) else 2)
+    other = search(Fit.of(Problem.of(conjugate, None, fit.problem.budget)), Plan(most=most + 1)).fit
+    is_curved = (
+        len(other.paths) and other.paths.free[np.abs(other.paths.gains).argmax(), other.steering.ends[0].curvature]
+    )
+    if is_curved and len(other.paths) <= most and description_length(other) + OPTION_NATS < description_length(fit):
+        yield findings.ConvergingWave()

@@ -47,7 +47,8 @@ def validated(best: Solution, modelled: Assessment, rest: Multipath, refit: Refi
         # Rows that span the array give the channel of any path that fits them, real or not.
         shares = in_sight(best, fit.paths) * (measured.chances if measured.evidence.spanned < 1 else 1)
         proved = replace(fit, paths=fit.paths.times(shares)[shares > 0.5])
-        rows = Rows.of(proved, modelled.noise)
+        # What a table's errors leave is channel, even where it cannot be told from the noise.
+        rows = Rows.of(proved, max(modelled.noise - measured.evidence.tabulated * is_noise_hidden(fit.problem), 0))
         if decided.basis == "held rows":
             assessment = _by_held_rows(fit, proved, rows, replace(modelled, findings=assessment.findings), refit)
         else:

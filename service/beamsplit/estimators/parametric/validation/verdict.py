@@ -12,12 +12,13 @@ Basis = Literal["model", "held rows", "all rows"]
 
 @dataclass(frozen=True)
 class Evidence:
-    """The first six are shares of the signal's power.
+    """The first seven are shares of the signal's power.
 
     - `modelled`: the error, if the model is right.
     - `unproved`: in paths that would have fitted as well had the signal followed no direction.
     - `unexplained`: what the estimate leaves that is not noise.
     - `hidden`: what it leaves where noise cannot be told from a dense channel, and that may be either.
+    - `tabulated`: by which the array's response to the paths may differ from its measured table.
     - `diffuse`: in a diffuse part. With the paths, that spends `load` unknowns for each sample of signal, and is
       `crowded` if that is many for so few rows.
     - `patched`: in paths that may patch an error in the description, or left by them.
@@ -31,6 +32,7 @@ class Evidence:
     unproved: float = 0.0
     unexplained: float = 0.0
     hidden: float = 0.0
+    tabulated: float = 0.0
     diffuse: float = 0.0
     patched: float = 0.0
     load: float = 0.0
@@ -63,9 +65,10 @@ def verdict(evidence: Evidence) -> Verdict:
     """
     overloaded = evidence.load > OVERLOAD
     unproved = evidence.unproved + evidence.diffuse * overloaded
-    at_risk = unproved * (1 - evidence.spanned) + evidence.unexplained
+    missed = evidence.unexplained + evidence.tabulated
+    at_risk = (unproved + evidence.tabulated) * (1 - evidence.spanned) + evidence.unexplained
     loose = evidence.unstructured or bool(evidence.diffuse and (evidence.crowded or evidence.modelled > DOUBTFUL_NMSE))
-    doubted = loose or at_risk > max(evidence.modelled, POOR_NMSE) or evidence.unexplained > evidence.modelled
+    doubted = loose or at_risk > max(evidence.modelled, POOR_NMSE) or missed > evidence.modelled
     basis: Basis = "model" if not doubted else "held rows" if evidence.exchangeable else "all rows"
     signs = (
         (basis != "held rows" and unproved > DOUBTFUL_NMSE, findings.FewRows()),

@@ -22,6 +22,7 @@ from beamsplit.estimators.parametric.search import Solution
 from beamsplit.estimators.parametric.search.leading import Leading
 from beamsplit.estimators.parametric.spectrum.cfar import FALSE_ALARM, FALSE_SUSPICION, mean_level
 from beamsplit.physics import Array
+from beamsplit.physics.patterned import AzimuthArray
 from beamsplit.physics.receiver import Part
 
 
@@ -129,7 +130,7 @@ def is_white(errors: ComplexArray, array: Array) -> bool:
 def _neighbours(array: Array) -> list[tuple[IndexArray, IndexArray]]:
     """Sets of pairs of elements: at each of eight lags along each axis of a lattice, or else each with its nearest."""
     index = np.arange(array.num_antennas).reshape(array.shape)
-    if array.lines:
+    if array.lines or isinstance(array, AzimuthArray):
         lines = (index, index.T)[: index.ndim]
         return [(each[:-k].ravel(), each[k:].ravel()) for each in lines for k in range(1, min(8, len(each) // 2) + 1)]
     nearest = np.asarray(KDTree(array.coordinates).query(array.coordinates, 2)[1])[:, 1]

@@ -11,6 +11,8 @@ from beamsplit.estimators.findings import Cause
 from beamsplit.estimators.parametric.model import Fit
 from beamsplit.estimators.types import Measurement
 from beamsplit.physics import LinearArray, RectangularArray
+from beamsplit.physics.geometry import is_lattice
+from beamsplit.physics.patterned import AzimuthArray, PatternedArray, has_own_patterns, is_turntable
 
 # Subcarriers that may have been dropped around the carrier.
 _GAPS = (1, 2, 3, 4, 5, 7)
@@ -76,8 +78,14 @@ def of_taps(sent: Measurement) -> Iterator[Reading]:
 
 
 def of_array(sent: Measurement) -> Iterator[Reading]:
-    """The same elements as each other rectangle, or as a line. The second size is that of the faster axis."""
-    if not sent.array.lines or sent.transmitter is not None:
+    """The pattern's mirror image; or the same elements as a line or another rectangle, the faster axis second."""
+    array = sent.array
+    # A whole response that is mirrored only mirrors the angles.
+    if (isinstance(array, PatternedArray) and has_own_patterns(array)) or (
+        isinstance(array, AzimuthArray) and is_turntable(array)
+    ):
+        yield Reading("mirrored_pattern", replace(sent, array=replace(array, pattern=array.pattern.mirrored())))
+    if not is_lattice(sent.array) or sent.transmitter is not None:
         return
     count, spacing = sent.array.num_antennas, sent.array.lines[-1].spacing_wavelengths
     for first in _divisors(count)[:-1]:

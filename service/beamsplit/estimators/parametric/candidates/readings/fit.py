@@ -101,8 +101,11 @@ def _shortlist(best: Explanation) -> list[Reading]:
         as_sent = max(sharpness(sent), 1e-300)
         for reading in (*catalogue.of_combiner(sent), *catalogue.of_array(sent)):
             checkpoint()
-            if reading.cause == "rectangle" and reading.detail == sent.array.shape[::-1]:
-                # The other element order is the likeliest slip of all, and can smear a path too little to show here.
+            if reading.cause == "mirrored_pattern" or (reading.cause, reading.detail) == (
+                "rectangle",
+                sent.array.shape[::-1],
+            ):
+                # These are the likeliest slips of all, and can smear a path too little to show here.
                 ranked.append((np.inf, reading))
             elif smeared > SMEARED:
                 ranked.append((sharpness(reading.measurement) / as_sent / SHARPER, reading))
