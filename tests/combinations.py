@@ -17,14 +17,18 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import beamsplit
+from beamsplit.requests.aligning.fields import AlignRequest
 from beamsplit.requests.series.state import written
 from tests import reference
+from tests.horn import Horn
+from tests.samples import without
+from tests.tables import leaning_elements, measured_line
 
 ANTENNAS, CAPTURES, MOST_FEATURES = 16, 3, 14
 SPEC = {"num_antennas": ANTENNAS, "num_subcarriers": 24, "rf_chains": 4, "pilot_slots": 4, "max_delay_s": 1e-9}
 SPEC |= {"num_paths": 2, "snr_db": 15}
 # Any other refusal is a fault, unless two of the features are `CLASHING`.
-RIGHT_REFUSALS = ("A calibration takes no precoder", "The capture cannot determine the")
+RIGHT_REFUSALS = ("A calibration takes no", "The capture cannot determine the")
 
 
 @dataclass(frozen=True)
@@ -124,7 +128,12 @@ GROUPS = [
         "Sionna's rectangle": simulated(array_shape="2x8", element_order="by_column", steering_sign=1),
         "a circle": simulated(positions_m=reference.circle(ANTENNAS)),
         "a wide spacing": simulated(spacing_wavelengths=0.8),
+        "a measured response": simulated(**measured_line(ANTENNAS, frequencies_hz=np.linspace(90e9, 110e9, 9))),
+        "a turntable": simulated(
+            **without(Horn(40, radius_m=0.005, turns=ANTENNAS).fields(), "carrier_hz", "bandwidth_hz")
+        ),
     },
+    {"element patterns": simulated(**leaning_elements(ANTENNAS))},
     {
         "a line that sends": simulated(tx_num_antennas=2),
         "a plane that sends": simulated(tx_array_shape="2x2", tx_element_order="by_row"),
@@ -195,7 +204,8 @@ GROUPS = [
     {"a beam": Feature(tracking={"beam_snr_db": 0, "beam_delay_lines": 4, "ahead_s": 0.02})},
 ]
 FEATURES = {name: feature for group in GROUPS for name, feature in group.items()}
-# Pairs that the simulator cannot draw: there would be no chain, slot or subcarrier left.
+TABLES = "a measured response", "a turntable"
+# Pairs that the simulator cannot draw: no chain, slot or subcarrier would be left, or a table rules the other out.
 IMPOSSIBLE = {
     frozenset(pair)
     for pair in [
@@ -203,13 +213,18 @@ IMPOSSIBLE = {
         ("one slot", "a lost slot"),
         ("digital", "a lost slot"),
         ("one subcarrier", "guards"),
+        *itertools.product(TABLES, ["element patterns", "near sources"]),
     ]
 }
 # Pairs that every call refuses, and a word of the cause.
 CLASHING = {
     frozenset((first, second)): cause
     for first, others, cause in [
-        ("the angle domain", ["a circle", *GROUPS[1], "delay lines", "a rainbow"], "combiner_domain"),
+        (
+            "the angle domain",
+            ["a circle", *TABLES, "a line that sends", "a plane that sends", "delay lines", "a rainbow"],
+            "combiner_domain",
+        ),
         ("no rf chains", ["free slots", "a Doppler within a capture"], "rf_chains"),
     ]
     for second in others
@@ -296,6 +311,16 @@ def send(names, seed):
     known = {"calibration": calibration} if calibration and "a calibration" in names else {}
     finite = "H", "predicted_nmse_db", "noise_power"
     results = [call("estimate", beamsplit.estimate, finite, **first, **known, algorithm="auto")]
+    if "precoder" not in first and "combiner_domain" not in first and not {"y_axes", "complex_layout"} & set(first):
+        beams = {name: value for name, value in first.items() if name in AlignRequest.model_fields}
+        call(
+            "align",
+            beamsplit.align,
+            ["probability", "powers_db", "confidence"],
+            power=abs(first["Y"]) ** 2,
+            **beams,
+            **known,
+        )
     tracker = beamsplit.Tracker(
         **known, **{key: value for name in names for key, value in FEATURES[name].tracking.items()}
     )

@@ -17,6 +17,8 @@ function result = beamsplit_estimate(url, Y, A, varargin)
 %
 %   For delay lines, add 'combiner_delays_s' (Q x N). For any other weights that
 %   differ over the band, add 'A_by_subcarrier' (Q x N x M) and let A be [].
+%   For a horn on a turntable, add 'rotation_angles_deg', 'element_patterns' and
+%   'pattern_angles_deg', and let A be [].
 %   With 'rf_chains' and 'slot_period_s', each path can have a doppler_hz.
 %
 %   An error carries the service's message. The service's warnings are raised
@@ -36,7 +38,7 @@ if isfield(fields, 'calibration') && ischar(fields.calibration)
     fields.calibration = read_bytes(fields.calibration);
 end
 if isempty(options.file)
-    if ~strcmp(options.route, 'beamform')
+    if ~any(strcmp(options.route, {'beamform', 'align'}))
         fields.Y = Y;
         fields.A = A;
     end
@@ -92,8 +94,8 @@ for index = 1:2:numel(pairs)
         fields.(name) = pairs{index + 1};
     end
 end
-if ~any(strcmp(options.route, {'estimate', 'calibrate', 'track', 'beamform'}))
-    error('beamsplit:arguments', '''route'' must be ''estimate'', ''calibrate'', ''track'' or ''beamform''.');
+if ~any(strcmp(options.route, {'estimate', 'calibrate', 'track', 'beamform', 'align'}))
+    error('beamsplit:arguments', '''route'' must be ''estimate'', ''calibrate'', ''track'', ''beamform'' or ''align''.');
 end
 end
 

@@ -12,12 +12,14 @@ from beamsplit.limits import Limits
 
 if TYPE_CHECKING:
     from beamsplit.library import (
+        Alignment,
         Beams,
         Calibration,
         Result,
         Simulation,
         Track,
         Tracker,
+        align,
         beamform,
         calibrate,
         estimate,
@@ -27,6 +29,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.2.0"
 __all__ = [
+    "Alignment",
     "Beams",
     "BeamsplitError",
     "Calibration",
@@ -37,6 +40,7 @@ __all__ = [
     "Simulation",
     "Track",
     "Tracker",
+    "align",
     "beamform",
     "calibrate",
     "estimate",

@@ -1,4 +1,4 @@
-"""The estimators, the tracker, the beams and the simulator as plain functions, with the fields of the HTTP routes."""
+"""The estimators, the tracker, the beams, the alignment and the simulator as functions, with the routes' fields."""
 
 import os
 from pathlib import Path
@@ -8,6 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from beamsplit.limits import DEFAULT_LIMITS, Limits
+from beamsplit.requests.aligning.fields import AlignRequest
+from beamsplit.requests.aligning.job import AlignJob
+from beamsplit.requests.aligning.reply import Alignment
 from beamsplit.requests.beamforming.fields import BeamformRequest
 from beamsplit.requests.beamforming.job import BeamformJob
 from beamsplit.requests.beamforming.reply import Beams
@@ -23,12 +26,14 @@ from beamsplit.requests.series.reply import Track
 from beamsplit.requests.series.simulation import simulation_job
 
 __all__ = [
+    "Alignment",
     "Beams",
     "Calibration",
     "Result",
     "Simulation",
     "Track",
     "Tracker",
+    "align",
     "beamform",
     "calibrate",
     "estimate",
@@ -94,6 +99,18 @@ def beamform(H: ArrayLike | Result | None = None, *, limits: Limits = DEFAULT_LI
     """
     channel = H.fields() if H is not None and hasattr(H, "fields") else {"H": H}  # The client's Result has them too.
     return BeamformJob.of(BeamformRequest.parse(channel | fields, "the call"), limits).run()
+
+
+def align(
+    power_db: ArrayLike | None = None, A: ArrayLike | None = None, *, limits: Limits = DEFAULT_LIMITS, **fields: Any
+) -> Alignment:
+    """Find directions from the power (Q, or Q x M) behind each of the beams A (Q x N), with no phase.
+
+    `fields` are those of POST /v1/align, such as carrier_hz, bandwidth_hz, floor_db and beam_patterns_db.
+    Raises InputError, which names the field at fault.
+    """
+    fields = fields if power_db is None else {"power_db": power_db} | fields
+    return AlignJob.of(AlignRequest.parse(_given(None, A, fields), "the call"), limits).run()
 
 
 def simulate(*, limits: Limits = DEFAULT_LIMITS, **spec: Any) -> Simulation:

@@ -35,7 +35,7 @@ def assert_same(fields, expected):
             np.testing.assert_array_equal(fields[name], value, name)
 
 
-@pytest.mark.parametrize("name", ["Result", "Simulation", "Calibration", "Beams", "Track"])
+@pytest.mark.parametrize("name", ["Result", "Simulation", "Calibration", "Beams", "Track", "Alignment"])
 def test_the_sdk_declares_every_field_of_a_reply(name):
     served, declared = ({each.name for each in dataclasses.fields(getattr(home, name))} for home in (beamsplit, sdk))
     assert declared - {"extra"} == served

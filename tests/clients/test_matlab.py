@@ -52,6 +52,21 @@ def test_gives_the_librarys_result(octave):
     assert out["nmse_db"] == pytest.approx(expected.nmse_db, abs=0.01)
 
 
+def test_directions_from_powers_and_from_a_horn(octave):
+    out = octave("""p = 10 * log10(mean(abs(Y) .^ 2, 2)); p(p == min(p)) = NaN;
+        out.p = p; out.db = beamsplit_align(url, p, A, 'fc', 100e9, 'B', 15e9);
+        out.watts = beamsplit_align(url, [], A, 'power', 10 .^ (p' / 10), 'fc', 100e9, 'B', 15e9);
+        horn = @(angles) 4 .^ -(((mod(angles + 180, 360) - 180) / 20) .^ 2); turns = (0:15:345)';
+        out.horn = beamsplit_estimate(url, horn(-140 - turns) * exp(1j * (1:8)), [], 'fc', 300e9, 'B', 1e9, ...
+            'algorithm', 'gridless', 'num_paths', 1, 'rotation_angles_deg', turns, ...
+            'pattern_angles_deg', 0:359, 'element_patterns', horn(0:359));""")
+    expected = beamsplit.align(out["p"], FIELDS["A"], carrier_hz=100e9, bandwidth_hz=15e9)
+    for found in (out["db"], out["watts"]):
+        assert found["confidence"] == pytest.approx(expected.confidence)
+        np.testing.assert_allclose(found["A"], expected.A[0], atol=1e-6)
+    assert out["horn"]["angles_deg"] == pytest.approx(-140, abs=0.01)
+
+
 def test_beams_for_an_estimate_a_channel_and_a_file(octave):
     out = octave(f"""r = {CALL}, 'include_maps', true); save -v7 result.mat r
         given = {{'snr_db', 0, 'delay_lines', 4}};

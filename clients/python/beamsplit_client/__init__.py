@@ -1,5 +1,6 @@
 """The Python client of the beamsplit channel estimation service."""
 
+from beamsplit_client.alignment import Alignment
 from beamsplit_client.async_client import AsyncClient
 from beamsplit_client.beams import Beams
 from beamsplit_client.client import Client
@@ -22,6 +23,7 @@ from beamsplit_client.tracking import AsyncTracker, Track, Tracker
 
 __version__ = "0.2.0"
 __all__ = [
+    "Alignment",
     "AsyncClient",
     "AsyncTracker",
     "AuthenticationError",

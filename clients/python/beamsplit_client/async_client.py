@@ -11,6 +11,7 @@ import httpx
 from numpy.typing import ArrayLike
 
 from beamsplit_client import calls, policy
+from beamsplit_client.alignment import Alignment
 from beamsplit_client.beams import Beams
 from beamsplit_client.calls import Call, T
 from beamsplit_client.connections import PerProcess, Pieces
@@ -65,6 +66,12 @@ class AsyncClient:
 
     async def beamform_file(self, path: str | os.PathLike[str], **fields: Any) -> Beams:
         return await self._send(await asyncio.to_thread(calls.beamform_file, path, fields))
+
+    async def align(self, power_db: ArrayLike | None = None, A: ArrayLike | None = None, **fields: Any) -> Alignment:
+        return await self._send(calls.align({"power_db": power_db, "A": A} | fields))
+
+    async def align_file(self, path: str | os.PathLike[str], **fields: Any) -> Alignment:
+        return await self._send(await asyncio.to_thread(calls.align_file, path, fields))
 
     async def simulate(self, **spec: Any) -> Simulation:
         return await self._send(calls.simulate(spec))

@@ -11,6 +11,7 @@ from urllib.parse import quote
 
 import httpx
 
+from beamsplit_client.alignment import Alignment
 from beamsplit_client.arrays import NPZ, RAW, Arrays, read_fields, write
 from beamsplit_client.beams import Beams
 from beamsplit_client.encoding import to_arrays, to_json, to_query, to_upload
@@ -94,6 +95,14 @@ def beamform_file(path: str | os.PathLike[str], fields: dict[str, Any]) -> Call[
     return _with_file("v1/beamform", _beams, path, fields)
 
 
+def align(fields: dict[str, Any]) -> Call[Alignment]:
+    return _with_arrays("v1/align", _alignment, fields)
+
+
+def align_file(path: str | os.PathLike[str], fields: dict[str, Any]) -> Call[Alignment]:
+    return _with_file("v1/align", _alignment, path, fields)
+
+
 def _with_arrays(route: str, parse: Callable[[httpx.Response], T], fields: dict[str, Any]) -> Call[T]:
     # `strict` makes a misspelt keyword an error, where a file's unknown variable is only a warning.
     return Call("POST", route, parse, params={"strict": "true"}, arrays=to_arrays(fields | {"format": None}))
@@ -161,6 +170,10 @@ def _track(response: httpx.Response) -> Track:
 
 def _beams(response: httpx.Response) -> Beams:
     return Beams.of(read_fields(response.content))
+
+
+def _alignment(response: httpx.Response) -> Alignment:
+    return Alignment.of(read_fields(response.content))
 
 
 def _sweep(response: httpx.Response) -> Sweep:

@@ -10,6 +10,7 @@ import httpx
 from numpy.typing import ArrayLike
 
 from beamsplit_client import calls, policy
+from beamsplit_client.alignment import Alignment
 from beamsplit_client.beams import Beams
 from beamsplit_client.calls import Call, T
 from beamsplit_client.connections import PerProcess
@@ -86,6 +87,17 @@ class Client:
     def beamform_file(self, path: str | os.PathLike[str], **fields: Any) -> Beams:
         """Design beams for a saved estimate or channel. `fields` are single values, which win over the file's."""
         return self._send(calls.beamform_file(path, fields))
+
+    def align(self, power_db: ArrayLike | None = None, A: ArrayLike | None = None, **fields: Any) -> Alignment:
+        """Find directions from the power (Q, or Q x M) behind each of the beams A.
+
+        `fields` are those of POST /v1/align, such as floor_db and beam_patterns_db.
+        """
+        return self._send(calls.align({"power_db": power_db, "A": A} | fields))
+
+    def align_file(self, path: str | os.PathLike[str], **fields: Any) -> Alignment:
+        """Align from a saved sweep, as `estimate_file` estimates."""
+        return self._send(calls.align_file(path, fields))
 
     def simulate(self, **spec: Any) -> Simulation:
         """Draw a capture; with no fields, at the paper's setting."""

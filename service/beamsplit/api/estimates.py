@@ -1,4 +1,4 @@
-"""The routes /v1/estimate, /v1/calibrate, /v1/track, /v1/beamform, /v1/simulate and /v1/algorithms."""
+"""The routes /v1/estimate, /v1/calibrate, /v1/track, /v1/beamform, /v1/align, /v1/simulate and /v1/algorithms."""
 
 from collections.abc import Callable, Coroutine
 from functools import partial
@@ -16,6 +16,8 @@ from beamsplit.estimators import ALGORITHMS
 from beamsplit.formats import codec, json
 from beamsplit.formats.codec import Format, ReplyFormat
 from beamsplit.limits import Limits
+from beamsplit.requests.aligning.fields import AlignRequest
+from beamsplit.requests.aligning.job import AlignJob
 from beamsplit.requests.beamforming.fields import BeamformRequest
 from beamsplit.requests.beamforming.job import BeamformJob
 from beamsplit.requests.calibration import CalibrationJob
@@ -115,6 +117,16 @@ async def track(request: Request) -> Response:
 async def beamform(request: Request) -> Response:
     """Design phase shifters and delay lines for a channel. Post an estimate's reply as it is, with `snr_db`."""
     return await _serve_job(Exchange(request), BeamformRequest, BeamformJob.of)
+
+
+@router.post(
+    "/align",
+    responses=schemas.file_reply("Alignment"),
+    openapi_extra=schemas.file_request(AlignRequest, {"The powers of a simulation": {"simulation": _SMALL}}),
+)
+async def align(request: Request) -> Response:
+    """Find the paths' directions, and a beam toward the strongest, from the power behind each beam."""
+    return await _serve_job(Exchange(request), AlignRequest, AlignJob.of)
 
 
 @router.post(

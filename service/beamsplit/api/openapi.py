@@ -6,6 +6,8 @@ from fastapi import FastAPI
 from pydantic import TypeAdapter
 
 from beamsplit.api.problems import Problem
+from beamsplit.requests.aligning.fields import AlignRequest
+from beamsplit.requests.aligning.reply import Alignment
 from beamsplit.requests.beamforming.fields import BeamformRequest
 from beamsplit.requests.beamforming.reply import Beams
 from beamsplit.requests.fields import EstimateRequest
@@ -26,12 +28,14 @@ def document(app: FastAPI) -> dict[str, Any]:
             CalibrateRequest,
             TrackRequest,
             BeamformRequest,
+            AlignRequest,
             SeriesSpec,
             SweepRequest,
             Result,
             Calibration,
             Track,
             Beams,
+            Alignment,
             Simulation,
             Problem,
         )

@@ -14,6 +14,7 @@ _COMMANDS = {
     "calibrate": "find a receiver's responses from a reference capture, with no server",
     "track": "follow a channel through a series of captures, with no server",
     "beamform": "design analog beams for an estimated channel, with no server",
+    "align": "find directions from received powers alone, with no server",
     "simulate": "draw a capture, or a series of them",
     "sweep": "run a Monte Carlo sweep, with no server",
 }

@@ -1,5 +1,6 @@
 // Turns the controls into a request, and keeps the page in step with it.
 
+import { drawAlignment, setUpAlignment } from "./alignment.js";
 import { call, estimate, hasKey, postEstimate } from "./api.js";
 import { drawBeams, offerBeams, setUpBeams } from "./beams.js";
 import { calls } from "./calls.js";
@@ -27,10 +28,10 @@ function startComparison(peak) {
   compare(shown.request, algorithms, user(), peak, comparing.signal);
 }
 
-/** K N M, as near as a reply without H tells. With a transmit array, or no maps, it counts as large. */
+/** K N M, as near as a reply without H tells. With a transmit array, a table, or no maps, it counts as large. */
 function channelSize({ num_paths, frequencies_hz, positions_m, array_shape, map_bins, map_delay_db, tx_directions }) {
   if (tx_directions || !map_delay_db) return Infinity;
-  const antennas = positions_m?.shape[0] ?? (array_shape ? array_shape.data[0] * array_shape.data[1] : map_bins.data.at(-1) + 1);
+  const antennas = positions_m?.shape[0] ?? (array_shape ? array_shape.data[0] * array_shape.data[1] : (map_bins?.data.at(-1) ?? Infinity) + 1);
   return num_paths.data.length * antennas * frequencies_hz.data.length;
 }
 
@@ -134,9 +135,11 @@ window.onresize = () => {
   if (shown) showResult(shown.result, user());
   drawBeams();
   drawTracks();
+  drawAlignment();
 };
 
 setUpBeams();
 setUpTracking();
+setUpAlignment();
 setUpSweeps();
 update();

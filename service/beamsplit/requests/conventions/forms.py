@@ -145,6 +145,7 @@ def real_valued_warnings(Y: np.ndarray) -> list[Notice]:
         cause = f"If its axis of 2 holds I and Q, set complex_layout={'last' if Y.shape[-1] == 2 else 'first'}_axis."
     elif not (Y.real < 0).any():
         cause = "No entry is negative, so it may hold magnitudes or unsigned samples. The estimators need I and Q."
+        cause += " To find directions from powers alone, use /v1/align."
     else:
         cause = (
             "If I and Q take turns along the subcarriers, set complex_layout=interleaved. Otherwise check that the "
