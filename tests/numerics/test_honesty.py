@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import beamsplit
-from benchmarks import codebooks
+from benchmarks import codebooks, hardware
 from benchmarks.diagnosis import CAUSES
 from tests import reference
 from tests.testbed import Bench, misdescribed
@@ -81,6 +81,15 @@ def test_a_channel_with_no_geometry_is_no_worse_than_ls_and_says_so(antennas, ro
         assert auto.predicted_nmse_db > auto.nmse_db - 3
         assert "poor_fit" in auto.warning_codes
         assert np.median(auto.directions_std) > 0.2 / antennas
+
+
+def test_paths_of_an_overloaded_fit_do_not_make_a_measured_channel_worse_than_ls(shared):
+    """Behind 16 rows, a few of its many false paths can pass for proved."""
+    snapshots, band = hardware.recording(shared / "measured/kuleuven_ula.npz")
+    for seed in range(6):
+        run = hardware.behind_random_rows(np.random.default_rng(seed), snapshots[1], 16) | band
+        auto, ls = (beamsplit.estimate(**run, algorithm=name).nmse_db for name in ("auto", "ls"))
+        assert auto < ls + 0.5
 
 
 def test_antennas_of_any_phase_are_warned_of_on_a_digital_array():

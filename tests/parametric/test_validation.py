@@ -48,6 +48,9 @@ def test_the_rows_have_the_chains_and_the_slots_faults_undone():
         ({"diffuse": 0.5, "crowded": True, "load": 0.4, "exchangeable": False}, "all rows", 0, None),
         ({"diffuse": 0.5, "crowded": True, "load": 0.9, "exchangeable": False}, "all rows", 0.5, findings.FewRows),
         ({"unstructured": True}, "held rows", 0, findings.Unstructured),
+        ({"tabulated": 0.0005}, "model", 0.0005, None),
+        ({"tabulated": 0.01, "exchangeable": False, "spanned": 0.5}, "all rows", 0.005, None),
+        ({"hidden": 0.003}, "model", 0.001, None),
         ({"odd_faults": True}, "model", 0, findings.FaultsLeavePower),
     ],
 )
