@@ -18,7 +18,7 @@ def test_the_committed_document_is_current(service, document):
 def test_every_example_runs(service, document):
     posts = {path: operations["post"] for path, operations in document["paths"].items() if "post" in operations}
     posts = {path: operation for path, operation in posts.items() if "{id}" not in path}
-    assert len(posts) == 6
+    assert len(posts) == 7
     for path, operation in posts.items():
         for example in operation["requestBody"]["content"]["application/json"]["examples"].values():
             reply = service.http.post(path, json=example["value"]).raise_for_status()

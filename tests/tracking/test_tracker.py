@@ -89,6 +89,12 @@ def test_a_jump_loses_the_track_and_is_estimated_alone():
     assert (result.path_ids[5:] == [3, 4, 5]).all()
 
 
+def test_two_transmitters_that_take_turns_are_offered_as_the_cause_of_a_lost_track():
+    sources = scenes.DIRECTIONS, np.array([-0.8, 0.1, -0.2])
+    result = beamsplit.track(**series([moving(index, directions=sources[index % 2]) for index in range(4)]))
+    assert "alternate between transmitters" in result.warnings[result.warning_codes.index("track_lost")]
+
+
 @pytest.mark.parametrize("fault", ["empty", "noise", "swamped", "half swamped", "another user"])
 def test_one_bad_capture_gets_a_warning_and_does_not_spoil_the_track(walk, fault):
     Y, noise = walk["Y"][:8].copy(), np.random.default_rng(0).standard_normal((8, 128)).view(complex)
