@@ -5,6 +5,7 @@ FROM ${BASE_IMAGE} AS build
 RUN python3 -m venv /opt/beamsplit
 WORKDIR /src
 COPY constraints.txt pyproject.toml README.md LICENSE ./
+COPY clients/python/beamsplit_client/version.py clients/python/beamsplit_client/
 COPY service service
 RUN /opt/beamsplit/bin/pip install --no-cache-dir --constraint constraints.txt .
 

@@ -5,6 +5,7 @@ result = beamsplit.estimate(**capture.fields(), algorithm="auto")
 """
 
 import importlib
+from importlib import metadata
 from typing import TYPE_CHECKING, Any
 
 from beamsplit.errors import BeamsplitError, InputError, LimitError
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
         track,
     )
 
-__version__ = "0.2.0"
+__version__ = metadata.version("beamsplit")
 __all__ = [
     "Alignment",
     "Beams",

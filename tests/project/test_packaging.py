@@ -1,6 +1,7 @@
 """Both distributions, installed and run away from the checkout, and the compose file's commands."""
 
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -11,6 +12,8 @@ import pytest
 import yaml
 from packaging.requirements import Requirement
 
+import beamsplit
+import beamsplit_client
 from beamsplit_client import Client
 from tests import samples
 from tests.service import BIN, environment, free_port, listens, wait_until
@@ -61,6 +64,27 @@ def test_installs_and_runs_outside_the_checkout(repository, service, tmp_path, s
 def test_make_installs_the_test_tools_only_for_the_tests(root, tmp_path, target, has_tools):
     plan = subprocess.check_output(["make", "--dry-run", target, f"VENV={tmp_path}"], cwd=root, text=True)
     assert ("-e clients/python" in plan, "[dev]" in plan) == (True, has_tools)
+
+
+def test_the_service_the_sdk_and_the_citation_name_one_release(root):
+    cited = yaml.safe_load((root / "CITATION.cff").read_text())["version"]
+    assert {beamsplit.__version__, beamsplit_client.__version__, metadata.version("beamsplit-client")} == {cited}
+    assert f"| {cited} |" in (root / "docs/compatibility.md").read_text()
+
+
+def test_the_image_builds_from_the_files_that_it_copies(root, tmp_path):
+    allowed = (root / ".dockerignore").read_text().split()
+    for line in re.findall(r"^COPY (?!--)(.*)", (root / "Dockerfile").read_text(), re.M):
+        *sources, target = line.split()
+        for source in sources:
+            assert f"!{source}" in allowed
+            (tmp_path / target).mkdir(parents=True, exist_ok=True)
+            if (root / source).is_file():
+                shutil.copy(root / source, tmp_path / target)
+            else:
+                shutil.copytree(root / source, tmp_path / target, dirs_exist_ok=True)
+    subprocess.run([sys.executable, "-m", "build", "--no-isolation", "--wheel", tmp_path], check=True)
+    assert list(tmp_path.glob(f"dist/beamsplit-{beamsplit.__version__}-*.whl"))
 
 
 def test_the_sdk_needs_only_httpx_and_numpy():

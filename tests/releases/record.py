@@ -12,7 +12,7 @@ import tarfile
 import tempfile
 from pathlib import Path
 
-RELEASES = ("ce847a7", "adae69c")
+RELEASES = ("ce847a7", "adae69c", "56b535a")
 BEST, NAMES = (Path(__file__).with_name(name) for name in ("best_nmse_db.json", "names.json"))
 _ROOT = Path(__file__).parents[2]
 _PACKAGES = ("service", "clients/python")

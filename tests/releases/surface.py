@@ -63,7 +63,7 @@ def _http():
 
 
 def _command():
-    for name in ("serve", "estimate", "calibrate", "track", "beamform", "simulate", "sweep"):
+    for name in ("serve", "estimate", "calibrate", "track", "beamform", "align", "simulate", "sweep"):
         if importlib.util.find_spec(f"beamsplit.cli.{name}"):
             parser = argparse.ArgumentParser()
             importlib.import_module(f"beamsplit.cli.{name}").add_arguments(parser)

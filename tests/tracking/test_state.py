@@ -1,7 +1,6 @@
-"""The stored state: its first version keeps opening, and anything else is refused with the cause."""
+"""The stored state: the forms that it may take, and how anything else is refused with the cause."""
 
 import base64
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,40 +11,9 @@ import beamsplit
 from beamsplit.limits import DEFAULT_LIMITS
 from beamsplit.requests.series.state import written
 from beamsplit.requests.series.stored import seal, unseal
-from tests.tracking import scenes
+from tests.releases.states import SPECS, STORED, go_on
 
-# The stored examples followed six captures of these. Never write them anew: they stand for users' files.
-SPECS = {
-    "paths": scenes.SMALL | {"max_doppler_hz": 300, "antenna_phase_std_deg": 15, "gains": [1, 0.7, 0.5]},
-    "covariance": scenes.SMALL | {"pilot_slots": 2, "antenna_phase_std_deg": 180},
-}
-STORED = {name: (Path(__file__).parent / f"state_v1_{name}.bin").read_bytes() for name in SPECS}
-# And this one followed one capture. It holds the antennas' gains without their phases.
-FAULTS = scenes.SMALL | {"pilot_slots": 4, "gains": [1, 0.7, 0.5], "snr_db": 25}
-FAULTS |= {"num_dead_antennas": 1, "chain_phase_std_deg": 40, "passband_droop_db": 4}
 STATE = STORED["paths"]
-
-
-def go_on(state, kind="paths", **changes):
-    simulation = SPECS[kind] | {"num_captures": 1, "first_capture": 6} | changes
-    return beamsplit.track(simulation=simulation, state=state, shared_clock=True, next_rows=1)
-
-
-def test_states_of_version_1_open_and_go_on():
-    paths, dense = (go_on(STORED[kind], kind) for kind in SPECS)
-    assert (paths.memory, paths.path_ids.tolist(), paths.nmse_db[0] < -38) == (["paths"], [[0, 1, 2]], True)
-    true = beamsplit.simulate(**SPECS["paths"], num_captures=1).true_doppler_hz
-    np.testing.assert_allclose(paths.doppler_hz, true, atol=2)
-    assert (dense.memory, dense.nmse_db[0] < -15) == (["covariance"], True)
-
-
-def test_the_faults_in_a_state_of_version_1_are_kept_and_go_on():
-    state = (Path(__file__).parent / "state_v1_faults.bin").read_bytes()
-    drawn = beamsplit.simulate(**FAULTS, num_captures=2, first_capture=1)
-    result = beamsplit.track(**drawn.fields(), state=state, self_calibrate="none")
-    assert (result.memory, result.warnings) == (["paths"] * 2, [])
-    assert result.nmse_db.max() < -35
-    assert np.abs(result.antenna_gains[:, drawn.true_antenna_gains == 0]).max() < 0.1
 
 
 def test_a_state_that_this_process_still_holds_goes_on_as_one_that_it_reads():
@@ -110,7 +78,7 @@ def test_a_state_that_claims_too_much_is_named():
 
 def test_the_rows_may_change_and_a_new_calibration_replaces_what_was_learned():
     assert go_on(STATE, pilot_slots=1, rf_chains=6).path_ids.tolist() == [[0, 1, 2]]
-    drawn = beamsplit.simulate(**SPECS["paths"], num_captures=1, first_capture=6)
+    drawn = beamsplit.simulate(**SPECS["paths"], num_captures=1)
     result = beamsplit.track(**drawn.fields(), state=STATE, antenna_gains=drawn.true_antenna_gains)
     np.testing.assert_array_equal(result.antenna_gains[0], drawn.true_antenna_gains)
     assert (result.memory, result.nmse_db[0] < -38) == (["paths"], True)

@@ -20,8 +20,8 @@ from beamsplit_client.errors import (
 )
 from beamsplit_client.results import Calibration, Result, Simulation, Sweep
 from beamsplit_client.tracking import AsyncTracker, Track, Tracker
+from beamsplit_client.version import __version__ as __version__
 
-__version__ = "0.2.0"
 __all__ = [
     "Alignment",
     "AsyncClient",
