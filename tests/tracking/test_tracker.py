@@ -1,5 +1,7 @@
 """What the tracker makes of a series, through the library."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -197,6 +199,14 @@ def test_a_covariance_is_learned_on_one_frequency_with_no_noise_power(seed):
 def test_a_measured_array_that_turns(shared):
     replies = tracked(outside.measured(shared, "wigig_60ghz_turn"), seed=0, snr_db=20, rows=16)
     assert np.median([each.nmse_db for each in replies[10:]]) < -9
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_gain_for_each_row_does_not_pass_a_dense_channel_off_as_paths(shared, seed):
+    channels = outside.measured(shared, "ka_band_line")
+    replies = tracked(replace(channels, times_s=channels.times_s[:5]), seed, snr_db=20, rows=8, timing=0.5)
+    assert replies[-1].memory == ["covariance"]
+    assert replies[-1].nmse_db < replies[-1].predicted_nmse_db + 6
 
 
 def test_rows_that_are_aimed_at_steady_paths_never_call_for_auto(monkeypatch):

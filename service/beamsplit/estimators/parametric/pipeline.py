@@ -20,12 +20,27 @@ from beamsplit.estimators.parametric.multipath import further_multipath
 from beamsplit.estimators.parametric.report import report
 from beamsplit.estimators.parametric.search import search
 from beamsplit.estimators.parametric.validation.assessment import Assessment
+from beamsplit.estimators.parametric.validation.measuring import noise_at_paths
 from beamsplit.estimators.parametric.validation.prediction import by_the_model
+from beamsplit.estimators.parametric.validation.proof import proof_of
 from beamsplit.estimators.parametric.validation.validate import as_fitted, validated
 from beamsplit.estimators.types import Estimate, Measurement, Options
 
+
+def proved_faults(best: Explanation, task: Task) -> Explanation | None:
+    """`hardware_faults`, unless they leave no path proved and the user expects none.
+
+    A gain for each row lets one path stand for any channel. That is shorter than a row's worth of paths, and as false.
+    """
+    rival = hardware_faults(best, task)
+    if rival is None or task.expected:
+        return rival
+    chances = proof_of(rival.fit, noise_at_paths(rival.solution, 0), fresh=True).chances
+    return rival if (chances > 0.5).any() else None
+
+
 # In the order in which they are tried. A misreading comes before the faults, which could pass it off as hardware.
-CANDIDATES: tuple[Candidate, ...] = (uneven_noise, leakage, fewer_paths, other_readings, hardware_faults, motion)
+CANDIDATES: tuple[Candidate, ...] = (uneven_noise, leakage, fewer_paths, other_readings, proved_faults, motion)
 
 
 class Explained(NamedTuple):
