@@ -5,13 +5,18 @@ INSTALLED := $(VENV)/.installed
 READY := $(VENV)/.ready
 LOWEST := $(VENV)-lowest
 
-.PHONY: run test test-lowest combinations lint setup openapi lock
+.PHONY: run test quick test-lowest combinations results lint setup openapi lock
 
 run: $(INSTALLED)
 	$(BIN)/beamsplit serve $(ARGS)
 
 test: lint
 	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
+
+# For use while editing.
+quick: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/pytest --quiet --numprocesses 2 tests/requests tests/parametric tests/tracking tests/beams $(ARGS)
 
 # Needs uv. The product's own dependencies are at their lower bounds, and the test tools at their latest.
 # The OpenAPI document is left out, since its wording follows FastAPI's version.
@@ -26,6 +31,10 @@ test-lowest:
 # Thousands of random draws of features, where `make test` has a few dozen. ARGS="--draws 200 --seed 5000" picks others.
 combinations: $(READY)
 	$(BIN)/python -m tests.combinations $(ARGS)
+
+# Rewrites the tables of docs/results.md, which says what DATA and OTHER are. ARGS="speed tails" picks benchmarks.
+results: $(READY)
+	DATA="$(DATA)" OTHER="$(OTHER)" $(BIN)/python -m benchmarks.results $(ARGS)
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -44,7 +53,7 @@ lock:
 		pyproject.toml --output-file constraints.txt
 
 # The product alone.
-$(INSTALLED): pyproject.toml clients/python/pyproject.toml constraints.txt
+$(INSTALLED): pyproject.toml clients/python/pyproject.toml clients/python/beamsplit_client/version.py constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: set PYTHON=...")'
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --constraint constraints.txt -e . -e clients/python

@@ -1,6 +1,6 @@
 """Accuracy of `gridless` and `auto`, on the paper's channel and on outside ones.
 
-python -m benchmarks.accuracy FOLDER, where FOLDER holds raytraced_paths.npz and the other sets.
+python -m benchmarks.accuracy FOLDER, where FOLDER holds channels/raytraced_paths.npz and the other sets.
 """
 
 import argparse
@@ -99,8 +99,7 @@ def main():
     arguments = parser.parse_args()
     threadpool_limits(1)
     if arguments.folder:
-        nested = arguments.folder / "channels"
-        outside_sets(nested if nested.is_dir() else arguments.folder, np.random.default_rng(arguments.seed))
+        outside_sets(arguments.folder / "channels", np.random.default_rng(arguments.seed))
     if arguments.trials:
         seeds = range(arguments.seed * arguments.trials, (arguments.seed + 1) * arguments.trials)
         against_the_bound(seeds)

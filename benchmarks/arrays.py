@@ -58,21 +58,21 @@ def three_paths(seeds):
         captures = [blind(spec) for spec in specs]
         results = [[beamsplit.estimate(**each, algorithm=name) for each in captures] for name in ("gridless", "auto")]
         # Each capture is timed on its second run, when its combiner's tables are known.
-        products = np.median([cost(gridless, [each] * 2, memory=False)[0] for each in captures[:12]])
-        line = line or products
+        ms = np.median([cost(gridless, [each] * 2, memory=False)[0] for each in captures[:12]])
+        line = line or ms
         counted = share([a.num_paths == b.num_paths == 3 for a, b in zip(*results, strict=True)])
         errors = (mean_db([result.nmse_db for result in each]) for each in results)
-        row(label, mean_db(list(map(bound_db, specs))), *errors, counted, float(products / line))
+        row(label, mean_db(list(map(bound_db, specs))), *errors, counted, float(ms / line))
 
 
 def sizes():
-    heading("`gridless`, three paths", "Subcarriers", "Products", "Peak MB")
+    heading("`gridless`, three paths", "Subcarriers", "CPU ms", "Peak MB")
     limits = beamsplit.Limits(max_elements=2**27)
     for label, geometry in {"16 x 16": PLANE, "8 x 8 and 4 x 4": BOTH, "32 x 32 and 8 x 8": LARGE}.items():
         for count in (128, 1280):
             spec = SETTING | geometry | ONE_CHAIN | {"num_subcarriers": count, "seed": 1}
-            products, megabytes = cost(gridless, [blind(spec, limits) | {"H_true": None}])
-            row(label, count, f"{products:.0f}", f"{megabytes:.0f}")
+            ms, megabytes = cost(gridless, [blind(spec, limits) | {"H_true": None}])
+            row(label, count, f"{ms:.0f}", f"{megabytes:.0f}")
 
 
 def observed(rng, h, snr_db):

@@ -1,7 +1,10 @@
-"""The rates and the cost of /v1/beamform: python -m benchmarks.beams FOLDER, where FOLDER holds the channel sets."""
+"""The rates and the cost of /v1/beamform: python -m benchmarks.beams FOLDER
+
+FOLDER holds channels/raytraced_paths.npz and the other sets.
+"""
 
 import argparse
-import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +12,7 @@ import numpy as np
 import beamsplit
 from beamsplit.native import one_blas_thread
 from benchmarks.channels import CARRIER_HZ, links
-from benchmarks.common import _product, heading, row, share
+from benchmarks.common import cpu_ms, heading, row, share
 from tests import reference
 from tests.beams.plain import closed_form_rate, two_stage_rate
 
@@ -22,7 +25,7 @@ def beamform(h, **fields):
     return beamsplit.beamform(h, domain="antenna", snr_db=SNR_DB, **BAND, **fields)
 
 
-def read_set(path, which):
+def read_set(path, which=slice(None)):
     """The channels, and the direction of each one's strongest path."""
     with np.load(path) as data:
         strongest = np.take_along_axis(data["direction"], np.abs(data["gain"]).argmax(axis=1)[:, None], axis=1)
@@ -30,15 +33,9 @@ def read_set(path, which):
 
 
 def shares(folder):
-    sets = {
-        "`raytraced_paths`, even links": ("raytraced_paths", slice(0, None, 2)),
-        "`raytraced_paths`, odd links": ("raytraced_paths", slice(1, None, 2)),
-        "`nist_paths`": ("nist_paths", slice(None)),
-        "`cdl_paths`": ("cdl_paths", slice(None)),
-    }
     heading("Channels", "Delay lines", "Closed form", "Returned", "Not below the closed form", "Not below no lines")
-    for title, (name, which) in sets.items():
-        channels, directions = read_set(folder / f"{name}.npz", which)
+    for name in ("raytraced_paths", "nist_paths", "cdl_paths"):
+        channels, directions = read_set(folder / f"{name}.npz")
         designs = {lines: [beamform(h, delay_lines=lines) for h in channels] for lines in LINES}
         rates = {lines: np.array([beams.rate_bps_hz for beams in designs[lines]]) for lines in LINES}
         digital = np.mean([beams.digital_rate_bps_hz for beams in designs[0]])
@@ -46,7 +43,7 @@ def shares(folder):
             pairs = zip(channels, directions, strict=True)
             closed = np.array([closed_form_rate(h, FREQUENCIES_HZ, u, lines, SNR_DB) for h, u in pairs])
             means = (f"{each.mean() / digital:.1%}" for each in (closed, rates[lines]))
-            row(title, lines, *means, share(rates[lines] >= closed), share(rates[lines] >= rates[0]))
+            row(f"`{name}`", lines, *means, share(rates[lines] >= closed), share(rates[lines] >= rates[0]))
 
 
 def hardware(channels):
@@ -83,44 +80,24 @@ def on_estimates(channels):
         row(lines, f"{reached.mean() / best.mean():.1%}", f"{min(reached / best):.1%}")
 
 
-def process_ms(run, *arguments, **fields):
-    started = time.process_time()
-    run(*arguments, **fields)
-    return (time.process_time() - started) * 1e3
-
-
 @one_blas_thread()
 def costs():
-    """In process time, on five draws of the paper's channel."""
-    heading("Users", "Subcarriers", "Delay lines", "Median products", "Most products", "Median ms")
-    for users, subcarriers, lines in (
-        (1, 512, 0),
-        (1, 512, 16),
-        (1, 512, 64),
-        (1, 512, 256),
-        (1, 5120, 16),
-        (4, 512, 16),
-    ):
-        times_ms, products = [], []
-        for seed in range(5):
-            h = beamsplit.simulate(num_users=users, num_subcarriers=subcarriers, pilot_slots=1, seed=seed).H_true
-            times_ms.append(process_ms(beamform, h, delay_lines=lines))
-            products.append(times_ms[-1] / np.median([process_ms(_product(), None) for _ in range(5)]))
-        row(
-            users,
-            subcarriers,
-            lines,
-            *(round(each) for each in (np.median(products), max(products), np.median(times_ms))),
-        )
+    """On five draws of the paper's channel."""
+    heading("Users", "Subcarriers", "Delay lines", "Median CPU ms", "Most")
+    for users, subcarriers, lines in ((1, 512, 0), (1, 512, 16), (1, 512, 256), (1, 5120, 16), (4, 512, 16)):
+        spec = {"num_users": users, "num_subcarriers": subcarriers, "pilot_slots": 1}
+        channels = (beamsplit.simulate(**spec, seed=seed).H_true for seed in range(5))
+        times_ms = [cpu_ms(partial(beamform, h, delay_lines=lines))[1] for h in channels]
+        row(users, subcarriers, lines, round(np.median(times_ms)), round(max(times_ms)))
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    folder = parser.parse_args().folder
+    folder = parser.parse_args().folder / "channels"
     shares(folder)
     even_links = read_set(folder / "raytraced_paths.npz", slice(0, None, 2))[0]
     hardware(even_links)
-    short_lines(read_set(folder / "raytraced_paths.npz", slice(None))[0])
+    short_lines(read_set(folder / "raytraced_paths.npz")[0])
     on_estimates(even_links)
     costs()

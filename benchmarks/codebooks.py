@@ -51,7 +51,7 @@ def main():
             f"{antennas}, {beams}, +-{sector_deg}",
             *(mean_db([each.nmse_db for each in curve]) for curve in results.values()),
             mean_db(bounds),
-            f"{len(off)} of {draws}",
+            f"{len(off)}/{draws}",
             sum(not each.warnings for each in off),
         )
 

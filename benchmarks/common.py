@@ -22,45 +22,29 @@ def median_ms(run, inputs):
     return float(np.median(times)) * 1e3
 
 
-@functools.cache
-def _product():
-    """One double-precision A-bar^H Y at the paper's setting: the unit of time."""
-    rng = np.random.default_rng(0)
-    adjoint, Y = (rng.standard_normal((rows, 2 * columns)).view(complex) for rows, columns in ((256, 80), (80, 512)))
-    return lambda _: adjoint @ Y
+def cpu_ms(run):
+    """The result of `run()`, and the CPU time that it took."""
+    started = time.process_time()
+    result = run()
+    return result, (time.process_time() - started) * 1e3
 
 
+@one_blas_thread()
 def cost(run, inputs, memory=True):
-    """The median time of `run` in products, each call set against the products timed just after it, and its peak MB.
-
-    The peak is of NumPy's and Python's allocations in a first call, tables included.
-    """
-    ratios, peak = [], 0
-    with one_blas_thread():
-        if memory:
-            cache.reset()
-            tracemalloc.start()
-        run(inputs[0])
-        if memory:
-            peak = tracemalloc.get_traced_memory()[1]
-            tracemalloc.stop()
-        for item in inputs:
-            started = time.perf_counter()
-            run(item)
-            ratios.append((time.perf_counter() - started) * 1e3 / median_ms(_product(), range(3)))
-    return float(np.median(ratios)), peak / 1e6
-
-
-def once(run):
-    """The result of one long call, and its time in products."""
-    with one_blas_thread():
-        started = time.perf_counter()
-        result = run()
-        return result, (time.perf_counter() - started) * 1e3 / median_ms(_product(), range(9))
+    """The median CPU ms of `run` over `inputs`, and the peak MB that an earlier call allocates, tables included."""
+    peak = 0
+    if memory:
+        cache.reset()
+        tracemalloc.start()
+    run(inputs[0])
+    if memory:
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+    return float(np.median([cpu_ms(functools.partial(run, item))[1] for item in inputs])), peak / 1e6
 
 
 def share(flags):
-    return f"{sum(flags)} of {len(flags)}"
+    return f"{sum(flags)}/{len(flags)}"
 
 
 def resident_mb(service):

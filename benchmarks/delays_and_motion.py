@@ -68,7 +68,7 @@ def accuracy(seeds):
 
 
 def costs():
-    heading("At the paper's size", "Products, the same combiner again", "Products, a new combiner", "Peak MB")
+    heading("At the paper's size", "CPU ms, the same combiner again", "A new combiner", "Peak MB")
     cases = {"plain": {}, "8 delay lines": {"delay_lines": 8}, "Doppler, up to 0.5 rad": turning(0.5)}
     for label, case in (cases | {"`A_by_subcarrier`": {"delay_lines": 8}}).items():
         captures = [capture(case | {"seed": seed}, "A_by" in label) | {"H_true": None} for seed in range(6)]

@@ -11,8 +11,9 @@ from pathlib import Path
 import numpy as np
 
 import beamsplit
+from beamsplit.native import one_blas_thread
 from benchmarks import channels
-from benchmarks.common import cost, heading, mean_db, once, row, share
+from benchmarks.common import cost, cpu_ms, heading, mean_db, row, share
 from tests import reference
 from tests.testbed import FAULTS, PAPER_SIZE, Bench
 
@@ -45,8 +46,8 @@ def simulated(seeds, folder):
         links = channels.links(folder / "channels/raytraced_paths.npz", BENCH.antennas, BENCH.frequencies_hz)
         report("all, on ray-traced links", [BENCH.draw(seed, FAULTS, h)[0] for seed, h in enumerate(links)], False)
     captures = [PAPER_SIZE.draw(seed, FAULTS)[0] for seed in seeds[:5]]
-    products, megabytes = cost(lambda capture: beamsplit.estimate(**capture, algorithm="auto"), captures)
-    print(f"\nAll faults at the paper's size take {products:.0f} products and {megabytes:.0f} MB.")
+    ms, megabytes = cost(lambda capture: beamsplit.estimate(**capture, algorithm="auto"), captures)
+    print(f"\nAll faults at the paper's size take {ms / 1e3:.1f} s of CPU and {megabytes:.0f} MB.")
 
 
 def calibrated(seeds):
@@ -110,19 +111,19 @@ def measured(folder, seeds):
 
 
 def ka_band(folder, seeds):
-    heading("`ka_band_16x16`, rows", "`ls`", "`bspd`", "`auto` at each distance", "Mean of those", "Most products")
+    heading("`ka_band_16x16`, rows", "`ls`", "`bspd`", "`auto` at each distance", "Mean of those", "Most CPU s")
     (snapshots, fields), rng = recording(folder / "measured/ka_band_16x16.npz"), np.random.default_rng(seeds[0])
     for rows in (128, 64):
         runs = [behind_random_rows(rng, h, rows) | fields for h in snapshots]
-        results, products = zip(
-            *(once(partial(beamsplit.estimate, **run, algorithm="auto")) for run in runs), strict=True
+        results, times_ms = zip(
+            *(cpu_ms(partial(beamsplit.estimate, **run, algorithm="auto")) for run in runs), strict=True
         )
         others = (
             np.mean([beamsplit.estimate(**run, algorithm=name).nmse_db for run in runs]) for name in ("ls", "bspd")
         )
         errors = [result.nmse_db for result in results]
         each = ", ".join(f"{error:.1f}" for error in errors)
-        row(rows, *map(float, others), each, float(np.mean(errors)), f"{max(products):.0f}")
+        row(rows, *map(float, others), each, float(np.mean(errors)), max(times_ms) / 1e3)
 
 
 def scan_240ghz(folder, seeds):
@@ -147,6 +148,7 @@ def scan_240ghz(folder, seeds):
         row(f"{y}, {x}", *figures)
 
 
+@one_blas_thread()
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, nargs="?")

@@ -17,8 +17,8 @@ from threadpoolctl import threadpool_limits
 import beamsplit
 import beamsplit_client as sdk
 from benchmarks import series
-from benchmarks.common import heading, row, share
-from benchmarks.releases import cpu_ms, in_turns, side_by_side
+from benchmarks.common import cpu_ms, heading, row, share
+from benchmarks.releases import in_turns, side_by_side
 from benchmarks.tracking import ROWS, SETTLED, moving_captures
 from tests import reference
 from tests.service import serve

@@ -13,7 +13,6 @@ import os
 import pkgutil
 import subprocess
 import sys
-import time
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 
@@ -45,7 +44,7 @@ def side_by_side(other_python):
     without_path = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
     other_python = os.path.abspath(other_python) if os.path.dirname(other_python) else other_python
     with release(other_python, without_path) as theirs, release(sys.executable) as ours:
-        print(f"{ours('benchmarks.releases:location')} against {theirs('benchmarks.releases:location')}")
+        print(*(call("benchmarks.releases:location") for call in (ours, theirs)), sep=" against ", file=sys.stderr)
         yield theirs, ours
 
 
@@ -56,13 +55,6 @@ def in_turns(releases, function, calls):
         for call in releases[:: -1 if index % 2 else 1]:
             results[call].append(call(function, *arguments))
     return list(results.values())
-
-
-def cpu_ms(run):
-    """The result of `run()`, and the CPU time that it took."""
-    started = time.process_time()
-    result = run()
-    return result, (time.process_time() - started) * 1e3
 
 
 def location():

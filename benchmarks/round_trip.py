@@ -1,4 +1,4 @@
-"""The paper's `bspd` through the SDK, in products A-bar^H Y timed in turn with it: python -m benchmarks.round_trip"""
+"""The paper's `bspd` through the SDK, in turns with the same call in process: python -m benchmarks.round_trip"""
 
 import tempfile
 
@@ -10,7 +10,6 @@ from beamsplit.formats import json
 from beamsplit_client import Client
 from benchmarks.common import heading, median_ms, row
 from benchmarks.speed import BAND, captures
-from tests import reference
 from tests.service import serve
 
 ROUNDS = 15
@@ -19,7 +18,7 @@ ROUNDS = 15
 def main():
     threadpool_limits(1)
     A, inputs = captures(12)
-    Ys, adjoint = [Y for Y, _ in inputs], (A @ reference.dft(256).conj().T).conj().T.copy()
+    Ys = [Y for Y, _ in inputs]
     with tempfile.TemporaryDirectory() as folder, serve(folder) as service, Client(service.url) as client:
 
         def as_json(Y):
@@ -38,11 +37,10 @@ def main():
         times = {name: [] for name in calls}
         for _ in range(ROUNDS):
             for name, call in calls.items():
-                times[name].append((median_ms(call, Ys), median_ms(lambda Y: adjoint @ Y, Ys)))
-    heading("`bspd`", "ms", "Products")
-    for name, pairs in times.items():
-        call_ms, product_ms = np.transpose(pairs)
-        row(name, float(np.median(call_ms)), float(np.median(call_ms / product_ms)))
+                times[name].append(median_ms(call, Ys))
+    heading("`bspd`", "Median ms")
+    for name, times_ms in times.items():
+        row(name, float(np.median(times_ms)))
 
 
 if __name__ == "__main__":

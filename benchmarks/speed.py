@@ -1,4 +1,4 @@
-"""Speed and memory of the estimators, in products A-bar^H Y timed in turn: python -m benchmarks.speed [FOLDER]
+"""Speed and memory of the estimators: python -m benchmarks.speed [FOLDER]
 
 With --against PYTHON it gives instead the ratios of CPU time to the release that this other Python imports.
 """
@@ -15,8 +15,8 @@ from beamsplit.arrays import decibels, energy
 from beamsplit.physics import Combiner, to_angle
 from beamsplit.physics.pilots import receive
 from benchmarks import channels
-from benchmarks.common import cost, heading, mean_db, median_ms, row
-from benchmarks.releases import cpu_ms, in_turns, side_by_side
+from benchmarks.common import cost, cpu_ms, heading, mean_db, row
+from benchmarks.releases import in_turns, side_by_side
 from tests import reference
 
 ROUNDS = 7
@@ -51,20 +51,20 @@ def in_process(A, inputs):
         "oracle_ls": lambda capture: reference.oracle_ls(capture[0], A_bar, F @ capture[1]),
         "ls": lambda capture: reference.ls(capture[0], A_bar),
     }
-    heading("Three paths", "Products", "ms", "Peak MB", "Times faster than its literal form")
+    heading("Three paths", "CPU ms", "Peak MB", "Times faster than its literal form")
     names = (*literal, "gsomp", "gridless", "auto")
     # Taking turns spreads each algorithm's calls over the run, and so over a shared machine's busy and quiet spells.
     rounds = [[cost(estimator(A, name), inputs) for name in names] for _ in range(ROUNDS)]
-    for name, (products, megabytes) in zip(names, np.median(rounds, axis=0).tolist(), strict=True):
-        faster = cost(literal[name], inputs[:3], memory=False)[0] / products if name in literal else ""
-        row(f"`{name}`", products, median_ms(estimator(A, name), inputs), megabytes, faster)
+    for name, (ms, megabytes) in zip(names, np.median(rounds, axis=0).tolist(), strict=True):
+        faster = cost(literal[name], inputs[:3], memory=False)[0] / ms if name in literal else ""
+        row(f"`{name}`", ms, megabytes, faster)
     fresh = [beamsplit.simulate(seed=seed) for seed in range(100, 121)]
-    products, _ = cost(lambda new: beamsplit.estimate(new.Y, new.A, **BAND), fresh, memory=False)
-    print(f"\n`bspd` with a new combiner takes {products:.1f} products.")
+    ms, _ = cost(lambda new: beamsplit.estimate(new.Y, new.A, **BAND), fresh, memory=False)
+    print(f"\n`bspd` with a new combiner takes {ms:.0f} ms.")
 
 
 def outside(folder, A):
-    heading("`auto`, 10 dB", "Median products", "Peak MB, first link")
+    heading("`auto`, 10 dB", "Median CPU ms", "Peak MB, first link")
     rng = np.random.default_rng(0)
     for name in channels.RADIO_SETS:
         inputs = [(receive(rng, Combiner(A, 8), h, 0.1),) for h in channels.links(folder / f"channels/{name}.npz")]

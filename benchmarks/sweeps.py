@@ -11,7 +11,7 @@ from beamsplit_client import Client
 from benchmarks.common import heading, median_ms, resident_mb, row
 from tests.service import serve
 
-TRIALS = 600
+TRIALS = 300
 
 
 def run(client, trials, progress=None):
@@ -51,7 +51,7 @@ def main():
     report("ms: a `bspd` estimate of a new draw, and the draw", estimating, drawing)
     with cluster(1) as (_, one), cluster(2) as (service, two):
         # Taking turns evens out whatever else the machine is doing.
-        rates = np.median([[run(client, TRIALS) for client in (one, two)] for _ in range(5)], axis=0)
+        rates = np.median([[run(client, TRIALS) for client in (one, two)] for _ in range(3)], axis=0)
         report("Trials a second: one worker, and two", *map(float, rates))
         peaks = [peak_mb(service, two, trials) for trials in (TRIALS, 10 * TRIALS)]
         report(f"Peak MB of all processes: {TRIALS} trials, and {10 * TRIALS}", *peaks)

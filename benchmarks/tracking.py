@@ -7,6 +7,7 @@ import argparse
 import time
 import tracemalloc
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,11 +15,11 @@ from threadpoolctl import threadpool_limits
 
 import beamsplit
 from benchmarks import series
-from benchmarks.common import cost, heading, mean_db, row, share
+from benchmarks.common import cpu_ms, heading, mean_db, row, share
 from tests.testbed import FAULTS, PAPER_SIZE
 
 SETTLED, ROWS = 10, 8
-MEASURED = (("kuleuven_track", 32), ("kuleuven_track", 16), ("ka_band_line", 8), ("openradar_chirps", 4))
+MEASURED = (("kuleuven_track", 32), ("ka_band_line", 8), ("openradar_chirps", 4), ("wigig_60ghz_turn", 16))
 SMALL = {"num_antennas": 64, "num_subcarriers": 128, "bandwidth_hz": 4e9, "pilot_slots": 1}
 
 
@@ -133,26 +134,17 @@ def moving_captures(seed, faults, count):
 
 def costs(_, seed):
     """Each call is given the state and one capture with fresh random rows, and returns H and the next state."""
-    heading("The paper's size", "Products", "ms", "`auto`, products", "NMSE", "`auto`", "State, kB")
+    heading("The paper's size", "CPU ms", "`auto`'s", "NMSE", "`auto`'s", "State, kB")
     for label, faults in (("three paths", ()), ("all the faults", FAULTS)):
         captures, tracker = list(moving_captures(seed, faults, 16)), beamsplit.Tracker()
         errors = [tracker.update(**capture).nmse_db[0] for capture in captures[:8]]
-        bare = [{name: value for name, value in each.items() if name != "H_true"} for each in captures[8:]]
-        times_ms, settled = [], tracker.state
-
-        def update(capture, tracker=tracker, times_ms=times_ms, bare=bare, settled=settled):
-            started = time.process_time()
-            tracker.update(**capture, **{"state": settled} if capture is bare[0] else {})
-            times_ms.append((time.process_time() - started) * 1e3)
-
-        products = cost(update, bare, memory=False)[0]
+        ms = np.median([cpu_ms(partial(tracker.update, **each | {"H_true": None}))[1] for each in captures[8:]])
         single = [{name: value for name, value in each.items() if name != "times_s"} for each in captures[6:8]]
-        of_auto = []
-        rival = cost(
-            lambda each, kept=of_auto: kept.append(beamsplit.estimate(**each, algorithm="auto")), single, False
-        )[0]
-        nmse = mean_db(errors[-2:]), mean_db([each.nmse_db for each in of_auto[1:]])
-        row(label, products, float(np.median(times_ms)), rival, *nmse, len(tracker.state) / 1e3)
+        of_auto, auto_ms = zip(
+            *(cpu_ms(partial(beamsplit.estimate, **each, algorithm="auto")) for each in single), strict=True
+        )
+        nmse = mean_db(errors[-2:]), mean_db([each.nmse_db for each in of_auto])
+        row(label, round(ms), round(np.mean(auto_ms)), *nmse, len(tracker.state) / 1e3)
 
 
 def scaling(_, seed):
