@@ -16,7 +16,8 @@ test: lint
 # For use while editing.
 quick: $(READY)
 	$(BIN)/ruff check .
-	$(BIN)/pytest --quiet --numprocesses 2 tests/requests tests/parametric tests/tracking tests/beams $(ARGS)
+	$(BIN)/pytest --quiet --numprocesses 2 tests/requests tests/parametric tests/tracking tests/beams \
+		--ignore tests/parametric/test_validation.py $(ARGS)
 
 # Needs uv. The product's own dependencies are at their lower bounds, and the test tools at their latest.
 # The OpenAPI document is left out, since its wording follows FastAPI's version.
