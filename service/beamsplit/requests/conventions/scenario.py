@@ -39,8 +39,9 @@ def read_scenario(spec: SimulationSpec, limits: Limits, in_series: bool = False)
     """What to draw, and the receive array and any transmit array as the spec describes them."""
     if spec.rotation_angles_deg is not None and not {"beams", "rf_chains", "pilot_slots"} & spec.model_fields_set:
         spec = spec.model_copy(update={"beams": "switched", "rf_chains": 1, "pilot_slots": count_elements(spec)})
+    ends = _read_ends(spec, limits, smooth=True)
     # The scene follows a table as it stands, which an estimator takes for a measurement with its noise.
-    ends, exact = _read_ends(spec, limits, smooth=True), _read_ends(spec, limits, smooth=False)
+    exact = ends if ends[0].array.pattern is None else _read_ends(spec, limits, smooth=False)
     array, *transmitter = arrays = [end.array for end in exact]
     check_dimensions(limits, spec.num_users, spec.rf_chains * spec.pilot_slots, arrays, spec.num_subcarriers)
     fixed: Fields = {name: _per_path(spec, name, limits) for name in PATH_FIELDS if getattr(spec, name) is not None}

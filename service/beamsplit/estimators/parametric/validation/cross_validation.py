@@ -58,14 +58,14 @@ def cross_validate(rows: Rows, proved: Fit, channel: ComplexArray, refit: Refit)
 
     A fold that had to find them again with fewer rows might fail, and that would say nothing against them.
     """
-    base = channel_of(proved)
+    of_base = rows.forward(base := channel_of(proved))
     count, chains, indices = len(rows.gram), rows.measurement.combiner.rf_chains or 1, np.flatnonzero(rows.live)
     # Along diagonals of slots by chains, so that no fold loses a whole slot or chain.
     places = (np.arange(count) if count < 2 * _FOLDS else indices // chains * (chains % 2 == 0) + indices) % _FOLDS
     folds: list[_Fold] = []
     for place in np.unique(places):
         if len(folds) < 2 or sum(fold.seen.shape[1] for fold in folds) < _ROWS_ENOUGH:
-            folds.append(_fold(rows, places == place, proved, refit))
+            folds.append(_fold(rows, places == place, proved, of_base, refit))
     seen, claimed = np.hstack([fold.seen for fold in folds]), np.hstack([fold.claimed for fold in folds])
     noise, reach = (
         rows.noise * rows.carried.sum() * sum(fold.noise_gain for fold in folds),
@@ -86,14 +86,14 @@ def cross_validate(rows: Rows, proved: Fit, channel: ComplexArray, refit: Refit)
     return CrossValidation(blend, error, trust, optimism, tuple(fold.fit for fold in folds))
 
 
-def _fold(rows: Rows, held: BoolArray, proved: Fit, refit: Refit) -> _Fold:
+def _fold(rows: Rows, held: BoolArray, proved: Fit, of_proved: ComplexArray, refit: Refit) -> _Fold:
     """What the kept rows k say of the held ones h with no model, G_hk G_kk^-1 y_k, is taken off both sides."""
     left_out = rows.live.copy()
     left_out[rows.live] = held
     fit, assessment = refit(rows.measurement.without(rows=left_out), proved)
     across = rows.gram[~held][:, held]
     known = np.linalg.solve(rows.gram[~held][:, ~held], across).conj()
-    beyond = (y - rows.forward(channel_of(proved)) for y in (rows.Y, rows.forward(assessment.channel)))
+    beyond = (y - of_proved for y in (rows.Y, rows.forward(assessment.channel)))
     seen, claimed = (y[:, held] - y[:, ~held] @ known for y in beyond)
     reach = float(rows.gram.diagonal()[held].real.sum() - (across * known).real.sum())
     return _Fold(fit, assessment, seen, claimed, reach, float(held.sum() + power(known).sum()))
