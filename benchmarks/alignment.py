@@ -4,7 +4,7 @@ FOLDER holds channels/raytraced_paths.npz. Without it only the simulated radio a
 """
 
 import argparse
-import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +12,7 @@ import numpy as np
 import beamsplit
 from beamsplit.native import one_blas_thread
 from benchmarks import channels
-from benchmarks.common import heading, row
+from benchmarks.common import cpu_ms, heading, row
 from tests import radios, reference
 
 # The bandwidth, the readings for each beam, and the beams.
@@ -73,10 +73,9 @@ def cpu_time(rng):
         A, times = radios.random_beams(rng, count), []
         for _ in range(21):
             h = reference.channel(64, f, 100e9, rng.uniform(-1, 1, 3), rng.uniform(0, 2e-8, 3), [0.85, 0.45, 0.25])
-            power_db, started = 30 + radios.readings_db(rng, A, h), time.process_time()
-            beamsplit.align(power_db, A, carrier_hz=100e9, bandwidth_hz=2e9)
-            times.append(time.process_time() - started)
-        row(count, 1e3 * float(np.median(times[1:])))
+            power_db = 30 + radios.readings_db(rng, A, h)
+            times.append(cpu_ms(partial(beamsplit.align, power_db, A, carrier_hz=100e9, bandwidth_hz=2e9))[1])
+        row(count, float(np.median(times[1:])))
 
 
 @one_blas_thread()

@@ -4,23 +4,22 @@ FOLDER holds arrays/raytraced_3d_paths.npz and measured/wigig_60ghz_response.npz
 """
 
 import argparse
-import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 import beamsplit
 from beamsplit.native import one_blas_thread
-from benchmarks.common import heading, mean_db, row, share
+from benchmarks.common import cpu_ms, heading, mean_db, row, share
 from tests import reference
 from tests.horn import Horn, angle_errors_deg
 
 HORN = Horn()
 
 
-def timed(**request):
-    started = time.process_time()
-    return beamsplit.estimate(**request, algorithm="auto"), time.process_time() - started
+def auto(**request):
+    return beamsplit.estimate(**request, algorithm="auto")
 
 
 def three_paths(seeds):
@@ -31,9 +30,9 @@ def three_paths(seeds):
         for seed in seeds:
             rng = np.random.default_rng(seed)
             paths, options = HORN.paths(rng, seed % 2), {"rf_chains": 1, "track_slot_phase": True} if free else {}
-            result, seconds = timed(**HORN.capture(rng, HORN.channel(*paths), free_phases=free), **options)
+            result, ms = cpu_ms(partial(auto, **HORN.capture(rng, HORN.channel(*paths), free_phases=free), **options))
             worst = np.abs(angle_errors_deg(result, *paths[:2])).max()
-            runs.append((result.nmse_db, HORN.bound_db(paths), result.num_paths, worst, 1e3 * seconds))
+            runs.append((result.nmse_db, HORN.bound_db(paths), result.num_paths, worst, ms))
         errors, bounds, counts, worst, times = np.transpose(runs)
         figures = ("", "") if free else (mean_db(errors), mean_db(bounds))
         row(label, *figures, share(counts == 3), f"{worst.max():.2f}", f"{np.median(times):.0f}", f"{times.max():.0f}")
@@ -51,7 +50,7 @@ def ray_traced(folder, rng):
         for arrivals, delays_s, gains in links:
             angles_deg, elevations_deg = np.degrees([np.arctan2(*arrivals.T[1::-1]), rises * np.arcsin(arrivals[:, 2])])
             h = HORN.channel(angles_deg.astype(float), delays_s.astype(float), gains, elevations_deg.astype(float))
-            results.append(timed(**HORN.capture(rng, h))[0])
+            results.append(auto(**HORN.capture(rng, h)))
         errors = [each.nmse_db for each in results]
         row(
             label,
@@ -72,7 +71,7 @@ def measured_array(folder, rng, draws):
         for index in np.tile(np.arange(1, len(angles_deg), 2), draws):
             h = response[:, [index]].astype(complex)
             Y, A = reference.observe(rng, h, 16, 1, 0.01)
-            result = timed(Y=Y, A=A, H_true=h, carrier_hz=carrier_hz, frequencies_hz=[carrier_hz], **described)[0]
+            result = auto(Y=Y, A=A, H_true=h, carrier_hz=carrier_hz, frequencies_hz=[carrier_hz], **described)
             off_deg = abs(result.angles_deg[0] - angles_deg[index]) if result.num_paths else 90
             runs.append((result.nmse_db, off_deg, result.nmse_db <= result.predicted_nmse_db + 6))
         errors, offs_deg, honest = np.transpose(runs)

@@ -10,7 +10,15 @@ import numpy as np
 from beamsplit.arrays import BoolArray, ComplexArray, IndexArray, RealArray, blocks, power
 from beamsplit.cache import cached, digest
 from beamsplit.physics import Array, Band, Combiner, Hardware
-from beamsplit.physics.geometry import direction_grid, lattice_points, pattern_delay_s, radius, resolving_lines
+from beamsplit.physics.geometry import (
+    beamwidths,
+    direction_grid,
+    is_closed,
+    lattice_points,
+    pattern_delay_s,
+    radius,
+    resolving_lines,
+)
 from beamsplit.physics.patterned import AzimuthArray
 
 # Grid points to a beamwidth, by the number of axes.
@@ -144,9 +152,8 @@ def gains_of_beams(beams: Beams, columns: int) -> Gains:
                 table[:, :, part] += share * power(received).sum(axis=0)
                 noise[:, part] += power(weights).sum(axis=2).mean(axis=0) * len(received) * len(run) / len(members)
     level = 1 if beams.array.pattern is None else beams.array.pattern.level**2
-    beamwidths = np.array([line.num_antennas * line.stretch / 2 for line in resolving_lines(beams.array)])
-    is_closed = isinstance(beams.array, AzimuthArray) and beams.array.is_closed
-    return Gains(table.astype(float) * level, noise / len(offsets_hz), axes, beamwidths, is_closed)
+    widths = np.array(beamwidths(beams.array))
+    return Gains(table.astype(float) * level, noise / len(offsets_hz), axes, widths, is_closed(beams.array))
 
 
 def _weights(beams: Beams, where: Band, subcarrier: IndexArray) -> ComplexArray:
@@ -169,5 +176,5 @@ def gains_of_patterns(array: AzimuthArray) -> Gains:
     table = array.pattern.at(array.azimuths(directions)[:, None], np.ones(1))[0].real.clip(min=0) * array.pattern.level
     spectra = power(np.fft.rfft(table - table.mean(axis=0), 2 * count, axis=0)).sum(axis=1)
     alike = np.fft.irfft(spectra)[:count]
-    beamwidths = np.array([count / (4 * max(int(np.argmax(alike < 0.4 * alike[0])), 1))])
-    return Gains(table[:, :, None], np.ones((table.shape[1], 1)), [directions], beamwidths, array.is_closed)
+    widths = np.array([count / (4 * max(int(np.argmax(alike < 0.4 * alike[0])), 1))])
+    return Gains(table[:, :, None], np.ones((table.shape[1], 1)), [directions], widths, array.is_closed)

@@ -42,7 +42,7 @@ class Hypotheses(NamedTuple):
 
     @property
     def total_nats(self) -> float:
-        return float(self.nats.max() + np.log(np.exp((self.nats - self.nats.max()).clip(min=-50)).sum()))
+        return float(_summed(self.nats))
 
 
 def hypotheses(readings: Readings, gains: Gains, most_paths: int) -> Iterator[Hypotheses]:
@@ -62,6 +62,12 @@ def hypotheses(readings: Readings, gains: Gains, most_paths: int) -> Iterator[Hy
             return
         law = int(found.laws[found.nats.argmax()])
         paths = _with_one_more(readings, table, gains, found.paths[np.argsort(-found.nats)[:_PARENTS]], law)
+
+
+def _summed(nats: RealArray) -> RealArray:
+    """The log of the sum of their exponentials, over the last axis."""
+    best = nats.max(axis=-1)
+    return best + np.log(np.exp((nats - best[..., None]).clip(min=-50)).sum(axis=-1))
 
 
 def _columns(readings: Readings, table: RealArray, paths: IndexArray) -> RealArray:
@@ -91,9 +97,7 @@ def _weighed(readings: Readings, gains: Gains, paths: IndexArray, law: int) -> H
     count, order = paths.shape[1], np.argsort(-amounts[:, 1:], axis=1)
     prior = math.lgamma(count + 1) + count * math.log(_FURTHER / int(gains.in_view.sum())) if count else NONE_NATS
     paths, powers = np.take_along_axis(paths, order, 1), np.take_along_axis(amounts[:, 1:], order, 1)
-    best = nats.max(axis=1)
-    summed = best + np.log(np.exp((nats - best[:, None]).clip(min=-50)).sum(axis=1))
-    return Hypotheses(paths, powers, amounts[:, 0], summed + prior, nats.argmax(axis=1))
+    return Hypotheses(paths, powers, amounts[:, 0], _summed(nats) + prior, nats.argmax(axis=1))
 
 
 def _with_one_more(readings: Readings, table: RealArray, gains: Gains, parents: IndexArray, law: int) -> IndexArray:

@@ -101,6 +101,11 @@ def wrapped(array: Array, moves: RealArray) -> RealArray:
     return moves - 2 * np.rint(moves / 2) if is_closed(array) else moves
 
 
+def beamwidths(array: Array) -> tuple[float, ...]:
+    """Along each axis, how many of them a unit of direction holds."""
+    return tuple(line.num_antennas * line.stretch / 2 for line in resolving_lines(array))
+
+
 def half_beam(array: Array) -> float:
     """The change in direction that turns the outermost element by a quarter of a cycle, or does as much."""
     return 0.5 / (radius(array.resolving_line if isinstance(array, AzimuthArray) else array) or 0.5)

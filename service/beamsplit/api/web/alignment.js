@@ -2,7 +2,7 @@
 
 import { call } from "./api.js";
 import { drawAxes, label, openPlot } from "./axes.js";
-import { byId, element, say } from "./dom.js";
+import { byId, element, say, warningItems } from "./dom.js";
 import { list, readNpz, scalar } from "./npz.js";
 
 const MARGIN = { left: 52, right: 12, top: 8, bottom: 42 };
@@ -39,9 +39,7 @@ function showFigures() {
   const paths = anglesOf(shown).map((angle, path) => [`Path ${path}`, `${angle.toFixed(1)}°, ${powers[path].toFixed(1)} dB`]);
   const figures = [["Confidence", scalar(shown.confidence).toFixed(2)], ...paths];
   byId("align-figures").replaceChildren(...figures.map(([name, text]) => element("div", element("dt", name), element("dd", text))));
-  byId("align-warnings").replaceChildren(
-    ...shown.warnings.data.map((warning, i) => element("li", element("code", shown.warning_codes.data[i]), " ", warning)),
-  );
+  byId("align-warnings").replaceChildren(...warningItems(shown));
 }
 
 async function align(body, source) {

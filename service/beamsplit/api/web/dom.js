@@ -14,6 +14,10 @@ export function say(id, text = "") {
   byId(id).hidden = !text;
 }
 
+/** A list item for each warning of a reply, with its code. */
+export const warningItems = ({ warnings, warning_codes }) =>
+  warnings.data.map((warning, i) => element("li", element("code", warning_codes.data[i]), " ", warning));
+
 export function download(blob, name) {
   const link = Object.assign(element("a"), { href: URL.createObjectURL(blob), download: name });
   link.click();

@@ -1,6 +1,6 @@
 // Shows one estimate: its figures, warnings, maps, paths and hardware.
 
-import { byId, element, say } from "./dom.js";
+import { byId, element, say, warningItems } from "./dom.js";
 import { showHardware } from "./hardware.js";
 import { drawMap } from "./map.js";
 import { list, polar, scalar } from "./npz.js";
@@ -85,9 +85,7 @@ export function showResult(result, user) {
   byId("figures").replaceChildren(
     ...figures(result, user).map(([label, text]) => element("div", element("dt", label), element("dd", text))),
   );
-  byId("warnings").replaceChildren(
-    ...result.warnings.data.map((warning, i) => element("li", element("code", result.warning_codes.data[i]), " ", warning)),
-  );
+  byId("warnings").replaceChildren(...warningItems(result));
   showPaths(result, user);
   const pictures = picturesOf(result, user);
   showMaps(pictures);

@@ -1,20 +1,16 @@
 """The fields of a request to align."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import BeforeValidator, Field
 
-from beamsplit.requests.fields.base import AS_NUMBER, ComplexField, Count, Hertz, RealField, StackedRealField
+from beamsplit.requests.fields.base import AS_NUMBER, ComplexField, Count, Hertz, RealField, StackedRealField, as_in
 from beamsplit.requests.fields.capture import CaptureFields, read_simulation
 from beamsplit.requests.fields.hardware import CalibrationFields
 from beamsplit.requests.fields.network import Bits
 from beamsplit.requests.fields.patterns import PatternFields
 from beamsplit.requests.fields.saved import SavedCalibration
 from beamsplit.requests.fields.simulation import SimulationSpec
-
-
-def _as_in_a_capture(name: str) -> Any:
-    return Field(None, description=CaptureFields.model_fields[name].description)
 
 
 class AlignRequest(CalibrationFields, PatternFields):
@@ -31,14 +27,14 @@ class AlignRequest(CalibrationFields, PatternFields):
     floor_db: Annotated[float, AS_NUMBER] | None = Field(
         None, description="A reading at or under this also says that nothing was detected."
     )
-    A: ComplexField | None = _as_in_a_capture("A")
-    combiner_delays_s: StackedRealField | None = _as_in_a_capture("combiner_delays_s")
-    A_by_subcarrier: ComplexField | None = _as_in_a_capture("A_by_subcarrier")
-    rf_chains: Count | None = _as_in_a_capture("rf_chains")
-    carrier_hz: Hertz | None = _as_in_a_capture("carrier_hz")
+    A: ComplexField | None = as_in(CaptureFields, "A")
+    combiner_delays_s: StackedRealField | None = as_in(CaptureFields, "combiner_delays_s")
+    A_by_subcarrier: ComplexField | None = as_in(CaptureFields, "A_by_subcarrier")
+    rf_chains: Count | None = as_in(CaptureFields, "rf_chains")
+    carrier_hz: Hertz | None = as_in(CaptureFields, "carrier_hz")
     bandwidth_hz: Hertz | None = Field(None, description="The band that the readings cover. Short name: `B`.")
-    frequencies_hz: RealField | None = _as_in_a_capture("frequencies_hz")
-    calibration: SavedCalibration | None = _as_in_a_capture("calibration")
+    frequencies_hz: RealField | None = as_in(CaptureFields, "frequencies_hz")
+    calibration: SavedCalibration | None = as_in(CaptureFields, "calibration")
     beam_patterns_db: RealField | None = Field(
         None, description="In place of `A` and the array: each beam's measured power, Q x G over `pattern_angles_deg`."
     )

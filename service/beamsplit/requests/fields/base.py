@@ -60,6 +60,12 @@ def nested_numbers(depth: int, nullable: bool = False) -> dict[str, Any]:
     return number if not depth else {"anyOf": [number, {"type": "array", "items": nested_numbers(depth - 1, nullable)}]}
 
 
+def as_in(model: type[BaseModel], name: str) -> Any:
+    """A field with the default and the description of that model's."""
+    field = model.model_fields[name]
+    return Field(field.default, description=field.description)
+
+
 def _complex_schema(numbers: dict[str, Any]) -> WithJsonSchema:
     parts = {
         "type": "object",

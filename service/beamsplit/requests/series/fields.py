@@ -13,6 +13,7 @@ from beamsplit.requests.fields.base import (
     Flag,
     RealField,
     Seconds,
+    as_in,
 )
 from beamsplit.requests.fields.capture import CaptureFields
 from beamsplit.requests.fields.estimate import EstimateRequest, SharedOptions
@@ -48,11 +49,6 @@ def _series(value: object) -> SeriesSpec:
     return SeriesSpec.parse(values.mapping("simulation", value), "simulation")
 
 
-def _as_for_beams(name: str) -> Any:
-    field = NetworkOptions.model_fields[name]
-    return Field(field.default, description=field.description)
-
-
 class TrackRequest(CaptureFields, SharedOptions):
     """One user's captures in order of time (`Y`, `A`, `times_s` and the band), or a `simulation` of them."""
 
@@ -76,10 +72,10 @@ class TrackRequest(CaptureFields, SharedOptions):
     beam_snr_db: SnrDb | None = Field(
         None, description="Also return a data beam, designed for this SNR at one antenna."
     )
-    beam_delay_lines: Lines = _as_for_beams("delay_lines")
-    beam_max_delay_s: LongestDelay | None = _as_for_beams("max_delay_s")
-    beam_delay_step_s: DelayStep | None = _as_for_beams("delay_step_s")
-    beam_rf_delay_lines: Flag = _as_for_beams("rf_delay_lines")
+    beam_delay_lines: Lines = as_in(NetworkOptions, "delay_lines")
+    beam_max_delay_s: LongestDelay | None = as_in(NetworkOptions, "max_delay_s")
+    beam_delay_step_s: DelayStep | None = as_in(NetworkOptions, "delay_step_s")
+    beam_rf_delay_lines: Flag = as_in(NetworkOptions, "rf_delay_lines")
 
     def of_one_capture(self) -> EstimateRequest:
         """The options with which `auto` would estimate each capture."""

@@ -24,7 +24,7 @@ import numpy as np
 from beamsplit.arrays import BoolArray, RealArray
 from beamsplit.cache import cached
 from beamsplit.physics import Array, Band
-from beamsplit.physics.geometry import is_closed, radius, resolving_lines
+from beamsplit.physics.geometry import beamwidths, is_closed, radius, resolving_lines
 from beamsplit.physics.patterned import AzimuthArray
 
 END_NAMES = ("rx", "tx")
@@ -67,11 +67,10 @@ class Layout:
         parameters = [Parameter("delay", (1,), period=period)]
         for end, array in zip(END_NAMES, arrays, strict=False):
             lines = resolving_lines(array)
-            beams = tuple(line.num_antennas * line.stretch / 2 for line in lines)
             bends = (np.pi * radius(array) / 4,)  # A cell of curvature turns the outermost elements by 2 radians.
             # A hard stop at endfire would bias the paths that lie there.
             beyond = min(2 / max(line.num_antennas for line in lines), 0.02)
-            direction = Parameter(f"{end}_direction", beams, limit=1 + beyond)
+            direction = Parameter(f"{end}_direction", beamwidths(array), limit=1 + beyond)
             # A table ends where it ends, or goes round. It holds plane waves alone.
             if tabulated := isinstance(array, AzimuthArray):
                 direction = (
