@@ -11,12 +11,14 @@ That is next to nothing if the data pin it near 0. It is large if it cannot be t
 behind switches a Doppler cannot from a direction.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import softmax
 
 from beamsplit.arrays import RealArray
+from beamsplit.estimators.parametric.refinement.evidence import OPTION_NATS
 from beamsplit.estimators.parametric.refinement.linearisation import Linearisation, Unknowns, linearise
 from beamsplit.estimators.parametric.search import Solution
 from beamsplit.estimators.parametric.tuned import SET_ASIDE_CELLS
@@ -50,6 +52,9 @@ def set_aside(solution: Solution) -> SetAside:
     changes[:, chosen], changes[:, ~chosen] = np.eye(len(changes)), following.T
     stiffness = np.vecdot(changes @ equations.normal, changes).clip(min=1e-12)
     estimates, variances = changes @ equations.gradient / stiffness, fit.noise / 2 / stiffness
+    if solution.tested is not None and (estimates**2 > 2 * OPTION_NATS * variances).any():
+        # That would have been kept. The search's own test is a step old, and at a high SNR the step shows in it.
+        return set_aside(replace(solution, tested=None))
     columns, squares = np.nonzero(aside)[1], np.zeros(len(changes))
     for column in np.unique(columns):
         own, widths = columns == column, SET_ASIDE_CELLS[:, None] / max(fit.layout.cells[column], 1)
