@@ -108,6 +108,17 @@ def test_pilots_applied_to_the_wrong_rows_are_a_poor_fit(algorithm):
     assert beamsplit.estimate(**fields, pilots=np.tile(pilots, (4, 1)), algorithm=algorithm).warnings == []
 
 
+def test_pilots_applied_to_the_wrong_rows_do_not_pass_for_hardware():
+    """A row that was given its own pilots by luck stands out, as if the other chains were dead."""
+    blamed = 0
+    for seed in range(8):
+        capture = beamsplit.simulate(**MEDIUM, **FIXED, seed=seed)
+        pilots = 1j ** np.random.default_rng(seed).integers(4, size=(6, 64))
+        fields = samples.without(capture.fields(), "noise_power") | {"Y": capture.Y * np.tile(pilots, (4, 1))}
+        blamed += "poor_fit" in beamsplit.estimate(**fields, pilots=pilots, algorithm="auto").warning_codes
+    assert blamed >= 7
+
+
 @both
 @pytest.mark.parametrize("snr_db", [-5, 300])
 def test_plain_noise_is_no_poor_fit(algorithm, snr_db):

@@ -37,10 +37,11 @@ def test_the_rows_have_the_chains_and_the_slots_faults_undone():
         ({}, "model", 0, None),
         ({"unproved": 0.01}, "model", 0.01, None),
         ({"unproved": 0.1}, "model", 0.1, findings.FewRows),
+        ({"unproved": 0.3}, "model", 0.3, findings.FewRows),
         ({"unproved": 0.8}, "held rows", 0.8, None),
         ({"unproved": 0.8, "exchangeable": False, "spanned": 0.5}, "all rows", 0.4, findings.FewRows),
         ({"unproved": 0.8, "exchangeable": False, "spanned": 1}, "model", 0, findings.FewRows),
-        ({"unproved": 0.2, "modelled": 0.5}, "model", 0.2, findings.FewRows),
+        ({"unproved": 0.4, "modelled": 0.5}, "model", 0.4, findings.FewRows),
         ({"unexplained": 0.0005}, "model", 0.0005, None),
         ({"unexplained": 0.002, "exchangeable": False}, "all rows", 0.002, None),
         ({"diffuse": 0.5}, "model", 0, None),
@@ -60,6 +61,11 @@ def test_the_verdict(evidence, basis, at_risk, warned):
     assert decided.warned == (warned and warned())
 
 
+@pytest.mark.parametrize(("diffuse", "overloaded"), [(0.001, False), (0.5, True)])
+def test_a_slight_diffuse_part_takes_nothing_from_the_proof_of_the_paths(diffuse, overloaded):
+    assert verdict(Evidence(0.001, diffuse=diffuse, load=0.9, crowded=True)).is_overloaded == overloaded
+
+
 def fitted(seed, rows, spoil):
     """Two paths at 40 dB. To `spoil` them gives each antenna a phase of its own, so that they follow no direction."""
     rng, bench = np.random.default_rng(seed), Bench(32, 32, 2e9, 1, rows, 1e-4)
@@ -74,6 +80,14 @@ def test_paths_that_fit_four_rows_are_proved_only_if_the_signal_follows_directio
     fits = [fitted(seed, 4, spoil) for seed in range(12)]
     shares = [proof_of(fit, np.full(len(fit.paths), fit.noise), True).unproved / fit.problem.samples for fit in fits]
     assert sum(share > 0.3 if spoil else share < 1e-3 for share in shares) >= 8
+
+
+def test_echoes_in_one_direction_are_proved_however_many_they_are():
+    fit = fitted(0, 4, False)
+    theta = np.repeat(fit.paths.theta[:1], 8, axis=0)
+    theta[:, fit.layout.delay] += 0.8 * np.arange(8)
+    echoes = fit.with_paths(PathSet.of(fit.layout, theta, np.geomspace(1, 0.1, 8) * 1j ** np.arange(8)))
+    assert proof_of(echoes, np.full(8, fit.noise), True).chances.min() > 0.9
 
 
 def test_delay_cells_are_chains_of_gaps_under_one_cell_round_the_period():

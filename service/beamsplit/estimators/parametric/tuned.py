@@ -3,8 +3,6 @@
 Every other constant of the core is a false-alarm rate, a tolerance, a budget, or follows from a formula beside it.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 # So few paths, if they leave only noise, are no accident. They are also too few to learn from where others lie.
@@ -16,22 +14,6 @@ FLOOR_ERROR = 0.05
 # Loads, in unknowns for each sample of signal. Past the first a fit is not taken at its word, and past the second
 # further paths would fit anything.
 HEAVY_LOAD, OVERLOAD = 0.3, 0.55
-
-
-class Mark(NamedTuple):
-    """Paths mark an error in the description if so many lie `beside_one`, or so many `in_all` make this `share`."""
-
-    beside_one: int
-    in_all: int
-    share: float
-
-
-# At a stronger path's delay, far from its direction or near it; and in its direction, at other delays.
-SCATTERED, SMEAR, ECHOES = Mark(4, 2, 0.25), Mark(4, 8, 0.75), Mark(9, 8, 0.75)
-# Echoes may be the same if their lags agree to this part of a delay cell.
-ECHO_TOLERANCE = 0.1
-# Paths within this much of each other in sine may be one real cluster.
-CLUSTER_WIDTH = 0.25
 
 # The kernels of `Neighbourhood`: their widths in resolution cells, the last as good as flat; their weights before any
 # path is known, counted in paths; and the share of paths that may be anywhere.
@@ -56,12 +38,12 @@ SHARPER, SHARPER_BAND = 1.15, 1.01
 FEW_ROWS, MANY_ROWS = 4, 80
 # The sizes, in resolution cells, that a parameter which the data do not show may still have.
 SET_ASIDE_CELLS = np.geomspace(1e-3, 1, 7)
-# Antennas whose errors have this variance no longer show any direction.
+# Errors of this variance are too large for a receiver's. Antennas that have them no longer show any direction.
 WILD_VARIANCE = 0.3
-# Faults have left clutter if this share of what they and the paths leave is not noise.
-CLUTTER_SHARE = 0.1
 # An error over the first NMSE is worth holding rows out for. Past the second an estimate is poor.
 DOUBTFUL_NMSE, POOR_NMSE = 0.03, 0.15
+# Up to this share of the signal may be in unproved paths, and the rest of a fit is still believed.
+UNPROVED_SHARE = 1 / 3
 # Cross-validation: the weight under which the model gives way to the blend; what a third more rows than a fold's are
 # worth, as a ratio of errors; the variances by which that weight is shrunk; the standard errors added to the error.
 TRUSTED, MORE_ROWS_GAIN, SCEPTICISM, CAUTION = 0.85, 1.5, 9.0, 1.3

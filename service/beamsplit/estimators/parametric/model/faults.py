@@ -156,7 +156,8 @@ class Faults:
     """The unknowns' `values` and prior `variances`. One whose variance is 0 stays at its value.
 
     A variance is either given, or `learned` from the evidence, which sets those of absent faults to 0. By that same
-    evidence the faults use up `unknowns` complex degrees of freedom, and it takes `nats` to describe them.
+    evidence the faults use up `unknowns` complex degrees of freedom, and it takes `nats` to describe them, of which
+    `passband_nats` are the passband's.
     """
 
     model: FaultModel
@@ -165,6 +166,7 @@ class Faults:
     learned: BoolArray
     unknowns: float = 0.0
     nats: float = 0.0
+    passband_nats: float = 0.0
 
     @classmethod
     def absent(cls, model: FaultModel | None = None) -> Self:

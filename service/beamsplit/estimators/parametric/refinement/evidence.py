@@ -49,6 +49,11 @@ class _Posterior:
         block = Quadratic(self.equations.inverse[own[self.active]][:, own[self.active]], self.means[own], 0)
         return float(self.means[own] @ block.step + block.log_determinant - np.log(prior[own]).sum()) / 2
 
+    def occam_factor(self, own: BoolArray, prior: RealArray) -> float:
+        """Of these unknowns, given the others: -log of the prior at the mean, times the posterior's volume."""
+        volume = self.equations.only(own[self.active]).log_determinant
+        return float(volume + (np.log(prior[own]) + self.means[own] ** 2 / prior[own]).sum()) / 2
+
 
 def learn(faults: Faults, chosen: BoolArray, equations: Quadratic, noise: float) -> Faults:
     """With new variances, and the values of the families that were dropped set to zero.
@@ -81,17 +86,19 @@ def learn(faults: Faults, chosen: BoolArray, equations: Quadratic, noise: float)
                 prior[family.unknowns] = 0
             posterior = _Posterior.of(precision, information, prior)
     active = posterior.active
-    # The Occam factor: -log of the prior at the mean, times the posterior's volume.
-    occam = (
-        posterior.equations.log_determinant
-        + (np.log(prior[active]) + posterior.means[active] ** 2 / prior[active]).sum()
-    )
+    passband = active & faults.model.select("passband")
+
+    def nats(own: BoolArray) -> float:
+        chosen = sum(bool(own[family.unknowns].any()) for family in families)
+        return posterior.occam_factor(own, prior) + OPTION_NATS * chosen
+
     return replace(
         faults,
         values=faults.values * (active | ~faults.learned),
         variances=prior,
         unknowns=float((1 - posterior.variances[active] / prior[active]).sum()) / 2,
-        nats=float(occam) / 2 + OPTION_NATS * sum(bool(prior[family.unknowns].any()) for family in families),
+        nats=nats(active),
+        passband_nats=nats(passband) if passband.any() else 0.0,
     )
 
 

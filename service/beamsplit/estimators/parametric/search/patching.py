@@ -2,7 +2,8 @@
 
 The model can make up for an error only with more paths. One in the rows (the combiner, the array, the slots) puts them
 at a true path's delay, in many directions. One in the columns (the band, the pilots, the symbols) puts them in a true
-path's direction, at many delays. A real cluster can leave the same marks.
+path's direction, at many delays. Each mark is a count of such coincidences that is too high for paths which could lie
+anywhere. A real cluster can leave the same marks.
 """
 
 from typing import NamedTuple
@@ -12,18 +13,11 @@ from scipy.special import gammainc
 
 from beamsplit.arrays import BoolArray, RealArray, power
 from beamsplit.estimators.parametric.model import Fit
+from beamsplit.estimators.parametric.model.parameters import Layout
 from beamsplit.estimators.parametric.search.residual import leaves_signal
 from beamsplit.estimators.parametric.search.solution import Solution
-from beamsplit.estimators.parametric.spectrum.cfar import FALSE_ALARM
-from beamsplit.estimators.parametric.tuned import (
-    CLUSTER_WIDTH,
-    ECHO_TOLERANCE,
-    ECHOES,
-    FEW_PATHS,
-    SCATTERED,
-    SMEAR,
-    Mark,
-)
+from beamsplit.estimators.parametric.spectrum.cfar import FALSE_ALARM, FALSE_SUSPICION
+from beamsplit.estimators.parametric.tuned import FEW_PATHS
 from beamsplit.estimators.sight import favours_directions
 
 
@@ -39,15 +33,14 @@ class Patches(NamedTuple):
 
 
 class _Pairs(NamedTuple):
-    """Entry [l, k] says whether path k is weaker than path l, and how many resolution cells it lies from it."""
+    """Entry [l, k] says whether path k is `weaker` than path l, and how far it lies from it in resolution cells.
+
+    `lag` is how much later it comes. `beams` is rounded, so that it is 0 for the same direction.
+    """
 
     weaker: BoolArray
-    delay: RealArray
-    directions: RealArray
-
-    @property
-    def across(self) -> RealArray:
-        return np.asarray(self.directions.max(axis=2, initial=0))
+    lag: RealArray
+    beams: RealArray
 
 
 def patches(solution: Solution, fresh: BoolArray | bool = True) -> Patches:
@@ -55,67 +48,67 @@ def patches(solution: Solution, fresh: BoolArray | bool = True) -> Patches:
     fit, layout = solution.fit, solution.fit.layout
     if not np.any(fresh) or (len(fit.paths) < FEW_PATHS and not leaves_signal(solution)):
         return Patches(*np.zeros((2, len(fit.paths)), bool))
-    offsets, powers = fit.separations(), power(fit.paths.gains)
-    pairs = _Pairs((powers < powers[:, None]) & fresh, offsets[..., layout.delay], offsets[..., layout.directions])
+    offsets, powers = -layout.offsets(fit.paths.theta, fit.paths.theta), power(fit.paths.gains)
+    beams = np.rint(np.abs(offsets[..., layout.directions]).max(axis=2, initial=0))
+    pairs = _Pairs((powers < powers[:, None]) & fresh, offsets[..., layout.delay], beams)
     return Patches(_of_rows(solution, pairs), _of_columns(fit, pairs))
 
 
 def _of_rows(solution: Solution, pairs: _Pairs) -> BoolArray:
-    """Behind beams or single antennas, an error in the rows can smear a path over its neighbours. Behind random rows it
-    scatters it over all directions, and leaves more than a few paths can take up; near ones are then a real cluster.
+    """An error in the rows scatters a path over all directions, and leaves more than a few paths can take up. Behind
+    beams or single antennas it may only smear it, so that too many of the paths that share a delay are neighbours.
     """
-    fit, layout, combiner = solution.fit, solution.fit.layout, solution.fit.problem.measurement.combiner
-    apart, at_its_delay = pairs.across > 0.5, pairs.delay < 1
-    far = apart & (pairs.directions > CLUSTER_WIDTH * layout.cells[layout.directions]).any(axis=2)
-    scattered = pairs.weaker & far & at_its_delay & leaves_signal(solution)
-    smeared = pairs.weaker & ~far & (apart | at_its_delay) & (pairs.delay < 1 + fit.steering.excursion / np.pi)
-    smeared &= combiner.is_digital or favours_directions(fit.problem.measurement)
-    chance = 2 / layout.period("delay")
-    return _marked(scattered, SCATTERED, chance) | _marked(smeared, SMEAR, chance)
+    layout, sent = solution.fit.layout, solution.fit.problem.measurement
+    beside = pairs.weaker & (np.abs(pairs.lag) < 1)
+    patching = np.asarray((beside & (pairs.beams > 0)).any(axis=0))
+    at_their_delays = pairs.weaker[~patching].sum() * 2 / layout.period("delay")
+    scattered = _is_no_chance(patching, at_their_delays, FALSE_ALARM) and leaves_signal(solution)
+    neighbours = beside.sum() * (_share_within(layout, 1) - _share_within(layout, 0))
+    smeared = _is_no_chance(beside & (pairs.beams == 1), neighbours, FALSE_ALARM)
+    return patching & (scattered or (smeared and (sent.combiner.is_digital or favours_directions(sent))))
 
 
 def _of_columns(fit: Fit, pairs: _Pairs) -> BoolArray:
-    """An error in the columns keeps a path's direction. A real cluster fills the directions on either side as well."""
-    echoes = pairs.weaker & (pairs.across <= 0.5) & (pairs.delay > 0.5)
-    flanking = pairs.weaker & (pairs.across > 0.5) & (pairs.across < 1.5)
-    echoes &= (echoes.sum(axis=1) > 2 * flanking.sum(axis=1))[:, None]
-    chance = 1 / np.maximum(2 * fit.layout.cells[fit.layout.directions], 1).prod()
-    return _marked(echoes, ECHOES, chance) | _repeated(fit, echoes)
+    """An error in the columns keeps a path's direction, while a real cluster fills the directions on either side too.
 
-
-def _marked(beside: BoolArray, mark: Mark, chance: float) -> BoolArray:
-    """The paths that are `beside[l]` a stronger one l, if they are enough to make the `mark`.
-
-    A path that could be anywhere lies there by `chance`, and that many do not count.
+    Real echoes follow their path, and patches lie on both sides of it. So only those that come early are counted.
     """
-    count, patching = len(beside), np.asarray(beside.any(axis=0))
-    in_a_row = beside.sum(axis=1).max(initial=0) >= mark.beside_one + int(chance * count)
-    in_all = patching.sum() >= max(mark.share * count, mark.in_all) and chance * count < 1
-    return patching & (in_a_row or in_all)
+    echoes = pairs.weaker & (pairs.beams == 0) & (np.rint(pairs.lag) != 0)
+    echoes &= (echoes.sum(axis=1) > (pairs.weaker & (pairs.beams == 1)).sum(axis=1))[:, None]
+    patching = np.asarray(echoes.any(axis=0))
+    early = np.asarray((echoes & (pairs.lag < 0))[~patching].any(axis=0))
+    expected = pairs.weaker[~patching].sum() * _share_within(fit.layout, 0) / 2
+    return (patching & _is_no_chance(early, expected, FALSE_SUSPICION)) | _repeated(fit, pairs, echoes)
 
 
-def _repeated(fit: Fit, echoes: BoolArray) -> BoolArray:
+def _repeated(fit: Fit, pairs: _Pairs, echoes: BoolArray) -> BoolArray:
     """A factor on the columns gives every path the same echoes. So these mark one: echoes of the strongest path that
     the strongest from another direction has too, at the same lag to within three standard errors.
 
-    A path of t noise powers has its delay to sqrt(3 / (2 pi^2 t)) cells. Paths that share a cell have it less well, so
-    a wider tolerance is tried too. The matches must be too many or too close for a Poisson process.
+    By the Cramér-Rao bound, a path of t noise powers has its delay to sqrt(3 / (2 pi^2 t)) cells.
     """
     heights, marked = power(fit.paths.gains) * fit.steering.sensing.path_energy / fit.noise, np.zeros(len(echoes), bool)
     parents = [index for index in np.argsort(-heights) if echoes[index].any() and not echoes[:, index].any()][:2]
     if len(parents) < 2:
         return marked
     first, second = (np.flatnonzero(echoes[parent]) for parent in parents)
-    moved = fit.paths.theta[second] - fit.paths.theta[parents[1]] + fit.paths.theta[parents[0]]
-    gaps = np.abs(fit.layout.offsets(fit.paths.theta[first], moved)[..., fit.layout.delay])
+    lags, period = pairs.lag[parents[0], first, None], fit.layout.period("delay")
+    gaps = np.abs((lags - pairs.lag[parents[1], second] + period / 2) % period - period / 2)
     tolerances = 3 * np.sqrt(3 / (2 * np.pi**2) * (1 / heights[first, None] + 1 / heights[second]))
+    marked[first], marked[second] = (gaps < tolerances).any(axis=1), (gaps < tolerances).any(axis=0)
     # Real echoes crowd within a few cells of their path, so the chance of a match is that within the lag.
-    lags = np.abs(fit.layout.offsets(fit.paths.theta[first], fit.paths.theta[parents[:1]])[..., fit.layout.delay])
-    for widened in (tolerances, tolerances.clip(min=ECHO_TOLERANCE)):
-        matched = gaps < widened
-        if matched.any() and gammainc(matched.any(axis=1).sum(), (widened / lags).sum()) < 10 * FALSE_ALARM:
-            marked[first], marked[second] = matched.any(axis=1), matched.any(axis=0)
-    return marked
+    return marked & _is_no_chance(marked[first], (tolerances / np.abs(lags)).sum(), FALSE_ALARM)
+
+
+def _share_within(layout: Layout, beams: int) -> float:
+    """Of all directions, those within so many `beams` of a given one. Each sine runs from -1 to 1."""
+    width = 2 * beams + 1
+    return float((width / np.maximum(2 * layout.cells[layout.directions], width)).prod())
+
+
+def _is_no_chance(found: BoolArray, expected: float, false_alarm: float) -> bool:
+    """Whether P(a Poisson count of this `expected` mean reaches the number `found`) < `false_alarm`."""
+    return bool(found.any() and gammainc(found.sum(), expected) < false_alarm)
 
 
 def smeared_share(fit: Fit) -> float:

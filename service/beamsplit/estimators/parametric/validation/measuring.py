@@ -18,7 +18,7 @@ from beamsplit.estimators.parametric.search.residual import (
     signal_left,
 )
 from beamsplit.estimators.parametric.spectrum.structure import has_structure
-from beamsplit.estimators.parametric.tuned import CLUTTER_SHARE, FEW_ROWS, FLOOR_ERROR, HEAVY_LOAD, MANY_ROWS
+from beamsplit.estimators.parametric.tuned import FEW_ROWS, FLOOR_ERROR, HEAVY_LOAD, MANY_ROWS, WILD_VARIANCE
 from beamsplit.estimators.parametric.validation.assessment import Assessment
 from beamsplit.estimators.parametric.validation.proof import delay_cells, proof_of
 from beamsplit.estimators.parametric.validation.verdict import Evidence
@@ -114,12 +114,14 @@ def table_errors(fit: Fit) -> RealArray:
 
 
 def _has_odd_faults(solution: Solution) -> bool:
-    fit = solution.fit
-    if not fit.faults.learned.any():
+    """Where most of Y passes for noise, a fit can also turn down the slots and chains that it fails to explain."""
+    fit, faults = solution.fit, solution.fit.faults
+    if not faults.learned.any():
         return False
-    return has_wild_antennas(fit.faults) or (
-        leaves_signal(solution) and signal_left(solution) > CLUTTER_SHARE * fit.cost
-    )
+    of_rows = faults.variances[faults.model.select("chains", "slots", quantity="gain")]
+    turned_down = 2 * fit.cost > fit.problem.samples and of_rows.max(initial=0) > WILD_VARIANCE
+    cluttered = leaves_signal(solution) and signal_left(solution) > FLOOR_ERROR * fit.cost
+    return bool(turned_down or cluttered or has_wild_antennas(faults))
 
 
 def _is_exchangeable(fit: Fit) -> bool:

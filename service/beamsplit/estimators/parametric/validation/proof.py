@@ -7,9 +7,10 @@ powers:
     as paths:           sum over the paths of  unknowns log(1 + energy) + log(cells of direction)
     as arbitrary rows:  sum over the singular values s of X of  Q log(1 + s^2 / Q)
 
-The strongest paths of a cell may be real and the rest arbitrary, and each such split is a hypothesis of its own. The
-receiver's faults are paid for out of what all the cells gain together. Eight paths that bring 4 x 64 samples down from
-50 dB are proved. One path is not, if each of the rows was given a gain of its own.
+The rival may have any spectrum. So an echo in a stronger path's direction costs nothing, and nor does a passband. The
+other faults are paid for out of what all the cells gain together. The strongest paths of a cell may be real and the
+rest arbitrary, and each such split is a hypothesis of its own. Eight paths that bring 4 x 64 samples down from 50 dB
+are proved. One path is not, if each of the rows was given a gain of its own.
 """
 
 from typing import NamedTuple
@@ -37,7 +38,8 @@ def proof_of(fit: Fit, noise: RealArray, fresh: BoolArray | bool) -> Proof:
     chances, cells = np.ones(len(fit.paths)), delay_cells(fit)
     unknowns = (1 + fit.paths.free.sum(axis=1)) / 2  # Without the delay, which the rival needs too.
     needed = np.where(fresh, unknowns / HEAVY_LOAD, 1)
-    tested = (np.bincount(cells, needed)[cells] > fit.problem.rows) | (fit.faults.nats > 0)
+    of_faults = fit.faults.nats - fit.faults.passband_nats
+    tested = (np.bincount(cells, needed)[cells] > fit.problem.rows) | (of_faults > 0)
     if not tested.any():
         return Proof(chances, 0.0)
     order = np.flatnonzero(tested)[np.argsort(-np.abs(fit.paths.gains[tested]), kind="stable")]
@@ -45,13 +47,14 @@ def proof_of(fit: Fit, noise: RealArray, fresh: BoolArray | bool) -> Proof:
     together, rows, noise = cells[order, None] == cells[order], fit.problem.rows, noise[order]
     arbitrary = np.triu(together)
     own, modes = _energies(fit, order, arbitrary)
-    first = ~np.tril(together, -1).any(axis=1)
-    nats = _path_nats(fit, order, own / noise, first)
+    stronger = np.tril(together, -1)
+    first = ~stronger.any(axis=1)
+    nats = _path_nats(fit, order, own * _novelty(fit, order, stronger) / noise, first)
     gains = arbitrary @ nats - rows * np.log1p(modes / (rows * noise[:, None])).sum(axis=1)
     odds = np.exp(gains - (best := np.where(together, gains, 0).max(axis=1).clip(min=0)))
     totals = together @ odds + np.exp(-best)
     # What each cell gains on the rival that all of it is arbitrary.
-    afforded = expit((np.log(totals) + best - gains)[first].sum() - fit.faults.nats) if fit.faults.nats else 1
+    afforded = expit((np.log(totals) + best - gains)[first].sum() - of_faults) if of_faults else 1
     weights = afforded * odds / totals + (1 - afforded) * first
     chances[order] = (1 - weights @ arbitrary).clip(0, 1)
     return Proof(chances, float(weights @ modes.sum(axis=1)))
@@ -76,6 +79,12 @@ def _energies(fit: Fit, order: IndexArray, sets: BoolArray) -> tuple[RealArray, 
     turns = single_phasor(steering.delay_phases(steering.nodes.frequencies_hz)[:, None, None] * lags)
     modes = np.linalg.svd(((turns * sets) @ signals).swapaxes(0, 1), compute_uv=False)
     return np.vecdot(signals, signals).real.sum(axis=0, dtype=float), modes.astype(float) ** 2
+
+
+def _novelty(fit: Fit, order: IndexArray, stronger: BoolArray) -> RealArray:
+    """The share of each path that lies outside the beam of the nearest `stronger` one: 1 - sinc^2 of their gap."""
+    gaps = fit.separations()[np.ix_(order, order)][..., fit.layout.directions]
+    return 1 - (np.sinc(gaps).prod(axis=2) ** 2 * stronger).max(axis=1)
 
 
 def _path_nats(fit: Fit, order: IndexArray, heights: RealArray, first: BoolArray) -> RealArray:

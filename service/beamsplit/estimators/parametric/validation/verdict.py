@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from beamsplit.estimators import findings
-from beamsplit.estimators.parametric.tuned import DOUBTFUL_NMSE, OVERLOAD, POOR_NMSE
+from beamsplit.estimators.parametric.tuned import DOUBTFUL_NMSE, OVERLOAD, POOR_NMSE, UNPROVED_SHARE
 
 Basis = Literal["model", "held rows", "all rows"]
 
@@ -47,7 +47,8 @@ class Verdict(NamedTuple):
     """The channel is to rest on the model, on rows that are held out of it, or on its proved part and all the rows.
 
     Unless held rows can say better, the share `at_risk` of the signal counts as error, and the user is `warned`. A
-    diffuse part that `is_overloaded` has proved nothing.
+    fit `is_overloaded` if its diffuse part could be fitting anything and much of the signal is unproved. It has then
+    proved nothing.
     """
 
     basis: Basis
@@ -59,16 +60,16 @@ class Verdict(NamedTuple):
 def verdict(evidence: Evidence) -> Verdict:
     """The model stands unless what is in doubt would double its error, or a diffuse part could be fitting anything.
 
-    Unless it would make the estimate poor, a doubt in some paths only raises the prediction. If they are wrong,
-    keeping them costs at most 3 dB of their own power. If they are right, dropping them costs far more. Of what is
-    hidden, nothing is known, so the prediction goes halfway in dB to the error that it would be as channel.
+    While most of the signal is proved, a doubt in some paths only raises the prediction. If they are wrong, keeping
+    them costs about 3 dB of their own power. If they are right, dropping them costs far more. Of what is hidden,
+    nothing is known, so the prediction goes halfway in dB to the error that it would be as channel.
     """
     overloaded = evidence.load > OVERLOAD
     unproved = evidence.unproved + evidence.diffuse * overloaded
-    missed = evidence.unexplained + evidence.tabulated
+    missed, unsound = evidence.unexplained + evidence.tabulated, unproved > UNPROVED_SHARE
     at_risk = (unproved + evidence.tabulated) * (1 - evidence.spanned) + evidence.unexplained
     loose = evidence.unstructured or bool(evidence.diffuse and (evidence.crowded or evidence.modelled > DOUBTFUL_NMSE))
-    doubted = loose or at_risk > max(evidence.modelled, POOR_NMSE) or missed > evidence.modelled
+    doubted = loose or (unsound and at_risk > evidence.modelled) or missed > evidence.modelled
     basis: Basis = "model" if not doubted else "held rows" if evidence.exchangeable else "all rows"
     signs = (
         (basis != "held rows" and unproved > DOUBTFUL_NMSE, findings.FewRows()),
@@ -76,4 +77,4 @@ def verdict(evidence: Evidence) -> Verdict:
         (evidence.odd_faults, findings.FaultsLeavePower()),
     )
     at_risk += math.sqrt(evidence.modelled * (evidence.modelled + min(evidence.hidden, POOR_NMSE))) - evidence.modelled
-    return Verdict(basis, at_risk, next((finding for shown, finding in signs if shown), None), overloaded)
+    return Verdict(basis, at_risk, next((finding for shown, finding in signs if shown), None), overloaded and unsound)
