@@ -36,6 +36,22 @@ def test_a_fit_that_brings_few_rows_down_to_the_noise_is_kept_and_believed():
     assert sum(each.nmse_db < -45 and abs(each.predicted_nmse_db - each.nmse_db) < 6 for each in results) >= 8
 
 
+def test_a_prediction_at_a_very_high_snr_is_not_far_too_cautious():
+    results = [auto(captured(Bench(24, 64, 10e9, 4, 2, 1e-7), seed)) for seed in range(30)]
+    assert max(each.predicted_nmse_db - each.nmse_db for each in results) < 10
+
+
+def test_one_path_through_a_passband_is_proved_by_four_rows():
+    results = [auto(captured(Bench(48, 64, 10e9, 1, 4, 1e-4), seed, 1, faults=["passband"])) for seed in range(6)]
+    assert all(each.nmse_db < -40 and each.predicted_nmse_db < -40 for each in results)
+
+
+def test_errors_of_the_antennas_behind_a_sweep_are_not_taken_for_the_slots():
+    bench = Bench(24, 32, 5e9, 1, 24, 1e-4)
+    results = [auto(captured(bench, seed, 4, reference.dft(24), ["antennas"])) for seed in range(6)]
+    assert sum(each.num_paths == 4 and each.slot_gains is None for each in results) >= 5
+
+
 def test_two_paths_in_one_cell_are_two_and_no_mismatch():
     bench, results = replace(BENCH, chains=32, slots=1, noise_power=1e-4), []
     for rng in map(np.random.default_rng, range(10)):
@@ -66,6 +82,17 @@ def test_a_moving_path_behind_a_planes_sweep_finds_its_lobe():
         Y += reference.received(np.random.default_rng(seed), sweep, 0 * drawn["H_true"], 1, 1e-3)
         results.append(auto(drawn, Y=Y, A=sweep, slot_period_s=1e-4, noise_power=None))
     assert sum(each.nmse_db < -20 for each in results) >= 7
+
+
+def test_slow_paths_behind_a_sweep_are_not_taken_for_fast_ones():
+    bench, sweep, counts = Bench(16, 32, 2e9, 2, 8, 1e-4), reference.dft(16), []
+    for rng in map(np.random.default_rng, range(8)):
+        paths = [bench.channel(bench.paths(rng, 1)) for _ in range(6)]
+        turns = np.exp(2j * np.pi * np.outer(rng.uniform(-0.01, 0.01, 6), np.arange(8).repeat(2)))
+        capture = bench.capture(rng, sum(paths), bench.hardware(rng, ()), A=sweep)
+        capture["Y"] += sum((turn[:, None] - 1) * (sweep @ path) for turn, path in zip(turns, paths, strict=True))
+        counts.append(auto(capture, slot_period_s=1e-4).num_paths)
+    assert counts.count(6) >= 7
 
 
 def test_the_noise_power_does_no_harm_behind_guards_and_an_interferer():
@@ -211,6 +238,7 @@ def test_the_bands_edge_sent_as_its_carrier_is_named():
         ("tails/close_pair_3", -55, set()),
         ("tails/doppler_switched_2", -7, {"poor_fit"}),
         ("tails/doppler_sweep_1", -20, set()),
+        ("tails/doppler_sweep_2", -60, set()),
         ("tails/dead_and_passband", -12, {"hardware"}),
         ("tails/dead_digital", -60, {"hardware", "ignored_data"}),
         ("tails/noise_power_given", -39, {"ignored_data"}),

@@ -6,14 +6,18 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from beamsplit.estimators.parametric.model import Faults, Fit, PathPrior, PathSet
+from beamsplit.estimators import Measurement
+from beamsplit.estimators.parametric.model import Faults, Fit, PathPrior, PathSet, Problem
 from beamsplit.estimators.parametric.model.faults import QUANTITIES, FaultModel
 from beamsplit.estimators.parametric.refinement.linearisation import linearise
+from beamsplit.estimators.parametric.refinement.model_order import refine_and_prune
 from beamsplit.estimators.parametric.refinement.quadratic import Quadratic
 from beamsplit.estimators.parametric.refinement.single_paths import refine_each
-from beamsplit.physics import Band
+from beamsplit.estimators.parametric.search import Plan, search
+from beamsplit.physics import Band, Combiner, LinearArray
 from beamsplit.physics.receiver import PARTS
-from tests.parametric.problems import ENDS, FORMS, of_noise, of_paths
+from tests import reference
+from tests.parametric.problems import ENDS, FORMS, noise, of_noise, of_paths
 
 
 def shifted(fit, linear, change):
@@ -69,6 +73,19 @@ def test_a_quadratics_marginal_step_and_draws_are_those_of_its_inverse():
     assert whole.log_determinant == pytest.approx(np.linalg.slogdet(whole.normal)[1], abs=1e-3)
     scale = np.sqrt(np.outer(inverse.diagonal(), inverse.diagonal()))
     assert_allclose(np.cov(whole.draw(rng, 20_000).T) / scale, inverse / scale, atol=0.03)
+
+
+def test_a_fault_that_could_scale_every_gain_excuses_no_path():
+    """Every path lies on a beam of the second chain. The first is the reference, so nothing fixes the second's gain."""
+    A, band = reference.dft(16), Band.uniform(100e9, 1e9, 32)
+    Y = np.zeros((16, 32), complex)
+    Y[[1, 5, 11]] = np.exp(-2j * np.pi * np.outer([3, 9, 15], np.arange(32)) / 32) * [[4], [3], [2]]
+    problem = Problem.of(Measurement(Y + 0.1 * noise(16, 32), Combiner(A, 2), LinearArray(16), band), by_row=True)
+    model = FaultModel.of(problem.sensing, 2, [("chains", "gain"), ("chains", "phase")])
+    size = len(model.targets)
+    faults = Faults(model, np.zeros(size), np.ones(size), np.zeros(size, bool))
+    paths = search(Fit.of(problem), Plan(num_paths=3)).fit.paths
+    assert len(refine_and_prune(Fit.of(problem, paths, faults), threshold=15, tolerance=1, steps=3).fit.paths) == 3
 
 
 def test_each_of_many_peaks_is_taken_to_its_top():

@@ -10,7 +10,7 @@ from beamsplit.estimators.parametric.candidates.faults import hardware_faults, w
 from beamsplit.estimators.parametric.candidates.fewer_paths import fewer_paths
 from beamsplit.estimators.parametric.candidates.given_noise import down_to_the_noise, told
 from beamsplit.estimators.parametric.candidates.leakage import leakage
-from beamsplit.estimators.parametric.candidates.motion import motion
+from beamsplit.estimators.parametric.candidates.motion import motion, slower_motion
 from beamsplit.estimators.parametric.candidates.readings import other_readings
 from beamsplit.estimators.parametric.candidates.task import Task
 from beamsplit.estimators.parametric.candidates.uneven_noise import uneven_noise
@@ -40,7 +40,15 @@ def proved_faults(best: Explanation, task: Task) -> Explanation | None:
 
 
 # In the order in which they are tried. A misreading comes before the faults, which could pass it off as hardware.
-CANDIDATES: tuple[Candidate, ...] = (uneven_noise, leakage, fewer_paths, other_readings, proved_faults, motion)
+CANDIDATES: tuple[Candidate, ...] = (
+    uneven_noise,
+    leakage,
+    slower_motion,
+    fewer_paths,
+    other_readings,
+    proved_faults,
+    motion,
+)
 
 
 class Explained(NamedTuple):

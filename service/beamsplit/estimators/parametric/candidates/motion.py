@@ -1,4 +1,4 @@
-"""Candidate: the paths turn from slot to slot, though no times were given. The slots are taken as evenly spaced."""
+"""Candidates: the paths move though no times were given, or more slowly than the first search found."""
 
 from dataclasses import replace
 
@@ -9,17 +9,35 @@ from beamsplit.estimators.parametric.candidates.explanation import Explanation
 from beamsplit.estimators.parametric.candidates.readings.fit import is_clean, luck
 from beamsplit.estimators.parametric.candidates.task import Task
 from beamsplit.estimators.parametric.model import Fit
+from beamsplit.estimators.parametric.refinement.evidence import OPTION_NATS
 from beamsplit.estimators.parametric.search import search
 from beamsplit.estimators.parametric.search.doppler import doppler_spectrum, matched_by_row
 from beamsplit.estimators.parametric.search.residual import is_sparse
 from beamsplit.estimators.parametric.tuned import FEW_PATHS
+from beamsplit.estimators.sight import favours_directions
 from beamsplit.physics.patterned import is_turntable
+
+
+def slower_motion(best: Explanation, task: Task) -> Explanation | None:
+    """Behind beams or switches, a fast path can pass for two slow ones, or for one from another direction.
+
+    Further paths then mend it. So where there are more than a few, the search is repeated with every start still.
+    """
+    fit, sent = best.fit, best.fit.problem.measurement
+    if not fit.is_moving or fit.faults.parts or is_sparse(best.solution):
+        return None
+    if not (sent.combiner.is_digital or favours_directions(sent)):
+        return None
+    with fit.problem.budget.reserving(1 / 2):
+        slow = search(Fit.of(fit.problem), replace(task.plan, most=len(fit.paths), fast=False))
+    rival = replace(best, solution=slow)
+    return rival if rival.nats + OPTION_NATS < best.nats else None  # Any nearer, and it is the same fit again.
 
 
 def motion(best: Explanation, task: Task) -> Explanation | None:
     """Tried where giving the first few paths a Doppler would explain more than one more path.
 
-    A turntable is for scenes that stand still.
+    The slots are taken as evenly spaced. A turntable is for scenes that stand still.
     """
     problem, combiner = best.fit.problem, best.fit.problem.measurement.combiner
     slots = combiner.num_rows // (combiner.rf_chains or 1)

@@ -10,7 +10,7 @@ from beamsplit.estimators.types import Measurement
 
 # What a round of calls from Python costs however small their arrays, in complex multiplications.
 _CALLS = 2.5e7
-# An estimate may make so many rounds. A tiny capture gets the fewest, and one more for each sample.
+# An estimate may make so many rounds. A tiny capture gets the fewest, and two more for each sample.
 _FEWEST_ROUNDS, _MOST_ROUNDS = 100, 800
 
 
@@ -27,7 +27,7 @@ class Budget:
     @classmethod
     def of(cls, measurement: Measurement, share: float = 1.0) -> Self:
         """Up to about two seconds, and for a large capture 3,000 products of A^H and Y more."""
-        rounds = min(_FEWEST_ROUNDS + measurement.Y.size, _MOST_ROUNDS)
+        rounds = min(_FEWEST_ROUNDS + 2 * measurement.Y.size, _MOST_ROUNDS)
         return cls(share * (rounds * _CALLS + 3000 * measurement.Y.size * measurement.combiner.num_antennas))
 
     def charge(self, multiplications: float) -> None:

@@ -77,18 +77,20 @@ def _pruned(fit: Fit, posterior: Linearisation, threshold: float) -> PathSet:
     noise = _noise_after(fit, posterior.equations)
     free = _significant_parameters(fit, posterior, noise)
     paths = replace(fit.paths, theta=np.where(fit.paths.free & ~free, 0, fit.paths.theta), free=free)
-    # The gains are tested with the paths held in place. A path with a prior is known to exist. The strongest one's gain
-    # is in doubt only because faults could take a share of it.
-    count, each = len(paths), np.arange(len(paths))
-    of_gains = posterior.of_paths.only(np.arange(len(posterior.of_paths)) < 2 * count)
-    safe = paths.prior.precisions.any(axis=1) | ((each == np.abs(paths.gains).argmax()) & posterior.faults.any())
-    ahead = np.concatenate([paths.gains.real, paths.gains.imag]) + of_gains.step
-    kept, gains = _backward_elimination(
-        ahead, of_gains.inverse, each[:, None] + (0, count), np.where(safe, 0, threshold * noise)
+    # The gains are tested with the paths held in place, and a path with a prior is known to exist. Faults can scale all
+    # the gains together, which to first order would excuse every path. So with faults the strongest gain is held too.
+    tested = (np.arange(len(paths)) != np.abs(paths.gains).argmax()) | ~posterior.faults.any()
+    count, gains, kept = int(tested.sum()), paths.gains[tested], ~tested
+    of_gains = posterior.of_paths.only(np.concatenate([tested, tested, np.zeros(posterior.free.sum(), bool)]))
+    kept[tested], ahead = _backward_elimination(
+        np.concatenate([gains.real, gains.imag]) + of_gains.step,
+        of_gains.inverse,
+        np.arange(count)[:, None] + (0, count),
+        np.where(paths.prior.precisions[tested].any(axis=1), 0, threshold * noise),
     )
     if kept.all():
         return paths
-    return (paths if posterior.faults.any() else replace(paths, gains=gains[:count] + 1j * gains[count:]))[kept]
+    return (paths if posterior.faults.any() else replace(paths, gains=ahead[:count] + 1j * ahead[count:]))[kept]
 
 
 def _significant_parameters(fit: Fit, posterior: Linearisation, noise: float) -> BoolArray:

@@ -85,7 +85,7 @@ def unfitted_faults(best: Explanation, task: Task) -> Iterator[findings.Finding]
     parts: list[Part] = ["antennas"] if combiner.is_digital else ["antennas", "chains", "slots"]
     parts = [part for part in parts if part not in (*task.parts, *task.drifting)]
     if parts and not is_sparse(best.solution):
-        shown = {sign.part for sign in signs_of_faults(best, parts) if sign.telltale}
+        shown = {sign.part for sign, _ in signs_of_faults(best, parts) if sign.telltale}
         if shown:
             yield findings.FaultsUnfitted(tuple(sorted(shown - {"antennas"} or shown)), bool(combiner.rf_chains))
 

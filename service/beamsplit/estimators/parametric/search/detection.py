@@ -23,9 +23,9 @@ SHORTFALL = STRADDLE**2
 
 def add_paths(solution: Solution, plan: Plan) -> Fit:
     """The fit with the spectrum's peaks added one by one, highest first; the fit itself if none holds up."""
-    count, forced = peaks_a_round(solution.fit, plan), bool(plan.num_paths)
-    peaks = solution.spectrum.peaks(0, count) if forced else significant_peaks(solution, count)
-    return with_peaks(solution.fit, peaks, forced)
+    count = peaks_a_round(solution.fit, plan)
+    peaks = solution.spectrum.peaks(0, count) if plan.num_paths else significant_peaks(solution, count)
+    return with_peaks(solution.fit, peaks, plan)
 
 
 def peaks_a_round(fit: Fit, plan: Plan) -> int:
@@ -38,15 +38,15 @@ def significant_peaks(solution: Solution, count: int) -> list[Peak]:
     return solution.spectrum.peaks(_least_height(solution.fit, solution.spectrum.top), count)
 
 
-def with_peaks(start: Fit, peaks: list[Peak], forced: bool = False) -> Fit:
-    """With a path for each of the `peaks` that holds up. If it is `forced`, the first need not pass the threshold."""
+def with_peaks(start: Fit, peaks: list[Peak], plan: Plan) -> Fit:
+    """With a path for each of the `peaks` that holds up. The first need not, if the `plan` sets their number."""
     fit = start
     for peak in peaks:
         if fit is not start and peak.energy <= _least_height(fit, peak.energy):
             break  # The paths so far have shown the noise's level, and the other peaks are noise.
         # Once a path has been added, a peak that falls far short was one of its sidelobes.
-        single = _best_path(fit, peak, (fit is not start) * SHORTFALL * peak.energy, _needed(fit, fit.cost))
-        free = forced and fit is start
+        single = _best_path(fit, peak, (fit is not start) * SHORTFALL * peak.energy, plan.fast)
+        free = plan.num_paths and fit is start
         if single is not None and fit.cost - single.cost > (0 if free else _needed(fit, single.cost)):
             fit = _with_path(fit, single)
     return fit
@@ -72,22 +72,22 @@ def _needed(fit: Fit, cost: float) -> float:
     return needed_energy(fit.problem, cost, fit.unknowns, detection_threshold(fit.problem))
 
 
-def _best_path(fit: Fit, peak: Peak, least: float, needed: float) -> Fit | None:
+def _best_path(fit: Fit, peak: Peak, least: float, fast: bool) -> Fit | None:
     """The one path that best explains a peak of the fit's residual, or None if no start explains the energy `least`.
 
     Joint refinement follows, so a start is refined here only if that could change the choice.
     """
-    starts = list(_starts(fit.remainder(), peak, fit.cost - least, fit.noise))
+    starts = list(_starts(fit.remainder(), peak, fit.cost - least, fit.noise, fast))
     best = fit.cost - min(start.cost for start in starts)
     if least and best < least:
         return None
     starts = [start for start in starts if fit.cost - start.cost >= best - (1 - STRADDLE) * abs(best)]
-    if len(starts) > 1 or best < needed or (starts[0].paths.free != fit.layout.required).any():
+    if len(starts) > 1 or best < _needed(fit, fit.cost) or (starts[0].paths.free != fit.layout.required).any():
         starts = [refine(start, fit.noise / len(starts) ** 3, steps=6) for start in starts]
     return min(starts, key=lambda start: start.cost)
 
 
-def _starts(problem: Problem, peak: Peak, highest_cost: float, noise: float) -> Iterator[Fit]:
+def _starts(problem: Problem, peak: Peak, highest_cost: float, noise: float, fast: bool) -> Iterator[Fit]:
     """One in the peak's direction, one in each alias in view, and behind beams the best of a finer scan.
 
     A start gets a Doppler or a curvature if that is significant. Neither is tried if it leaves over the `highest_cost`.
@@ -97,7 +97,7 @@ def _starts(problem: Problem, peak: Peak, highest_cost: float, noise: float) -> 
         thetas += lookalikes(problem, thetas[0], count=2, own=True)
     for theta in thetas:
         start = fit_one_path(problem, theta)
-        if start.cost <= highest_cost and (turning := moving(problem, start.paths.theta, noise)) is not None:
+        if fast and start.cost <= highest_cost and (turning := moving(problem, start.paths.theta, noise)) is not None:
             start = min(start, fit_one_path(problem, turning), key=lambda fit: fit.cost)
         for end in range(len(problem.steering.ends) if peak.smeared and start.cost <= highest_cost else 0):
             if (near := focused(problem, end, start.paths.theta, margin)) is not None:

@@ -30,7 +30,7 @@ def with_clear_paths(start: Fit, plan: Plan) -> Fit:
     middle = problem.measurement.on_subcarriers(slice((count - width) // 2, (count + width) // 2))
     part = Fit.of(problem.restated(middle))
     peaks = significant_peaks(Solution(part, spectrum_of(part)), room)
-    return with_peaks(start, _on_whole_band(problem, part.problem, peaks)) if 0 < len(peaks) < room else start
+    return with_peaks(start, _on_whole_band(problem, part.problem, peaks), plan) if 0 < len(peaks) < room else start
 
 
 def _on_whole_band(problem: Problem, part: Problem, peaks: list[Peak]) -> list[Peak]:

@@ -16,12 +16,14 @@ MAX_PATHS = 64
 class Plan:
     """Fit `num_paths` paths, or else as many as are significant, up to `most`.
 
-    A caller that will fit a diffuse part searches only `until_dense`.
+    A caller that will fit a diffuse part searches only `until_dense`. Unless paths may be `fast`, each starts still,
+    and gets only a Doppler that refinement can reach from there.
     """
 
     num_paths: int | None = None
     until_dense: bool = True
     most: int = MAX_PATHS
+    fast: bool = True
 
     def room(self, problem: Problem) -> int:
         """The most paths that may be fitted. Each must have four samples, and four more if they must show the noise."""

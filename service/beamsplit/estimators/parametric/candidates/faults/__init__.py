@@ -1,4 +1,4 @@
-"""Candidate: the receiver has faults. `signs` is the cheap test, `start` finds a first path, and `fit` the rest."""
+"""Candidate: the receiver has faults. `signs` is the cheap test, `trials` the brief searches, `fit` the choice."""
 
 from beamsplit.estimators.parametric.candidates.faults.fit import hardware_faults, with_drift
 

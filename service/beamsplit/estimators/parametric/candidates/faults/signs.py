@@ -34,10 +34,13 @@ class Sign(NamedTuple):
     telltale: bool
 
 
-def signs_of_faults(best: Explanation, parts: Collection[Part]) -> Iterator[Sign]:
-    """In what the first few paths leave, before any false ones hide it, and in what all of them leave."""
+def signs_of_faults(best: Explanation, parts: Collection[Part]) -> Iterator[tuple[Sign, Fit]]:
+    """In what the first few paths leave, before any false ones hide it, and in what all of them leave.
+
+    Each comes with the fit whose residual shows it.
+    """
     for leading in best.leading if parts and len(best.fit.paths) else ():
-        yield from signs_in(leading, best.solution, parts)
+        yield from ((sign, leading.fit) for sign in signs_in(leading, best.solution, parts))
 
 
 def signs_in(leading: Leading, solution: Solution, parts: Collection[Part]) -> Iterator[Sign]:

@@ -25,14 +25,14 @@ from beamsplit.physics.receiver import Part
 TRIAL_PATHS = 8
 
 
-def trial_of_part(part: Part, shown: Fit, task: Task, steps: Steps) -> Solution | None:
-    """From the paths whose residual has `shown` a sign of this `part`, with all the others held back.
+def trial_of_part(part: Part, first: Fit, task: Task, steps: Steps) -> Solution | None:
+    """From the `first` paths of the plain search, with all but this `part` held back.
 
     None if the evidence does not keep the part.
     """
-    problem, prior = _posed(shown.problem, task, steps)
+    problem, prior = _posed(first.problem, task, steps)
     antennas, others = prior.model.select("antennas"), ~(prior.model.select(part) | prior.active)
-    fit = shown.on(problem).with_faults(prior.without(antennas | others))
+    fit = first.on(problem).with_faults(prior.without(antennas | others))
     fit = _with_antennas(fit, task) if part == "antennas" else _settled(fit, task)
     return _trial(fit, others & ~antennas, task) if part in fit.faults.parts else None
 
