@@ -46,10 +46,15 @@ def test_one_path_through_a_passband_is_proved_by_four_rows():
     assert all(each.nmse_db < -40 and each.predicted_nmse_db < -40 for each in results)
 
 
-def test_errors_of_the_antennas_behind_a_sweep_are_not_taken_for_the_slots():
-    bench = Bench(24, 32, 5e9, 1, 24, 1e-4)
-    results = [auto(captured(bench, seed, 4, reference.dft(24), ["antennas"])) for seed in range(6)]
-    assert sum(each.num_paths == 4 and each.slot_gains is None for each in results) >= 5
+def test_a_rippled_passband_on_32_subcarriers_is_no_mismatch():
+    results = [auto(captured(Bench(32, 32, 5e9, 4, 4, 1e-5), seed, faults=["passband"])) for seed in range(5)]
+    assert sum(each.warning_codes == ["hardware"] for each in results) >= 4
+
+
+def test_the_chains_are_found_among_a_dozen_paths_behind_switches():
+    """So many paths hide them in about two captures of five."""
+    results = [auto(captured(Bench(48, 32, 2e9, 2, 24), seed, 12, np.eye(48), ["chains"])) for seed in range(5)]
+    assert sum(each.num_paths == 12 and each.chain_gains is not None for each in results) >= 3
 
 
 def test_two_paths_in_one_cell_are_two_and_no_mismatch():

@@ -1,12 +1,17 @@
 """The parts of the validation."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from beamsplit.estimators import Measurement, Options, findings
 from beamsplit.estimators.parametric import pipeline
 from beamsplit.estimators.parametric.model import Fit, PathSet, Problem
-from beamsplit.estimators.parametric.search import Plan, search
+from beamsplit.estimators.parametric.search import Plan, Solution, search
+from beamsplit.estimators.parametric.spectrum import spectrum_of
+from beamsplit.estimators.parametric.validation.measuring import measure
+from beamsplit.estimators.parametric.validation.prediction import by_the_model
 from beamsplit.estimators.parametric.validation.proof import delay_cells, proof_of
 from beamsplit.estimators.parametric.validation.rows import Rows
 from beamsplit.estimators.parametric.validation.verdict import Evidence, verdict
@@ -48,6 +53,7 @@ def test_the_rows_have_the_chains_and_the_slots_faults_undone():
         ({"diffuse": 0.5, "modelled": 0.05}, "held rows", 0, None),
         ({"diffuse": 0.5, "crowded": True, "load": 0.4, "exchangeable": False}, "all rows", 0, None),
         ({"diffuse": 0.5, "crowded": True, "load": 0.9, "exchangeable": False}, "all rows", 0.5, findings.FewRows),
+        ({"diffuse": 0.01, "crowded": True, "load": 0.9, "exchangeable": False}, "all rows", 0.01, findings.FewRows),
         ({"unstructured": True}, "held rows", 0, findings.Unstructured),
         ({"tabulated": 0.0005}, "model", 0.0005, None),
         ({"tabulated": 0.01, "exchangeable": False, "spanned": 0.5}, "all rows", 0.005, None),
@@ -88,6 +94,14 @@ def test_echoes_in_one_direction_are_proved_however_many_they_are():
     theta[:, fit.layout.delay] += 0.8 * np.arange(8)
     echoes = fit.with_paths(PathSet.of(fit.layout, theta, np.geomspace(1, 0.1, 8) * 1j ** np.arange(8)))
     assert proof_of(echoes, np.full(8, fit.noise), True).chances.min() > 0.9
+
+
+@pytest.mark.parametrize(("size", "proved"), [(1, True), (30, False)])
+def test_a_channel_far_stronger_than_its_rows_has_no_proof(size, proved):
+    fit = fitted(0, 16, False)
+    solution = Solution(fit, spectrum_of(fit))
+    modelled = by_the_model(solution)
+    assert measure(solution, replace(modelled, channel=size * modelled.channel)).chances.any() == proved
 
 
 def test_delay_cells_are_chains_of_gaps_under_one_cell_round_the_period():

@@ -13,7 +13,7 @@ from beamsplit.arrays import RealArray
 from beamsplit.estimators.parametric.candidates.faults.signs import signs_in
 from beamsplit.estimators.parametric.candidates.task import Task
 from beamsplit.estimators.parametric.model import Faults, Fit, Problem
-from beamsplit.estimators.parametric.model.faults import QUANTITIES, FaultModel, Kind
+from beamsplit.estimators.parametric.model.faults import QUANTITIES, FaultModel, Kind, Quantity
 from beamsplit.estimators.parametric.refinement.linearisation import Linearisation
 from beamsplit.estimators.parametric.refinement.model_order import refine_and_prune
 from beamsplit.estimators.parametric.search import Solution
@@ -52,9 +52,16 @@ def prior_faults(receiver: dict[Kind, Belief], problem: Problem, further: Collec
     means, variances = np.zeros((2, len(model.targets)))
     for (part, quantity), belief in receiver.items():
         own = model.select(part, quantity=quantity)
+        belief = _lengthened(belief, quantity, int(own.sum())) if part == "passband" else belief
         if part == "slots" or own.sum() == len(belief.means):
             means[own], variances[own] = belief.means, belief.variances * (1 + DRIFT * (part != "slots"))
     return KnownFaults(model, means, variances, np.zeros(len(means), bool), means=means)
+
+
+def _lengthened(belief: Belief, quantity: Quantity, count: int) -> Belief:
+    """A passband from an earlier release may lack the fastest curves. They are 0, and the gains end with the taper."""
+    places = np.full(max(count - len(belief.means), 0), len(belief.means) - (quantity == "gain"))
+    return Belief(np.insert(belief.means, places, 0), np.insert(belief.variances, places, 0), belief.steps)
 
 
 def changed_faults(receiver: dict[Kind, Belief], solution: Solution, task: Task) -> tuple[Problem, KnownFaults] | None:

@@ -44,6 +44,8 @@ WILD_VARIANCE = 0.3
 DOUBTFUL_NMSE, POOR_NMSE = 0.03, 0.15
 # Up to this share of the signal may be in unproved paths, and the rest of a fit is still believed.
 UNPROVED_SHARE = 1 / 3
+# Paths that cancel in the rows can be of any size elsewhere. None is proved if H has this many times the rows' power.
+INFLATED = 100.0
 # Cross-validation: the weight under which the model gives way to the blend; what a third more rows than a fold's are
 # worth, as a ratio of errors; the variances by which that weight is shrunk; the standard errors added to the error.
 TRUSTED, MORE_ROWS_GAIN, SCEPTICISM, CAUTION = 0.85, 1.5, 9.0, 1.3

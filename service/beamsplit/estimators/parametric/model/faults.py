@@ -60,11 +60,11 @@ class Family(NamedTuple):
 
 @cached
 def passband_profiles(band: Band) -> RealArray:
-    """Orthogonal curves of unit RMS and zero mean, shape (a, M), at most one for every three subcarriers.
+    """Orthogonal curves of unit RMS and zero mean, shape (a, M), under one for every two subcarriers.
 
     Four polynomials follow a filter's edges, and cosines its ripple.
     """
-    f, count = band.frequencies_hz, min(_PASSBAND_GROUPS[-1], band.num_subcarriers // 3)
+    f, count = band.frequencies_hz, min(_PASSBAND_GROUPS[-1], (band.num_subcarriers - 1) // 2)
     places = (f - f[0]) / band.span_hz
     cosines = np.cos(np.pi * np.outer(places, np.arange(5, count + 1)))
     curves = np.hstack([legendre.legvander(2 * places - 1, 4), cosines])[:, : count + 1]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamsplit.arrays import BoolArray, RealArray, power
+from beamsplit.arrays import BoolArray, RealArray, energy, power
 from beamsplit.estimators.parametric.candidates.score import has_wild_antennas
 from beamsplit.estimators.parametric.model import Fit, Problem
 from beamsplit.estimators.parametric.multipath import Diffuse, Multipath
@@ -18,9 +18,10 @@ from beamsplit.estimators.parametric.search.residual import (
     signal_left,
 )
 from beamsplit.estimators.parametric.spectrum.structure import has_structure
-from beamsplit.estimators.parametric.tuned import FEW_ROWS, FLOOR_ERROR, HEAVY_LOAD, MANY_ROWS, WILD_VARIANCE
+from beamsplit.estimators.parametric.tuned import FEW_ROWS, FLOOR_ERROR, HEAVY_LOAD, INFLATED, MANY_ROWS, WILD_VARIANCE
 from beamsplit.estimators.parametric.validation.assessment import Assessment
-from beamsplit.estimators.parametric.validation.proof import delay_cells, proof_of
+from beamsplit.estimators.parametric.validation.prediction import at_antennas
+from beamsplit.estimators.parametric.validation.proof import Proof, delay_cells, proof_of
 from beamsplit.estimators.parametric.validation.verdict import Evidence
 from beamsplit.estimators.sight import favours_directions
 from beamsplit.physics import Combiner
@@ -51,6 +52,8 @@ def measure(
     clear, left = has_peaks_left(solution) or left > FLOOR_ERROR * fit.cost, left / signal
     diffuse, marks = rest if isinstance(rest, Diffuse) else None, patches(solution, fresh)
     proof, powers = proof_of(fit, noise_at_paths(solution, modelled.noise), fresh), power(fit.paths.gains)
+    if np.all(fresh) and energy(modelled.channel) > INFLATED * at_antennas(fit, signal):
+        proof = Proof(0 * proof.chances, signal)
     spanned = 0.0 if fit.is_moving else min(problem.rows / problem.elements, 1)
     spent = load(fit, diffuse.unknowns) if diffuse else 0.0
     evidence = Evidence(

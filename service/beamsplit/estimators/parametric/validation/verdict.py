@@ -72,7 +72,10 @@ def verdict(evidence: Evidence) -> Verdict:
     doubted = loose or (unsound and at_risk > evidence.modelled) or missed > evidence.modelled
     basis: Basis = "model" if not doubted else "held rows" if evidence.exchangeable else "all rows"
     signs = (
-        (basis != "held rows" and unproved > DOUBTFUL_NMSE, findings.FewRows()),
+        (
+            basis != "held rows" and (unproved > DOUBTFUL_NMSE or (overloaded and evidence.spanned < 1)),
+            findings.FewRows(),
+        ),
         (evidence.unstructured, findings.Unstructured()),
         (evidence.odd_faults, findings.FaultsLeavePower()),
     )

@@ -18,6 +18,7 @@ from beamsplit.estimators.parametric.refinement.gauss_newton import refine
 from beamsplit.estimators.parametric.search import Plan, search
 from beamsplit.estimators.parametric.search.patching import patches
 from beamsplit.estimators.parametric.search.residual import is_dense, is_sparse, leaves_signal
+from beamsplit.estimators.parametric.tuned import DENSE_PATHS
 from beamsplit.physics.receiver import Part
 
 
@@ -46,9 +47,13 @@ def _for_signs(best: Explanation, task: Task, signs: list[tuple[Sign, Fit]]) -> 
 
 
 def _for_patches(best: Explanation, task: Task) -> Explanation | None:
-    """Where paths crowd as patches do, the parts with few unknowns are tried with no sign. Most paths must then go."""
+    """Where paths crowd as patches do, the parts with few unknowns are tried with no sign. Most paths must then go.
+
+    So they are for dozens of paths behind switches, where a few copies of each path fit such a fault exactly.
+    """
     few = tuple(part for part in task.parts if part != "antennas")
-    if not (few and patches(best.solution).either.any()):
+    copies = best.fit.problem.measurement.combiner.is_digital and len(best.fit.paths) > DENSE_PATHS
+    if not (few and (copies or patches(best.solution).either.any())):
         return None
     rival = _from_first_paths(best, task, "passband", best.leading[0].fit) if "passband" in few else None
     if rival is None and not is_dense(best.solution):
