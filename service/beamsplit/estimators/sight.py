@@ -49,6 +49,11 @@ def favours_directions(measurement: Measurement) -> bool:
     return measurement.array.pattern is not None or is_directional(measurement.combiner)
 
 
+def has_selective_rows(measurement: Measurement) -> bool:
+    """Whether each row takes one beam or one antenna, and so does not mix the whole channel as a random row does."""
+    return measurement.combiner.is_digital or favours_directions(measurement)
+
+
 def _distinct_rows(weights: ComplexArray) -> ComplexArray:
     """At unit norm. Rows that differ by a factor alone have one fingerprint."""
     norms = np.linalg.norm(weights, axis=1)

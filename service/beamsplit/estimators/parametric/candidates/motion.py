@@ -14,7 +14,7 @@ from beamsplit.estimators.parametric.search import search
 from beamsplit.estimators.parametric.search.doppler import doppler_spectrum, matched_by_row
 from beamsplit.estimators.parametric.search.residual import is_sparse
 from beamsplit.estimators.parametric.tuned import FEW_PATHS
-from beamsplit.estimators.sight import favours_directions
+from beamsplit.estimators.sight import has_selective_rows
 from beamsplit.physics.patterned import is_turntable
 
 
@@ -23,10 +23,13 @@ def slower_motion(best: Explanation, task: Task) -> Explanation | None:
 
     Further paths then mend it. So where there are more than a few, the search is repeated with every start still.
     """
-    fit, sent = best.fit, best.fit.problem.measurement
-    if not fit.is_moving or fit.faults.parts or is_sparse(best.solution):
-        return None
-    if not (sent.combiner.is_digital or favours_directions(sent)):
+    fit = best.fit
+    if (
+        not fit.is_moving
+        or fit.faults.parts
+        or is_sparse(best.solution)
+        or not has_selective_rows(fit.problem.measurement)
+    ):
         return None
     with fit.problem.budget.reserving(1 / 2):
         slow = search(Fit.of(fit.problem), replace(task.plan, most=len(fit.paths), fast=False))

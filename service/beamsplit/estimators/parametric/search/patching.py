@@ -18,7 +18,7 @@ from beamsplit.estimators.parametric.search.residual import leaves_signal
 from beamsplit.estimators.parametric.search.solution import Solution
 from beamsplit.estimators.parametric.spectrum.cfar import FALSE_ALARM, FALSE_SUSPICION
 from beamsplit.estimators.parametric.tuned import FEW_PATHS
-from beamsplit.estimators.sight import favours_directions
+from beamsplit.estimators.sight import has_selective_rows
 
 
 class Patches(NamedTuple):
@@ -55,17 +55,19 @@ def patches(solution: Solution, fresh: BoolArray | bool = True) -> Patches:
 
 
 def _of_rows(solution: Solution, pairs: _Pairs) -> BoolArray:
-    """An error in the rows scatters a path over all directions, and leaves more than a few paths can take up. Behind
-    beams or single antennas it may only smear it, so that too many of the paths that share a delay are neighbours.
+    """An error in the rows scatters a path over the directions. Behind random rows it also leaves signal.
+
+    Behind selective rows the paths may take it all up. They may then be real, and share a delay since the band is
+    narrow. So they are set against the delays that they span, or else too many of them must be neighbours.
     """
-    layout, sent = solution.fit.layout, solution.fit.problem.measurement
-    beside = pairs.weaker & (np.abs(pairs.lag) < 1)
+    layout, selective = solution.fit.layout, has_selective_rows(solution.fit.problem.measurement)
+    beside, left = pairs.weaker & (np.abs(pairs.lag) < 1), leaves_signal(solution)
     patching = np.asarray((beside & (pairs.beams > 0)).any(axis=0))
-    at_their_delays = pairs.weaker[~patching].sum() * 2 / layout.period("delay")
-    scattered = _is_no_chance(patching, at_their_delays, FALSE_ALARM) and leaves_signal(solution)
+    reach = layout.period("delay") / 2 if left else np.abs(pairs.lag).max(initial=1)
+    scattered = _is_no_chance(patching, pairs.weaker[~patching].sum() / reach, FALSE_ALARM)
     neighbours = beside.sum() * (_share_within(layout, 1) - _share_within(layout, 0))
     smeared = _is_no_chance(beside & (pairs.beams == 1), neighbours, FALSE_ALARM)
-    return patching & (scattered or (smeared and (sent.combiner.is_digital or favours_directions(sent))))
+    return patching & ((scattered and (left or selective)) or (smeared and selective))
 
 
 def _of_columns(fit: Fit, pairs: _Pairs) -> BoolArray:

@@ -23,7 +23,7 @@ from beamsplit.estimators.parametric.validation.assessment import Assessment
 from beamsplit.estimators.parametric.validation.prediction import at_antennas
 from beamsplit.estimators.parametric.validation.proof import Proof, delay_cells, proof_of
 from beamsplit.estimators.parametric.validation.verdict import Evidence
-from beamsplit.estimators.sight import favours_directions
+from beamsplit.estimators.sight import has_selective_rows
 from beamsplit.physics import Combiner
 from beamsplit.physics.patterned import has_own_patterns
 from beamsplit.physics.receiver import Part
@@ -133,5 +133,5 @@ def _is_exchangeable(fit: Fit) -> bool:
     """
     problem, combiner = fit.problem, fit.problem.measurement.combiner
     own_faults = part_of_each_row(combiner) in fit.faults.parts
-    special = fit.is_moving or own_faults or combiner.is_digital or favours_directions(problem.measurement)
+    special = fit.is_moving or own_faults or has_selective_rows(problem.measurement)
     return FEW_ROWS <= problem.rows < problem.elements and not special

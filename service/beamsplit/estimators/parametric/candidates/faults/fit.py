@@ -19,6 +19,7 @@ from beamsplit.estimators.parametric.search import Plan, search
 from beamsplit.estimators.parametric.search.patching import patches
 from beamsplit.estimators.parametric.search.residual import is_dense, is_sparse, leaves_signal
 from beamsplit.estimators.parametric.tuned import DENSE_PATHS
+from beamsplit.estimators.sight import has_selective_rows
 from beamsplit.physics.receiver import Part
 
 
@@ -49,15 +50,15 @@ def _for_signs(best: Explanation, task: Task, signs: list[tuple[Sign, Fit]]) -> 
 def _for_patches(best: Explanation, task: Task) -> Explanation | None:
     """Where paths crowd as patches do, the parts with few unknowns are tried with no sign. Most paths must then go.
 
-    So they are for dozens of paths behind switches, where a few copies of each path fit such a fault exactly.
+    So they are for dozens of paths behind beams or switches, where a few copies of each path fit such a fault exactly.
     """
     few = tuple(part for part in task.parts if part != "antennas")
-    copies = best.fit.problem.measurement.combiner.is_digital and len(best.fit.paths) > DENSE_PATHS
+    copies = has_selective_rows(best.fit.problem.measurement) and len(best.fit.paths) > DENSE_PATHS
     if not (few and (copies or patches(best.solution).either.any())):
         return None
     rival = _from_first_paths(best, task, "passband", best.leading[0].fit) if "passband" in few else None
-    if rival is None and not is_dense(best.solution):
-        rival = _from_one_path(best, replace(task, parts=few))
+    if rival is None and not is_dense(best.solution) and (trial := _best_trial(best, replace(task, parts=few))):
+        rival = _completed(best, trial.fit, task)
     return rival if rival is not None and 2 * len(rival.fit.paths) < len(best.fit.paths) else None
 
 
@@ -73,14 +74,19 @@ def _from_first_paths(best: Explanation, task: Task, part: Part, first: Fit) -> 
 
 def _from_one_path(best: Explanation, task: Task) -> Explanation | None:
     """None unless a brief trial finds faults, and is shorter than as many paths alone."""
-    trials = map(Explanation, trials_from_one_path(best.fit, task, _steps(best, task)))
-    trial = min(trials, key=lambda each: each.nats, default=None)
-    if trial is None or not ((faults := trial.fit.faults).learned & faults.active).any():
+    if (trial := _best_trial(best, task)) is None:
         return None
-    plain = [each.fit for each in best.leading if len(each.fit.paths) <= TRIAL_PATHS]
+    faults, plain = trial.fit.faults, [each.fit for each in best.leading if len(each.fit.paths) <= TRIAL_PATHS]
     if leaves_signal(trial.solution):
         plain.append(refine(trial.fit.with_faults(faults.without(faults.learned)), trial.fit.noise, 2))
     return None if trial.nats > min(map(description_length, plain)) else _completed(best, trial.fit, task)
+
+
+def _best_trial(best: Explanation, task: Task) -> Explanation | None:
+    """The shortest of those from one path, if it has found faults."""
+    trials = map(Explanation, trials_from_one_path(best.fit, task, _steps(best, task)))
+    trial = min(trials, key=lambda each: each.nats, default=None)
+    return trial if trial is not None and (trial.fit.faults.learned & trial.fit.faults.active).any() else None
 
 
 def _steps(best: Explanation, task: Task) -> Steps:
