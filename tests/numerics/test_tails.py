@@ -107,6 +107,12 @@ def test_the_noise_power_does_no_harm_behind_guards_and_an_interferer():
         assert auto(drawn).nmse_db < auto(drawn, noise_power=None).nmse_db + 3
 
 
+def test_guards_of_two_subcarriers_are_not_taken_for_a_passband():
+    spec = {"num_antennas": 16, "num_subcarriers": 32, "rf_chains": 4, "pilot_slots": 4, "max_delay_s": 1e-9}
+    results = [auto({"simulation": spec | {"num_guard_subcarriers": 4, "seed": seed}}) for seed in range(8)]
+    assert sum(each.nmse_db < -30 and each.passband is None for each in results) >= 7
+
+
 def test_the_noise_power_finds_paths_that_one_subcarrier_cannot_show_without_it():
     bench = Bench(32, 1, 1e8, 1, 24, 1e-4)
     pairs = [[auto(captured(bench, seed, 4), noise_power=each).nmse_db for each in (None, 1e-4)] for seed in range(10)]

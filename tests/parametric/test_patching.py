@@ -42,7 +42,7 @@ SCATTER = [(10, beam) for beam in (0, 9, -14, 21, -25, 5, -6)]
         (SMEAR, "digital", (), {"rows"}),
         (SMEAR, "random", (), set()),
         (SCATTER, "digital", (), set()),
-        ([*SCATTER, *((45, beam) for _, beam in SCATTER)], "digital", (), {"rows"}),
+        ([*SCATTER, *((45, beam + 3) for _, beam in SCATTER)], "digital", (), {"rows"}),
         (SCATTER, "random", [(10, 28)], {"rows"}),
         ([(10 + 4 * index, beam) for index, (_, beam) in enumerate(SCATTER)], "random", [(10, 28)], set()),
         ([(20 + lag, 3) for lag in (0, 2, -2, 4, -4, 6, -6)], "random", (), {"columns"}),

@@ -67,11 +67,6 @@ def test_the_verdict(evidence, basis, at_risk, warned):
     assert decided.warned == (warned and warned())
 
 
-@pytest.mark.parametrize(("diffuse", "overloaded"), [(0.001, False), (0.5, True)])
-def test_a_slight_diffuse_part_takes_nothing_from_the_proof_of_the_paths(diffuse, overloaded):
-    assert verdict(Evidence(0.001, diffuse=diffuse, load=0.9, crowded=True)).is_overloaded == overloaded
-
-
 def fitted(seed, rows, spoil):
     """Two paths at 40 dB. To `spoil` them gives each antenna a phase of its own, so that they follow no direction."""
     rng, bench = np.random.default_rng(seed), Bench(32, 32, 2e9, 1, rows, 1e-4)

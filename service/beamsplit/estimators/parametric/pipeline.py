@@ -13,7 +13,7 @@ from beamsplit.estimators.parametric.candidates.leakage import leakage
 from beamsplit.estimators.parametric.candidates.motion import motion, slower_motion
 from beamsplit.estimators.parametric.candidates.readings import other_readings
 from beamsplit.estimators.parametric.candidates.task import Task
-from beamsplit.estimators.parametric.candidates.uneven_noise import uneven_noise
+from beamsplit.estimators.parametric.candidates.uneven_noise import empty_subcarriers, uneven_noise
 from beamsplit.estimators.parametric.model import Fit, Problem
 from beamsplit.estimators.parametric.model.budget import Budget
 from beamsplit.estimators.parametric.multipath import further_multipath
@@ -42,6 +42,7 @@ def proved_faults(best: Explanation, task: Task) -> Explanation | None:
 # In the order in which they are tried. A misreading comes before the faults, which could pass it off as hardware.
 CANDIDATES: tuple[Candidate, ...] = (
     uneven_noise,
+    empty_subcarriers,
     leakage,
     slower_motion,
     fewer_paths,

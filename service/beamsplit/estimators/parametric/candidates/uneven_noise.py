@@ -20,6 +20,8 @@ from beamsplit.estimators.types import Measurement
 
 # Power ratios over the usual noise: under the first, weighting gains too little; over the second, little is left.
 _WORTH_WEIGHTING, _LEFT_OUT = 2.0, 10.0
+# A subcarrier or a row that has under this share of its due amplitude may be empty.
+_EMPTY = 0.2
 # How often even noise may call for a closer look. That costs only time.
 _FALSE_START = 0.02
 # A trend is sought in this many blocks of the band, each of two subcarriers or more.
@@ -35,6 +37,19 @@ def uneven_noise(best: Explanation, task: Task) -> Explanation | None:
         return None
     other_nats = best.other_nats + OPTION_NATS + _left_out_nats(problem, weighted)
     return replace(best, solution=search(best.fit.on(weighted), task.plan), other_nats=other_nats)
+
+
+def empty_subcarriers(best: Explanation, task: Task) -> Explanation | None:
+    """A passband that sinks to nothing may stand for guards. The search goes on without it and without them."""
+    problem, passband = best.fit.problem, best.fit.faults.hardware.passband
+    if passband is None or problem.budget.is_spent:
+        return None
+    empty = problem.live_subcarriers & (np.abs(passband) < _EMPTY * np.median(np.abs(passband)))
+    if not empty.any():
+        return None
+    fit = best.fit.with_faults(best.fit.faults.without(best.fit.faults.model.select("passband")))
+    left = problem.restated(problem.measurement.without(empty), by_row=not problem.sensing.mixes_chains)
+    return replace(best, solution=search(fit.on(left), task.plan), other_nats=best.other_nats + OPTION_NATS)
 
 
 def evenly_weighted(solution: Solution, task: Task) -> Problem | None:
@@ -149,4 +164,4 @@ def _empty(fit: Fit, suspects: BoolArray, axis: int) -> BoolArray:
     model, data = (fit.problem.as_y(values) for values in (fit.model, fit.problem.data))
     expected, shown = power(model).sum(axis=axis), (model.conj() * data).sum(axis=axis)
     nats = (expected - 2 * shown.real) / np.maximum(power(data).mean(axis=axis), 1e-300)
-    return suspects & (np.abs(shown) < expected / 5) & (nats > 20)
+    return suspects & (np.abs(shown) < _EMPTY * expected) & (nats > 20)

@@ -60,11 +60,13 @@ class Family(NamedTuple):
 
 @cached
 def passband_profiles(band: Band) -> RealArray:
-    """Orthogonal curves of unit RMS and zero mean, shape (a, M), under one for every two subcarriers.
+    """Orthogonal curves of unit RMS and zero mean, shape (a, M), one for every three subcarriers.
 
-    Four polynomials follow a filter's edges, and cosines its ripple.
+    Four polynomials follow a filter's edges, and cosines its ripple. The ripple is no slower for having few
+    subcarriers, so those get 15 curves as long as there are two subcarriers for each.
     """
-    f, count = band.frequencies_hz, min(_PASSBAND_GROUPS[-1], (band.num_subcarriers - 1) // 2)
+    f = band.frequencies_hz
+    count = min(max(len(f) // 3, 15), (len(f) - 1) // 2, _PASSBAND_GROUPS[-1])
     places = (f - f[0]) / band.span_hz
     cosines = np.cos(np.pi * np.outer(places, np.arange(5, count + 1)))
     curves = np.hstack([legendre.legvander(2 * places - 1, 4), cosines])[:, : count + 1]

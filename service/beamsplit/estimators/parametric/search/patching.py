@@ -73,13 +73,16 @@ def _of_rows(solution: Solution, pairs: _Pairs) -> BoolArray:
 def _of_columns(fit: Fit, pairs: _Pairs) -> BoolArray:
     """An error in the columns keeps a path's direction, while a real cluster fills the directions on either side too.
 
-    Real echoes follow their path, and patches lie on both sides of it. So only those that come early are counted.
+    Real echoes follow their path, and patches lie on both sides of it. So only those that come early are counted, and
+    an echo that is stronger than all of those is taken for real.
     """
     echoes = pairs.weaker & (pairs.beams == 0) & (np.rint(pairs.lag) != 0)
     echoes &= (echoes.sum(axis=1) > (pairs.weaker & (pairs.beams == 1)).sum(axis=1))[:, None]
     patching = np.asarray(echoes.any(axis=0))
     early = np.asarray((echoes & (pairs.lag < 0))[~patching].any(axis=0))
     expected = pairs.weaker[~patching].sum() * _share_within(fit.layout, 0) / 2
+    sizes = np.abs(fit.paths.gains)
+    patching &= sizes <= sizes[early].max(initial=0)
     return (patching & _is_no_chance(early, expected, FALSE_SUSPICION)) | _repeated(fit, pairs, echoes)
 
 

@@ -82,8 +82,8 @@ def _energies(fit: Fit, order: IndexArray, sets: BoolArray) -> tuple[RealArray, 
 
 
 def _novelty(fit: Fit, order: IndexArray, stronger: BoolArray) -> RealArray:
-    """The share of each path that lies outside the beam of the nearest `stronger` one: 1 - sinc^2 of their gap."""
-    gaps = fit.separations()[np.ix_(order, order)][..., fit.layout.directions]
+    """The share of each path that is no echo of a `stronger` one: 1 - sinc^2 of their gaps in all but delay."""
+    gaps = np.delete(fit.separations()[np.ix_(order, order)], fit.layout.delay, axis=2)
     return 1 - (np.sinc(gaps).prod(axis=2) ** 2 * stronger).max(axis=1)
 
 

@@ -47,8 +47,7 @@ class Verdict(NamedTuple):
     """The channel is to rest on the model, on rows that are held out of it, or on its proved part and all the rows.
 
     Unless held rows can say better, the share `at_risk` of the signal counts as error, and the user is `warned`. A
-    fit `is_overloaded` if its diffuse part could be fitting anything and much of the signal is unproved. It has then
-    proved nothing.
+    diffuse part that `is_overloaded` has proved nothing.
     """
 
     basis: Basis
@@ -66,10 +65,10 @@ def verdict(evidence: Evidence) -> Verdict:
     """
     overloaded = evidence.load > OVERLOAD
     unproved = evidence.unproved + evidence.diffuse * overloaded
-    missed, unsound = evidence.unexplained + evidence.tabulated, unproved > UNPROVED_SHARE
+    missed = evidence.unexplained + evidence.tabulated
     at_risk = (unproved + evidence.tabulated) * (1 - evidence.spanned) + evidence.unexplained
     loose = evidence.unstructured or bool(evidence.diffuse and (evidence.crowded or evidence.modelled > DOUBTFUL_NMSE))
-    doubted = loose or (unsound and at_risk > evidence.modelled) or missed > evidence.modelled
+    doubted = loose or (unproved > UNPROVED_SHARE and at_risk > evidence.modelled) or missed > evidence.modelled
     basis: Basis = "model" if not doubted else "held rows" if evidence.exchangeable else "all rows"
     signs = (
         (
@@ -80,4 +79,4 @@ def verdict(evidence: Evidence) -> Verdict:
         (evidence.odd_faults, findings.FaultsLeavePower()),
     )
     at_risk += math.sqrt(evidence.modelled * (evidence.modelled + min(evidence.hidden, POOR_NMSE))) - evidence.modelled
-    return Verdict(basis, at_risk, next((finding for shown, finding in signs if shown), None), overloaded and unsound)
+    return Verdict(basis, at_risk, next((finding for shown, finding in signs if shown), None), overloaded)
