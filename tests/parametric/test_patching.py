@@ -41,6 +41,7 @@ SCATTER = [(10, beam) for beam in (0, 9, -14, 21, -25, 5, -6)]
     [
         (SMEAR, "digital", (), {"rows"}),
         (SMEAR, "random", (), set()),
+        (SMEAR, "random", [(10, 4)], set()),
         (SCATTER, "digital", (), set()),
         ([*SCATTER, *((45, beam + 3) for _, beam in SCATTER)], "digital", (), {"rows"}),
         (SCATTER, "random", [(10, 28)], {"rows"}),
@@ -52,6 +53,7 @@ SCATTER = [(10, beam) for beam in (0, 9, -14, 21, -25, 5, -6)]
     ids=[
         "a smear behind single antennas",
         "a cluster behind random rows",
+        "a cluster that leaves signal",
         "a narrow band",
         "scatter behind single antennas",
         "scatter that leaves signal",

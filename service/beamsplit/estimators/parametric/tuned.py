@@ -15,6 +15,9 @@ FLOOR_ERROR = 0.05
 # further paths would fit anything.
 HEAVY_LOAD, OVERLOAD = 0.3, 0.55
 
+# Paths within this much of each other in sine may be one real cluster; unless this share of them lie further out.
+CLUSTER_WIDTH, SCATTERED_SHARE = 0.25, 0.25
+
 # The kernels of `Neighbourhood`: their widths in resolution cells, the last as good as flat; their weights before any
 # path is known, counted in paths; and the share of paths that may be anywhere.
 KERNEL_WIDTHS = np.array([0.03, 0.1, 0.3, 1.0, 3.0, 10.0, 1e5])

@@ -17,7 +17,7 @@ from beamsplit.estimators.parametric.model.parameters import Layout
 from beamsplit.estimators.parametric.search.residual import leaves_signal
 from beamsplit.estimators.parametric.search.solution import Solution
 from beamsplit.estimators.parametric.spectrum.cfar import FALSE_ALARM, FALSE_SUSPICION
-from beamsplit.estimators.parametric.tuned import FEW_PATHS
+from beamsplit.estimators.parametric.tuned import CLUSTER_WIDTH, FEW_PATHS, SCATTERED_SHARE
 from beamsplit.estimators.sight import has_selective_rows
 
 
@@ -35,12 +35,14 @@ class Patches(NamedTuple):
 class _Pairs(NamedTuple):
     """Entry [l, k] says whether path k is `weaker` than path l, and how far it lies from it in resolution cells.
 
-    `lag` is how much later it comes. `beams` is rounded, so that it is 0 for the same direction.
+    `lag` is how much later it comes. `beams` is rounded, so that it is 0 for the same direction. A path is `far`
+    if no cluster holds both.
     """
 
     weaker: BoolArray
     lag: RealArray
     beams: RealArray
+    far: BoolArray
 
 
 def patches(solution: Solution, fresh: BoolArray | bool = True) -> Patches:
@@ -49,13 +51,16 @@ def patches(solution: Solution, fresh: BoolArray | bool = True) -> Patches:
     if not np.any(fresh) or (len(fit.paths) < FEW_PATHS and not leaves_signal(solution)):
         return Patches(*np.zeros((2, len(fit.paths)), bool))
     offsets, powers = -layout.offsets(fit.paths.theta, fit.paths.theta), power(fit.paths.gains)
-    beams = np.rint(np.abs(offsets[..., layout.directions]).max(axis=2, initial=0))
-    pairs = _Pairs((powers < powers[:, None]) & fresh, offsets[..., layout.delay], beams)
+    gaps = np.abs(offsets[..., layout.directions])
+    beams = np.rint(gaps.max(axis=2, initial=0))
+    far = (beams > 0) & (gaps > CLUSTER_WIDTH * layout.cells[layout.directions]).any(axis=2)
+    pairs = _Pairs((powers < powers[:, None]) & fresh, offsets[..., layout.delay], beams, far)
     return Patches(_of_rows(solution, pairs), _of_columns(fit, pairs))
 
 
 def _of_rows(solution: Solution, pairs: _Pairs) -> BoolArray:
-    """An error in the rows scatters a path over the directions. Behind random rows it also leaves signal.
+    """An error in the rows scatters a path over the directions. Behind random rows it also leaves signal, as a
+    real cluster does. It must then reach further than a cluster would.
 
     Behind selective rows the paths may take it all up. They may then be real, and share a delay since the band is
     narrow. So they are set against the delays that they span, or else too many of them must be neighbours.
@@ -65,9 +70,12 @@ def _of_rows(solution: Solution, pairs: _Pairs) -> BoolArray:
     patching = np.asarray((beside & (pairs.beams > 0)).any(axis=0))
     reach = layout.period("delay") / 2 if left else np.abs(pairs.lag).max(initial=1)
     scattered = _is_no_chance(patching, pairs.weaker[~patching].sum() / reach, FALSE_ALARM)
+    if not selective:
+        far = (beside & pairs.far).any(axis=0).sum() > SCATTERED_SHARE * patching.sum()
+        return patching & (scattered and left and bool(far))
     neighbours = beside.sum() * (_share_within(layout, 1) - _share_within(layout, 0))
     smeared = _is_no_chance(beside & (pairs.beams == 1), neighbours, FALSE_ALARM)
-    return patching & ((scattered and (left or selective)) or (smeared and selective))
+    return patching & (scattered or smeared)
 
 
 def _of_columns(fit: Fit, pairs: _Pairs) -> BoolArray:
