@@ -60,7 +60,9 @@ def prior_faults(receiver: dict[Kind, Belief], problem: Problem, further: Collec
 
 def _lengthened(belief: Belief, quantity: Quantity, count: int) -> Belief:
     """A passband from an earlier release may lack the fastest curves. They are 0, and the gains end with the taper."""
-    places = np.full(max(count - len(belief.means), 0), len(belief.means) - (quantity == "gain"))
+    if not 0 < len(belief.means) < count:
+        return belief
+    places = np.full(count - len(belief.means), len(belief.means) - (quantity == "gain"))
     return Belief(np.insert(belief.means, places, 0), np.insert(belief.variances, places, 0), belief.steps)
 
 

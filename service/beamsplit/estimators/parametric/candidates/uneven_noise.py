@@ -48,14 +48,18 @@ def empty_subcarriers(best: Explanation, task: Task) -> Explanation | None:
     if not empty.any():
         return None
     fit = best.fit.with_faults(best.fit.faults.without(best.fit.faults.model.select("passband")))
-    left = problem.restated(problem.measurement.without(empty), by_row=not problem.sensing.mixes_chains)
+    left = _whitened_alike(problem, problem.measurement.without(empty))
     return replace(best, solution=search(fit.on(left), task.plan), other_nats=best.other_nats + OPTION_NATS)
 
 
 def evenly_weighted(solution: Solution, task: Task) -> Problem | None:
     """The problem with the noise that the residual shows, or None if it shows nothing new."""
     problem, measurement = solution.fit.problem, _reweighted(solution, task)
-    return None if measurement is None else problem.restated(measurement, by_row=not problem.sensing.mixes_chains)
+    return None if measurement is None else _whitened_alike(problem, measurement)
+
+
+def _whitened_alike(problem: Problem, measurement: Measurement) -> Problem:
+    return problem.restated(measurement, by_row=not problem.sensing.mixes_chains)
 
 
 def _left_out_nats(before: Problem, after: Problem) -> float:

@@ -89,8 +89,8 @@ def learn(faults: Faults, chosen: BoolArray, equations: Quadratic, noise: float)
     passband = active & faults.model.select("passband")
 
     def nats(own: BoolArray) -> float:
-        chosen = sum(bool(own[family.unknowns].any()) for family in families)
-        return posterior.occam_factor(own, prior) + OPTION_NATS * chosen
+        count = sum(bool(own[family.unknowns].any()) for family in families)
+        return posterior.occam_factor(own, prior) + OPTION_NATS * count
 
     return replace(
         faults,

@@ -105,8 +105,9 @@ def _repeated(fit: Fit, pairs: _Pairs, echoes: BoolArray) -> BoolArray:
     if len(parents) < 2:
         return marked
     first, second = (np.flatnonzero(echoes[parent]) for parent in parents)
-    lags, period = pairs.lag[parents[0], first, None], fit.layout.period("delay")
-    gaps = np.abs((lags - pairs.lag[parents[1], second] + period / 2) % period - period / 2)
+    lags, theta = pairs.lag[parents[0], first, None], fit.paths.theta
+    moved = theta[second] - theta[parents[1]] + theta[parents[0]]
+    gaps = np.abs(fit.layout.offsets(theta[first], moved)[..., fit.layout.delay])
     tolerances = 3 * np.sqrt(3 / (2 * np.pi**2) * (1 / heights[first, None] + 1 / heights[second]))
     marked[first], marked[second] = (gaps < tolerances).any(axis=1), (gaps < tolerances).any(axis=0)
     # Real echoes crowd within a few cells of their path, so the chance of a match is that within the lag.

@@ -50,7 +50,7 @@ def _for_signs(best: Explanation, task: Task, signs: list[tuple[Sign, Fit]]) -> 
 def _for_patches(best: Explanation, task: Task) -> Explanation | None:
     """Where paths crowd as patches do, the parts with few unknowns are tried with no sign. Most paths must then go.
 
-    So they are for dozens of paths behind beams or switches, where a few copies of each path fit such a fault exactly.
+    Dozens of paths behind beams or switches count too, since there a few copies of each path fit such a fault exactly.
     """
     few = tuple(part for part in task.parts if part != "antennas")
     copies = has_selective_rows(best.fit.problem.measurement) and len(best.fit.paths) > DENSE_PATHS
