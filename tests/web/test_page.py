@@ -47,7 +47,7 @@ def test_opens_on_an_estimated_example_with_every_algorithm_beside_it(page):
 def test_every_control_works_by_keyboard(page):
     page.keyboard.press("Tab")
     page.keyboard.press("Tab")
-    page.keyboard.type("gs")
+    page.keyboard.press("g")  # One key, since a list forgets what was typed after a second.
     for value in ("5", "7.5", "6", "3"):
         page.keyboard.press("Tab")
         page.keyboard.type(value)
