@@ -40,7 +40,7 @@ class RectangularArray(PointElements):
     def num_antennas(self) -> int:
         return math.prod(self.shape)
 
-    @property
+    @cached_property
     def coordinates(self) -> RealArray:
         return lattice_points([line.coordinates[:, 0] for line in self.lines])
 
