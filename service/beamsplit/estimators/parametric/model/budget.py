@@ -30,8 +30,8 @@ class Budget:
         rounds = min(_FEWEST_ROUNDS + 2 * measurement.Y.size, _MOST_ROUNDS)
         return cls(share * (rounds * _CALLS + 3000 * measurement.Y.size * measurement.combiner.num_antennas))
 
-    def charge(self, multiplications: float) -> None:
-        self.left -= multiplications + _CALLS
+    def charge(self, multiplications: float, rounds: float = 1) -> None:
+        self.left -= multiplications + rounds * _CALLS
 
     @property
     def is_spent(self) -> bool:

@@ -97,6 +97,7 @@ def linearise(fit: Fit, free: BoolArray, faults: BoolArray) -> Linearisation:
     entries = len(responses) * len(owners) * (len(owners) + sensing.num_antennas)
     fit.problem.budget.charge(0.75 * entries * (sensing.num_rows + 64) + unknowns**3 / 2)
     if unknowns > len(gradient):
+        fit.problem.budget.charge(0, rounds=1 / 2)  # For the faults' equations and their evidence.
 
         def on_subcarriers(part: slice) -> ComplexArray:
             return steering.nodes.interpolate(responses, part) * spectra[part, owners, None]

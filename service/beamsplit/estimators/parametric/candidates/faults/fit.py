@@ -84,7 +84,11 @@ def _from_one_path(best: Explanation, task: Task) -> Explanation | None:
 
 def _best_trial(best: Explanation, task: Task) -> Explanation | None:
     """The shortest of those from one path, if it has found faults."""
-    trials = map(Explanation, trials_from_one_path(best.fit, task, _steps(best, task)))
+    trials = []
+    for solution in trials_from_one_path(best.fit, task, _steps(best, task)):
+        trials.append(Explanation(solution))
+        if best.fit.problem.budget.is_spent:
+            break
     trial = min(trials, key=lambda each: each.nats, default=None)
     return trial if trial is not None and (trial.fit.faults.learned & trial.fit.faults.active).any() else None
 
