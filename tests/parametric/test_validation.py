@@ -67,6 +67,21 @@ def test_the_verdict(evidence, basis, at_risk, warned):
     assert decided.warned == (warned and warned())
 
 
+@pytest.mark.parametrize(
+    ("evidence", "on_trial"),
+    [
+        ({"diffuse": 0.01}, False),
+        ({"diffuse": 0.01, "unproved": 0.1, "patched": 0.1}, False),
+        ({"diffuse": 0.5}, True),
+        ({"diffuse": 0.01, "unproved": 0.2, "patched": 0.2}, True),
+        ({"diffuse": 0.5, "load": 0.4}, False),
+        ({"diffuse": 0.5, "exchangeable": False}, False),
+    ],
+)
+def test_an_overloaded_fit_keeps_its_proved_paths_unless_much_is_in_doubt(evidence, on_trial):
+    assert verdict(Evidence(**{"modelled": 0.001, "crowded": True, "load": 0.9} | evidence)).on_trial == on_trial
+
+
 def fitted(seed, rows, spoil):
     """Two paths at 40 dB. To `spoil` them gives each antenna a phase of its own, so that they follow no direction."""
     rng, bench = np.random.default_rng(seed), Bench(32, 32, 2e9, 1, rows, 1e-4)

@@ -46,8 +46,7 @@ def validated(best: Solution, modelled: Assessment, rest: Multipath, refit: Refi
     if decided.basis != "model":
         # Rows that span the array give the channel of any path that fits them, real or not.
         kept = in_sight(best, fit.paths) & ((measured.chances > 0.5) | (measured.evidence.spanned == 1))
-        # A fit that could be fitting anything has proved nothing, so held rows must bear out all of it.
-        proved = replace(fit, paths=fit.paths[kept & (decided.basis == "all rows" or not decided.is_overloaded)])
+        proved = replace(fit, paths=fit.paths[kept & (not decided.on_trial)])
         # What a table's errors leave is channel, even where it cannot be told from the noise.
         rows = Rows.of(proved, max(modelled.noise - measured.evidence.tabulated * is_noise_hidden(fit.problem), 0))
         if decided.basis == "held rows":

@@ -47,13 +47,14 @@ class Verdict(NamedTuple):
     """The channel is to rest on the model, on rows that are held out of it, or on its proved part and all the rows.
 
     Unless held rows can say better, the share `at_risk` of the signal counts as error, and the user is `warned`. A
-    diffuse part that `is_overloaded` has proved nothing.
+    diffuse part that `is_overloaded` has proved nothing. If it leaves much in doubt, the paths are `on_trial` too.
     """
 
     basis: Basis
     at_risk: float
     warned: findings.Finding | None
     is_overloaded: bool = False
+    on_trial: bool = False
 
 
 def verdict(evidence: Evidence) -> Verdict:
@@ -79,4 +80,5 @@ def verdict(evidence: Evidence) -> Verdict:
         (evidence.odd_faults, findings.FaultsLeavePower()),
     )
     at_risk += math.sqrt(evidence.modelled * (evidence.modelled + min(evidence.hidden, POOR_NMSE))) - evidence.modelled
-    return Verdict(basis, at_risk, next((finding for shown, finding in signs if shown), None), overloaded)
+    on_trial = basis == "held rows" and overloaded and unproved + evidence.patched > UNPROVED_SHARE
+    return Verdict(basis, at_risk, next((finding for shown, finding in signs if shown), None), overloaded, on_trial)
