@@ -39,6 +39,15 @@ def test_a_patched_error_is_a_mismatch_on_its_own_side_and_gets_no_cause(name, b
     assert (result.directions_std.min() > 0.2 / 32, sound.warnings) == (True, [])
 
 
+@pytest.mark.parametrize("name", ["a clipping converter", "a compressing amplifier"])
+def test_a_receiver_that_compresses_is_named_and_one_that_is_only_noisy_is_not(name):
+    for seed in range(3):
+        capture = corrupted(name, seed)
+        assert "compresses" in " ".join(auto(capture, self_calibrate="none").warnings)
+        noisy = reference.received(np.random.default_rng(seed), capture["A"], capture["H_true"], 4, 0.1)
+        assert not auto(capture, Y=noisy).warnings
+
+
 def test_delay_line_beams_sent_as_phase_shifters_are_not_blamed_on_the_band():
     spec = {"num_antennas": 32, "num_subcarriers": 48, "rf_chains": 1, "pilot_slots": 32, "max_delay_s": 2e-9}
     fields = beamsplit.simulate(**spec, beams="steered", delay_lines=32, seed=0).fields()

@@ -289,6 +289,11 @@ class SmoothedColumns(Finding):
 
 
 @dataclass(frozen=True)
+class Compression(Finding):
+    """The stronger a row is, the lower its gain."""
+
+
+@dataclass(frozen=True)
 class ConvergingWave(Finding):
     """The conjugate of the channel is a near source's."""
 

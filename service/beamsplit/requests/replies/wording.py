@@ -57,6 +57,13 @@ def word(finding: findings.Finding) -> Notice:
                 "subcarriers. That weakens the late paths, and the noise passes for channel, so do not trust the "
                 "estimate. Send the pilots as they were received, and only the columns that were measured.",
             )
+        case findings.Compression():
+            return Notice(
+                "poor_fit",
+                "The strong rows of Y are weaker than the paths predict, as when an amplifier compresses, a converter "
+                "clips or a gain control acts on each row. H is then too small, and the predicted NMSE does not show "
+                "it. Lower the signal's level, or fix the gain.",
+            )
         case findings.ConvergingWave():
             return Notice(
                 "geometry",

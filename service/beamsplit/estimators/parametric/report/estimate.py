@@ -25,7 +25,7 @@ from beamsplit.estimators.parametric.validation.ambiguity import either_endfire,
 from beamsplit.estimators.parametric.validation.assessment import Assessment, in_sight
 from beamsplit.estimators.parametric.validation.calibration import stale_calibration
 from beamsplit.estimators.parametric.validation.measuring import noise_at_paths
-from beamsplit.estimators.parametric.validation.unphysical import converging_wave, smoothed_columns
+from beamsplit.estimators.parametric.validation.unphysical import compression, converging_wave, smoothed_columns
 from beamsplit.estimators.types import Estimate, Measurement, Options, PathErrors
 from beamsplit.physics import Paths, to_angle
 
@@ -105,6 +105,7 @@ def _of_fit(solution: Solution, noise: float, seen: BoolArray, fresh: BoolArray)
     if noise < 1 / 4 and not is_sparse(solution) and _fills_the_delays(problem):
         yield findings.EveryDelay()
     yield from smoothed_columns(solution)
+    yield from compression(fit)
     yield from converging_wave(solution, fresh)
     if with_rival_directions(fit, fresh):
         yield findings.RivalDirection()

@@ -1,9 +1,10 @@
-"""Two things that no channel does, and that a fit would pass off as paths."""
+"""Things that no channel does, and that a fit would pass off as paths."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import ndtr
 
 from beamsplit.arrays import BoolArray
 from beamsplit.estimators import findings
@@ -12,8 +13,10 @@ from beamsplit.estimators.parametric.model import Fit, Problem
 from beamsplit.estimators.parametric.refinement.evidence import OPTION_NATS
 from beamsplit.estimators.parametric.search import Plan, Solution, search
 from beamsplit.estimators.parametric.search.residual import leaves_signal
+from beamsplit.estimators.parametric.spectrum.cfar import FALSE_ALARM
 from beamsplit.estimators.parametric.validation.measuring import is_noise_hidden
 from beamsplit.estimators.parametric.validation.proof import delay_cells
+from beamsplit.estimators.sight import has_selective_rows
 
 _SECTORS = 16
 
@@ -35,6 +38,25 @@ def smoothed_columns(solution: Solution) -> Iterator[findings.Finding]:
     both = later + earlier
     if 4 * both[4:].min() < both[0] < 4 * both[1] and np.median(np.abs(np.log2(later / earlier)[:4])) < 0.5:
         yield findings.SmoothedColumns()
+
+
+def compression(fit: Fit) -> Iterator[findings.Finding]:
+    """An amplifier that compresses, or a converter that clips, scales each row by a gain that falls with its power.
+
+    That is Bussgang's theorem. The paths' gains take up the mean of it. So what is left of each row's gain is ranked
+    against its power, by Spearman's rho, whose variance is 1 / (rows - 1). Behind beams or switches a row's power goes
+    with its direction, and says nothing of the receiver.
+    """
+    if has_selective_rows(fit.problem.measurement) or not len(fit.paths):
+        return
+    model, residual = fit.problem.as_y(fit.model), fit.problem.as_y(fit.residual)
+    powers = np.vecdot(model, model).real
+    if (count := np.count_nonzero(live := powers > 0)) < 2:
+        return
+    gains = np.vecdot(model, residual).real[live] / powers[live]
+    rho = np.corrcoef(gains.argsort().argsort(), powers[live].argsort().argsort())[0, 1]
+    if ndtr(rho * np.sqrt(count - 1)) < FALSE_ALARM:
+        yield findings.Compression()
 
 
 def converging_wave(solution: Solution, fresh: BoolArray) -> Iterator[findings.Finding]:
