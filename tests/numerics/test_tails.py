@@ -57,6 +57,18 @@ def test_the_chains_are_found_among_a_dozen_paths_behind_switches():
     assert sum(each.num_paths == 12 and each.chain_gains is not None for each in results) >= 3
 
 
+def test_slots_that_drift_too_faintly_to_be_fitted_count_in_the_prediction():
+    captures = [captured(Bench(24, 16, 10e9, 4, 3, 2), seed, 1, faults=["slots"]) for seed in range(40)]
+    assert sum(is_silently_worse(auto(each)) for each in captures) <= 3
+
+
+def test_faint_faults_cost_a_sound_receivers_prediction_little_and_none_if_ruled_out():
+    captures = [captured(Bench(24, 16, 10e9, 4, 3, 0.3), seed, 2) for seed in range(20)]
+    rises = [auto(each).predicted_nmse_db - auto(each, self_calibrate="none").predicted_nmse_db for each in captures]
+    assert min(rises) > 0
+    assert np.median(rises) < 0.5
+
+
 def test_two_paths_in_one_cell_are_two_and_no_mismatch():
     bench, results = replace(BENCH, chains=32, slots=1, noise_power=1e-4), []
     for rng in map(np.random.default_rng, range(10)):

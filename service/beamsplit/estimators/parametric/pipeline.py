@@ -71,7 +71,8 @@ def estimate_and_explain(measurement: Measurement, options: Options, paths_only:
         assessment = as_fitted(best.solution, by_the_model(best.solution), misread)
     else:
         rest = further_multipath(best.solution)
-        assessment = validated(best.solution, by_the_model(best.solution, rest), rest, partial(_refit, task), misread)
+        modelled = by_the_model(best.solution, rest, task.parts)
+        assessment = validated(best.solution, modelled, rest, partial(_refit, task), misread)
     return Explained(report(measurement, options, task, best, assessment, chosen.misread), best, assessment)
 
 

@@ -41,6 +41,8 @@ SHARPER, SHARPER_BAND = 1.15, 1.01
 FEW_ROWS, MANY_ROWS = 4, 80
 # The sizes, in resolution cells, that a parameter which the data do not show may still have.
 SET_ASIDE_CELLS = np.geomspace(1e-3, 1, 7)
+# The same for a fault of the slots or the chains, in nepers or radians.
+FAULT_SIZES = np.geomspace(0.03, 1, 4)
 # Errors of this variance are too large for a receiver's. Antennas that have them no longer show any direction.
 WILD_VARIANCE = 0.3
 # An error over the first NMSE is worth holding rows out for. Past the second an estimate is poor.

@@ -1,10 +1,11 @@
 """The channel of an explanation, and its error if the model is right, worked out without the truth.
 
-    error = the noise that the unknowns take in + the parameters that were set aside + what lies under the noise
+    error = the noise that the unknowns take in + the parameters and faults set aside + what lies under the noise
 
 The first two follow from the posterior. The last cannot be seen, and is extrapolated from the weakest things found.
 """
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -21,20 +22,24 @@ from beamsplit.estimators.parametric.search import Solution
 from beamsplit.estimators.parametric.spectrum.cfar import detection_threshold
 from beamsplit.estimators.parametric.tuned import LEARNED_PRIOR, MISSED_PER_FAINT
 from beamsplit.estimators.parametric.validation.assessment import Assessment, channel_of, of_paths
+from beamsplit.estimators.parametric.validation.faint_faults import faint_fault_share
 from beamsplit.estimators.parametric.validation.set_aside import SetAside, set_aside
+from beamsplit.physics.receiver import Part
 
 # The draws from the posterior, the factor by which they are shrunk, and a twin's ridge as a share of its diagonal.
 _DRAWS, _SHRUNK, _TWIN_RIDGE = 12, 0.1, 2e-3
 
 
-def by_the_model(solution: Solution, rest: Multipath | None = None) -> Assessment:
-    """The paths, with any faint ones or diffuse part."""
+def by_the_model(solution: Solution, rest: Multipath | None = None, parts: Collection[Part] = ()) -> Assessment:
+    """The paths, with any faint ones or diffuse part. These `parts` of the receiver may be faulty."""
     fit = solution.fit
     if not isinstance(rest, Diffuse):
         aside = set_aside(solution)
         paths, unseen = (fit.paths, 0.0) if rest is None else (rest.fit.paths, max(rest.error, _just_missed(fit)))
         error = _absorbed(solution, fit.noise) + error_of(fit, aside) + at_antennas(fit, unseen)
-        return replace(of_paths(solution, paths), error=error, doubts=aside.doubts)
+        assessment = of_paths(solution, paths)
+        error += faint_fault_share(fit, parts) * energy(assessment.channel)
+        return replace(assessment, error=error, doubts=aside.doubts)
     assessment, diffuse = of_paths(solution, fit.paths), rest
     left, unknowns = energy(diffuse.residual), fit.unknowns + float(diffuse.unknowns.sum())
     noise = fit.problem.noise_level(left, unknowns)

@@ -34,6 +34,13 @@ class Sign(NamedTuple):
     telltale: bool
 
 
+class RowTable(NamedTuple):
+    """Each row's J^H residual and |J|^2, as (slots, chains), where J is its model times some profile over the band."""
+
+    overlaps: ComplexArray
+    energies: RealArray
+
+
 def signs_of_faults(best: Explanation, parts: Collection[Part]) -> Iterator[tuple[Sign, Fit]]:
     """In what the first few paths leave, before any false ones hide it, and in what all of them leave.
 
@@ -60,21 +67,30 @@ def signs_in(leading: Leading, solution: Solution, parts: Collection[Part]) -> I
 
 def _score_tests(fit: Fit, parts: Collection[Part]) -> Iterator[Sign]:
     """|J^H residual|^2 / |J|^2, summed over a part's columns J, against the chi-square law of noise."""
-    problem, noise = fit.problem, max(fit.noise, fit.problem.residual_power(fit.cost, fit.unknowns))
-    model, residual = (problem.sensing.by_chain(each) for each in (fit.model, fit.residual))
-    overlaps, powers = model.conj() * residual, power(model)
+    noise = max(fit.noise, fit.problem.residual_power(fit.cost, fit.unknowns))
     if "slots" in parts or "chains" in parts:
-        slope = fit.steering.delay_phases(fit.steering.band.frequencies_hz).astype(np.float32)
-        chains = problem.measurement.combiner.rf_chains or 1
-        for profile in (np.ones_like(slope), slope):
-            tables = (profile @ overlaps).reshape(-1, chains), (profile**2 @ powers).reshape(-1, chains) + 1e-30
-            yield from (sign for sign in _of_rows(*tables, noise) if sign.part in parts)
+        for table in row_tables(fit):
+            yield from (sign for sign in _of_rows(*table, noise) if sign.part in parts)
     if "passband" in parts and (count := len(profiles := passband_profiles(fit.steering.band))):
-        explained = float((power(profiles @ overlaps.sum(axis=1)) / (profiles**2 @ powers.sum(axis=1) + 1e-30)).sum())
+        overlaps, powers = np.vecdot(fit.model, fit.residual), np.vecdot(fit.model, fit.model).real
+        explained = float((power(profiles @ overlaps) / (profiles**2 @ powers + 1e-30)).sum())
         if explained > noise * count * mean_level(count, FALSE_SUSPICION):
             yield Sign("passband", explained - noise * count, False)
     if "antennas" in parts:
         yield from _of_antennas(fit, noise)
+
+
+def row_tables(fit: Fit) -> tuple[RowTable, RowTable]:
+    """For a gain or a phase on each row; and for a delay, in radians RMS over the band."""
+    model, residual = (fit.problem.sensing.by_chain(each) for each in (fit.model, fit.residual))
+    overlaps, powers = model.conj() * residual, power(model)
+    slope = fit.steering.delay_phases(fit.steering.band.frequencies_hz).astype(np.float32)
+    chains = fit.problem.measurement.combiner.rf_chains or 1
+
+    def table(profile: RealArray) -> RowTable:
+        return RowTable((profile @ overlaps).reshape(-1, chains), (profile**2 @ powers).reshape(-1, chains) + 1e-30)
+
+    return table(np.ones_like(slope)), table(slope / (slope.std() or 1))
 
 
 def _of_rows(overlaps: ComplexArray, energies: RealArray, noise: float) -> Iterator[Sign]:
