@@ -57,6 +57,13 @@ def test_the_chains_are_found_among_a_dozen_paths_behind_switches():
     assert sum(each.num_paths == 12 and each.chain_gains is not None for each in results) >= 3
 
 
+def test_copies_of_two_paths_behind_switches_give_way_to_the_chains_faults():
+    """Where half a turn between the chains passes for another direction, a warning says so."""
+    results = [auto(captured(Bench(24, 16, 2e9, 2, 12, 1e-4), seed, 2, np.eye(24), ["chains"])) for seed in range(10)]
+    assert sum(each.nmse_db < -50 for each in results) >= 8
+    assert not any(is_silently_worse(each, by_db=10) for each in results)
+
+
 def test_slots_that_drift_too_faintly_to_be_fitted_count_in_the_prediction():
     captures = [captured(Bench(24, 16, 10e9, 4, 3, 2), seed, 1, faults=["slots"]) for seed in range(40)]
     assert sum(is_silently_worse(auto(each)) for each in captures) <= 3

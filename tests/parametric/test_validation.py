@@ -12,7 +12,7 @@ from beamsplit.estimators.parametric.search import Plan, Solution, search
 from beamsplit.estimators.parametric.spectrum import spectrum_of
 from beamsplit.estimators.parametric.validation.measuring import measure
 from beamsplit.estimators.parametric.validation.prediction import by_the_model
-from beamsplit.estimators.parametric.validation.proof import delay_cells, proof_of
+from beamsplit.estimators.parametric.validation.proof import proof_of
 from beamsplit.estimators.parametric.validation.rows import Rows
 from beamsplit.estimators.parametric.validation.verdict import Evidence, verdict
 from beamsplit.physics import Band, Combiner, LinearArray
@@ -118,6 +118,6 @@ def test_delay_cells_are_chains_of_gaps_under_one_cell_round_the_period():
     fit = fitted(0, 4, False)
     delays = [0.2, 0.9, 1.8, 5.0, 6.5, fit.layout.period("delay") - 0.3]
     theta = np.outer(delays, np.arange(fit.layout.width) == fit.layout.delay)
-    labels = delay_cells(fit.with_paths(PathSet.of(fit.layout, theta, np.ones(6))))
+    labels = fit.with_paths(PathSet.of(fit.layout, theta, np.ones(6))).delay_cells
     assert (labels == labels[0]).tolist() == [True, True, True, False, False, True]
     assert labels[3] != labels[4]

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from beamsplit.arrays import ComplexArray, RealArray
+from beamsplit.arrays import ComplexArray, IndexArray, RealArray
 from beamsplit.estimators.parametric.model.faults import Faults
 from beamsplit.estimators.parametric.model.parameters import Layout
 from beamsplit.estimators.parametric.model.paths import PathSet
@@ -63,6 +63,16 @@ class Fit:
     @property
     def delays(self) -> RealArray:
         return self.paths.theta[:, self.layout.delay]
+
+    @cached_property
+    def delay_cells(self) -> IndexArray:
+        """A label for each path. Paths share one if a chain of gaps under a resolution cell joins their delays."""
+        period = self.layout.period("delay")
+        order = np.argsort(delays := self.delays % period)
+        parted = np.diff(delays[order], prepend=delays[order[-1:]] - period) > 1
+        labels = np.empty(len(order), np.intp)
+        labels[order] = parted.cumsum() % max(parted.sum(), 1)
+        return labels
 
     @property
     def is_moving(self) -> bool:

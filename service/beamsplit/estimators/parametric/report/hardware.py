@@ -14,7 +14,6 @@ from beamsplit.estimators.parametric.candidates.task import Task
 from beamsplit.estimators.parametric.model import Fit
 from beamsplit.estimators.parametric.search.residual import is_sparse
 from beamsplit.estimators.parametric.validation.measuring import part_of_each_row
-from beamsplit.estimators.parametric.validation.proof import delay_cells
 from beamsplit.estimators.types import Options
 from beamsplit.physics import Hardware, Response
 from beamsplit.physics.impairments import NEPERS_PER_DB
@@ -76,7 +75,7 @@ def _has_lookalike(fit: Fit, part: Part) -> bool:
             "antennas" if combiner.rf_chains == 1 else "slots"
         )
     both = all((faults.active & faults.model.select(part, quantity=each)).any() for each in ("gain", "phase"))
-    return both and part == part_of_each_row(combiner) and not delay_cells(fit).any()
+    return both and part == part_of_each_row(combiner) and not fit.delay_cells.any()
 
 
 def unfitted_faults(best: Explanation, task: Task) -> Iterator[findings.Finding]:

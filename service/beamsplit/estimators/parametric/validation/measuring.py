@@ -21,7 +21,7 @@ from beamsplit.estimators.parametric.spectrum.structure import has_structure
 from beamsplit.estimators.parametric.tuned import FEW_ROWS, FLOOR_ERROR, HEAVY_LOAD, INFLATED, MANY_ROWS, WILD_VARIANCE
 from beamsplit.estimators.parametric.validation.assessment import Assessment
 from beamsplit.estimators.parametric.validation.prediction import at_antennas
-from beamsplit.estimators.parametric.validation.proof import Proof, delay_cells, proof_of
+from beamsplit.estimators.parametric.validation.proof import Proof, proof_of
 from beamsplit.estimators.parametric.validation.verdict import Evidence
 from beamsplit.estimators.sight import has_selective_rows
 from beamsplit.physics import Combiner
@@ -100,7 +100,7 @@ def noise_at_paths(solution: Solution, least: float) -> RealArray:
     else:
         noise = np.full(len(fit.paths), fit.noise)
     if (errors := table_errors(fit)).any():
-        cells = delay_cells(fit)
+        cells = fit.delay_cells
         noise = np.maximum(noise, np.bincount(cells, errors)[cells] / fit.problem.rows)
     return noise
 

@@ -35,7 +35,7 @@ def proof_of(fit: Fit, noise: RealArray, fresh: BoolArray | bool) -> Proof:
 
     Paths that are not `fresh` have been borne out by earlier captures, and need only one row for each.
     """
-    chances, cells = np.ones(len(fit.paths)), delay_cells(fit)
+    chances, cells = np.ones(len(fit.paths)), fit.delay_cells
     unknowns = (1 + fit.paths.free.sum(axis=1)) / 2  # Without the delay, which the rival needs too.
     needed = np.where(fresh, unknowns / HEAVY_LOAD, 1)
     of_faults = fit.faults.nats - fit.faults.passband_nats
@@ -58,16 +58,6 @@ def proof_of(fit: Fit, noise: RealArray, fresh: BoolArray | bool) -> Proof:
     weights = afforded * odds / totals + (1 - afforded) * first
     chances[order] = (1 - weights @ arbitrary).clip(0, 1)
     return Proof(chances, float(weights @ modes.sum(axis=1)))
-
-
-def delay_cells(fit: Fit) -> IndexArray:
-    """A label for each path. Paths share one if a chain of gaps under a resolution cell joins their delays."""
-    period = fit.layout.period("delay")
-    order = np.argsort(delays := fit.delays % period)
-    parted = np.diff(delays[order], prepend=delays[order[-1:]] - period) > 1
-    labels = np.empty(len(order), np.intp)
-    labels[order] = parted.cumsum() % max(parted.sum(), 1)
-    return labels
 
 
 def _energies(fit: Fit, order: IndexArray, sets: BoolArray) -> tuple[RealArray, RealArray]:

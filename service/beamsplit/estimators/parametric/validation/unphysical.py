@@ -15,7 +15,6 @@ from beamsplit.estimators.parametric.search import Plan, Solution, search
 from beamsplit.estimators.parametric.search.residual import leaves_signal
 from beamsplit.estimators.parametric.spectrum.cfar import FALSE_ALARM
 from beamsplit.estimators.parametric.validation.measuring import is_noise_hidden
-from beamsplit.estimators.parametric.validation.proof import delay_cells
 from beamsplit.estimators.sight import has_selective_rows
 
 _SECTORS = 16
@@ -70,7 +69,7 @@ def converging_wave(solution: Solution, fresh: BoolArray) -> Iterator[findings.F
         return
     if sent.array.pattern is not None:
         return
-    cells, strongest = delay_cells(fit), np.abs(fit.paths.gains).argmax()
+    cells, strongest = fit.delay_cells, np.abs(fit.paths.gains).argmax()
     has_company = np.count_nonzero(cells == cells[strongest]) > 2 and not leaves_signal(solution)
     if not (has_company or is_noise_hidden(fit.problem)):
         return

@@ -6,6 +6,8 @@ first paths nearly right, and it starts from those. Large ones do not, and it st
 
 from dataclasses import replace
 
+import numpy as np
+
 from beamsplit.estimators.parametric.candidates.explanation import Explanation
 from beamsplit.estimators.parametric.candidates.faults.signs import Sign, signs_of_faults
 from beamsplit.estimators.parametric.candidates.faults.start import best_start
@@ -15,10 +17,9 @@ from beamsplit.estimators.parametric.candidates.steps import Steps
 from beamsplit.estimators.parametric.candidates.task import Task
 from beamsplit.estimators.parametric.model import Fit, Problem
 from beamsplit.estimators.parametric.refinement.gauss_newton import refine
-from beamsplit.estimators.parametric.search import Plan, search
+from beamsplit.estimators.parametric.search import Plan, Solution, search
 from beamsplit.estimators.parametric.search.patching import patches
 from beamsplit.estimators.parametric.search.residual import is_dense, is_sparse, leaves_signal
-from beamsplit.estimators.parametric.tuned import DENSE_PATHS
 from beamsplit.estimators.sight import has_selective_rows
 from beamsplit.physics.receiver import Part
 
@@ -48,18 +49,29 @@ def _for_signs(best: Explanation, task: Task, signs: list[tuple[Sign, Fit]]) -> 
 
 
 def _for_patches(best: Explanation, task: Task) -> Explanation | None:
-    """Where paths crowd as patches do, the parts with few unknowns are tried with no sign. Most paths must then go.
+    """Where paths crowd as patches or copies do, the parts with few unknowns are tried with no sign.
 
-    Dozens of paths behind beams or switches count too, since there a few copies of each path fit such a fault exactly.
+    Faults can soak up part of a real cluster. So unless they leave only noise, most of the paths must go.
     """
     few = tuple(part for part in task.parts if part != "antennas")
-    copies = has_selective_rows(best.fit.problem.measurement) and len(best.fit.paths) > DENSE_PATHS
-    if not (few and (copies or patches(best.solution).either.any())):
+    if not (few and (_may_be_copies(best.solution) or patches(best.solution).either.any())):
         return None
     rival = _from_first_paths(best, task, "passband", best.leading[0].fit) if "passband" in few else None
     if rival is None and not is_dense(best.solution) and (trial := _best_trial(best, replace(task, parts=few))):
         rival = _completed(best, trial.fit, task)
-    return rival if rival is not None and 2 * len(rival.fit.paths) < len(best.fit.paths) else None
+    if rival is None or (leaves_signal(rival.solution) and 2 * len(rival.fit.paths) >= len(best.fit.paths)):
+        return None
+    return rival
+
+
+def _may_be_copies(solution: Solution) -> bool:
+    """Behind beams or switches, a few copies of each path fit a fault of the rows exactly, and leave no sign.
+
+    There are then two paths or more to a delay cell, in the mean.
+    """
+    fit = solution.fit
+    crowded = not is_sparse(solution) and len(fit.paths) >= 2 * len(np.unique(fit.delay_cells))
+    return crowded and has_selective_rows(fit.problem.measurement)
 
 
 def _from_first_paths(best: Explanation, task: Task, part: Part, first: Fit) -> Explanation | None:
