@@ -1,6 +1,7 @@
 from pathlib import Path
 
 import pytest
+import scipy.linalg  # noqa: F401  (The limit on threads reaches only a BLAS that is loaded.)
 from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 
