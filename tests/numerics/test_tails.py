@@ -97,6 +97,15 @@ def test_a_doppler_that_switches_cannot_tell_from_a_direction_counts_in_the_pred
     assert np.median(misses) < 3
 
 
+def test_switches_in_order_hide_a_doppler_and_shuffled_ones_do_not():
+    for seed in range(6):
+        orders = np.arange(32), np.random.default_rng(seed).permutation(32)
+        captures = [captured(Bench(32, 32, 2e9, 2, 16, 1e-2), seed, 1, np.eye(32)[order]) for order in orders]
+        in_order, shuffled = ("ambiguous" in auto(each, slot_period_s=1e-4).warning_codes for each in captures)
+        assert in_order
+        assert not shuffled
+
+
 def test_a_moving_path_behind_a_planes_sweep_finds_its_lobe():
     sweep, results = np.kron(reference.dft(4), reference.dft(4)), []
     for seed in range(8):
@@ -252,6 +261,10 @@ def test_one_frequency_cannot_tell_noise_from_an_imperfect_wavefront():
 def test_the_bands_edge_sent_as_its_carrier_is_named():
     captures = [captured(Bench(), seed) | {"carrier_hz": 95e9, "spacing_wavelengths": 0.475} for seed in range(4)]
     assert sum("band" in auto(each).warning_codes for each in captures) >= 3
+
+
+def test_the_reported_doppler_that_switches_hide_is_doubted(shared):
+    assert "ambiguous" in auto(np.load(shared / "tails/doppler_switched_1.npz")).warning_codes
 
 
 @pytest.mark.parametrize(

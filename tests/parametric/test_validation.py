@@ -59,6 +59,8 @@ def test_the_rows_have_the_chains_and_the_slots_faults_undone():
         ({"tabulated": 0.01, "exchangeable": False, "spanned": 0.5}, "all rows", 0.005, None),
         ({"hidden": 0.003}, "model", 0.001, None),
         ({"odd_faults": True}, "model", 0, findings.FaultsLeavePower),
+        ({"guessed": 0.0008}, "model", 0, None),
+        ({"guessed": 0.00095}, "model", 0, findings.HiddenDoppler),
     ],
 )
 def test_the_verdict(evidence, basis, at_risk, warned):

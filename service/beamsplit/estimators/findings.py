@@ -185,6 +185,11 @@ class AntennasOrRows(Finding):
 
 
 @dataclass(frozen=True)
+class HiddenDoppler(Finding):
+    """A Doppler that was set to zero could pass for a change of direction, and would then be most of the error."""
+
+
+@dataclass(frozen=True)
 class RivalDirection(Finding):
     """A path could come from quite another direction, which the combiner sees almost alike."""
 

@@ -15,8 +15,7 @@ from beamsplit.estimators.parametric.spectrum import Spectrum, spectrum_of
 from beamsplit.estimators.parametric.spectrum.cfar import detection_threshold
 from beamsplit.estimators.parametric.spectrum.peaks import STRADDLE
 from beamsplit.estimators.parametric.validation.assessment import Assessment, of_paths
-from beamsplit.estimators.parametric.validation.prediction import error_of
-from beamsplit.estimators.parametric.validation.set_aside import set_aside
+from beamsplit.estimators.parametric.validation.prediction import with_set_aside
 from beamsplit.estimators.parametric.validation.validate import as_modelled
 from beamsplit.estimators.types import Measurement, Options
 from beamsplit.physics.receiver import Part
@@ -67,12 +66,11 @@ class Followed:
     @cached_property
     def assessment(self) -> Assessment:
         """The posterior mean, judged as `auto`'s fit is."""
-        fit, modelled = self.update.fit, of_paths(self.solution, mean_paths(self.update))
-        error = modelled_error(self.update)
-        if "doppler" in fit.layout:  # A curvature that is set aside does too little harm to test for in each capture.
-            aside = set_aside(self.solution)
-            modelled, error = replace(modelled, doubts=aside.doubts), error + error_of(fit, aside)
-        return as_modelled(self.solution, replace(modelled, error=error), self.new)
+        modelled = replace(of_paths(self.solution, mean_paths(self.update)), error=modelled_error(self.update))
+        # A curvature that is set aside does too little harm to test for in each capture.
+        if "doppler" in self.update.fit.layout:
+            modelled = with_set_aside(self.solution, modelled)
+        return as_modelled(self.solution, modelled, self.new)
 
     @property
     def new(self) -> BoolArray:

@@ -37,6 +37,13 @@ def word(finding: findings.Finding) -> Notice:
                 f"{decibels(amplification):.0f} dB more than behind a random combiner. The fit was regularised, which "
                 "draws H toward zero in those directions. Set regularise=false for the literal fit, or use auto.",
             )
+        case findings.HiddenDoppler():
+            return Notice(
+                "ambiguous",
+                "These rows, in this order, can hardly tell a path's Doppler from its direction. The Doppler was taken "
+                "as zero, so the predicted NMSE and the standard errors are a guess. Take the antennas or the beams "
+                "in a random order, or leave out the slots' times if nothing moves.",
+            )
         case findings.RivalDirection():
             return Notice(
                 "ambiguous",

@@ -20,7 +20,8 @@ class Assessment:
 
     `doubts`, shape (L, 2 + width), are variances beyond the noise's of each path's gain, in its real and imaginary
     parts, and of its parameters. `error` is the predicted |channel - truth|^2, if there is a prediction. The
-    model `stands` unless the verdict called for a check.
+    part of it that is `guessed` is of parameters that were set to zero. The model `stands` unless the verdict called
+    for a check.
     """
 
     channel: ComplexArray
@@ -30,6 +31,7 @@ class Assessment:
     error: float | None = None
     findings: tuple[Finding, ...] = ()
     stands: bool = True
+    guessed: float = 0.0
 
     @cached_property
     def nmse(self) -> float | None:

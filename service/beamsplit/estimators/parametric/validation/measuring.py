@@ -58,6 +58,7 @@ def measure(
     spent = load(fit, diffuse.unknowns) if diffuse else 0.0
     evidence = Evidence(
         modelled=modelled.nmse or 0.0,
+        guessed=(modelled.nmse or 0.0) * modelled.guessed / (modelled.error or 1),
         unproved=min(proof.unproved / signal, 1),
         unexplained=left * (rest is None and clear),
         hidden=fit.cost / signal * is_noise_hidden(problem),

@@ -34,12 +34,11 @@ def by_the_model(solution: Solution, rest: Multipath | None = None, parts: Colle
     """The paths, with any faint ones or diffuse part. These `parts` of the receiver may be faulty."""
     fit = solution.fit
     if not isinstance(rest, Diffuse):
-        aside = set_aside(solution)
         paths, unseen = (fit.paths, 0.0) if rest is None else (rest.fit.paths, max(rest.error, _just_missed(fit)))
-        error = _absorbed(solution, fit.noise) + error_of(fit, aside) + at_antennas(fit, unseen)
+        error = _absorbed(solution, fit.noise) + at_antennas(fit, unseen)
         assessment = of_paths(solution, paths)
         error += faint_fault_share(fit, parts) * energy(assessment.channel)
-        return replace(assessment, error=error, doubts=aside.doubts)
+        return with_set_aside(solution, replace(assessment, error=error))
     assessment, diffuse = of_paths(solution, fit.paths), rest
     left, unknowns = energy(diffuse.residual), fit.unknowns + float(diffuse.unknowns.sum())
     noise = fit.problem.noise_level(left, unknowns)
@@ -67,7 +66,14 @@ def _just_missed(fit: Fit) -> float:
     return threshold * float(min(threshold / energies.max(), 1)) if energies.any() else 0.0
 
 
-def error_of(fit: Fit, aside: SetAside) -> float:
+def with_set_aside(solution: Solution, assessment: Assessment) -> Assessment:
+    """With the doubt in the parameters that were set to zero."""
+    aside = set_aside(solution)
+    guessed = _error_of(solution.fit, aside)
+    return replace(assessment, error=(assessment.error or 0) + guessed, doubts=aside.doubts, guessed=guessed)
+
+
+def _error_of(fit: Fit, aside: SetAside) -> float:
     """What was set aside would change the channel as much as the data, unless the rows were taken at other times."""
     if "doppler" not in fit.layout:
         return at_antennas(fit, aside.energy)

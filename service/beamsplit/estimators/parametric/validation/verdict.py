@@ -5,16 +5,17 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from beamsplit.estimators import findings
-from beamsplit.estimators.parametric.tuned import DOUBTFUL_NMSE, OVERLOAD, POOR_NMSE, UNPROVED_SHARE
+from beamsplit.estimators.parametric.tuned import DOUBTFUL_NMSE, OVERLOAD, POOR_NMSE, REFUTED, UNPROVED_SHARE
 
 Basis = Literal["model", "held rows", "all rows"]
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """The first seven are shares of the signal's power.
+    """The first eight are shares of the signal's power.
 
     - `modelled`: the error, if the model is right.
+    - `guessed`: the part of that from parameters that were set to zero, which rests on their prior alone.
     - `unproved`: in paths that would have fitted as well had the signal followed no direction.
     - `unexplained`: what the estimate leaves that is not noise.
     - `hidden`: what it leaves where noise cannot be told from a dense channel, and that may be either.
@@ -29,6 +30,7 @@ class Evidence:
     """
 
     modelled: float
+    guessed: float = 0.0
     unproved: float = 0.0
     unexplained: float = 0.0
     hidden: float = 0.0
@@ -78,6 +80,7 @@ def verdict(evidence: Evidence) -> Verdict:
         ),
         (evidence.unstructured, findings.Unstructured()),
         (evidence.odd_faults, findings.FaultsLeavePower()),
+        (evidence.guessed > REFUTED * (evidence.modelled - evidence.guessed), findings.HiddenDoppler()),
     )
     at_risk += math.sqrt(evidence.modelled * (evidence.modelled + min(evidence.hidden, POOR_NMSE))) - evidence.modelled
     on_trial = basis == "held rows" and overloaded and unproved + evidence.patched > UNPROVED_SHARE
