@@ -74,7 +74,7 @@ def test_the_verdict(evidence, basis, at_risk, warned):
     [
         ({"diffuse": 0.01}, False),
         ({"diffuse": 0.01, "unproved": 0.1, "patched": 0.1}, False),
-        ({"diffuse": 0.5}, True),
+        ({"diffuse": 0.1}, True),
         ({"diffuse": 0.01, "unproved": 0.2, "patched": 0.2}, True),
         ({"diffuse": 0.5, "load": 0.4}, False),
         ({"diffuse": 0.5, "exchangeable": False}, False),

@@ -49,7 +49,8 @@ class Verdict(NamedTuple):
     """The channel is to rest on the model, on rows that are held out of it, or on its proved part and all the rows.
 
     Unless held rows can say better, the share `at_risk` of the signal counts as error, and the user is `warned`. A
-    diffuse part that `is_overloaded` has proved nothing. If it leaves much in doubt, the paths are `on_trial` too.
+    diffuse part that `is_overloaded` has proved nothing. The paths are then `on_trial` too, unless it is slight and
+    leaves little in doubt.
     """
 
     basis: Basis
@@ -83,5 +84,6 @@ def verdict(evidence: Evidence) -> Verdict:
         (evidence.guessed > REFUTED * (evidence.modelled - evidence.guessed), findings.HiddenDoppler()),
     )
     at_risk += math.sqrt(evidence.modelled * (evidence.modelled + min(evidence.hidden, POOR_NMSE))) - evidence.modelled
-    on_trial = basis == "held rows" and overloaded and unproved + evidence.patched > UNPROVED_SHARE
+    slight = evidence.diffuse <= DOUBTFUL_NMSE and unproved + evidence.patched <= UNPROVED_SHARE
+    on_trial = basis == "held rows" and overloaded and not slight
     return Verdict(basis, at_risk, next((finding for shown, finding in signs if shown), None), overloaded, on_trial)
